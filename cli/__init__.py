@@ -1,0 +1,1 @@
+"""The scd-av command: it parses options, calls the library and prints."""

@@ -1,0 +1,28 @@
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+cdef extern from "bits.h" nogil:
+    uint64_t load "scd_load"(const void *source)
+    # The 57 or more bits from a bit position on, the first of them in the word's top bit.
+    uint64_t peek "scd_peek"(const uint8_t *data, int64_t position)
+
+
+cdef inline int top(uint64_t window, int count) noexcept nogil:
+    # Two shifts, so that a count of 0 is defined.
+    return <int>((window >> 1) >> (63 - count))
+
+
+cdef inline int64_t find_zero_pair(const uint8_t *data, int64_t at, int64_t end) noexcept nogil:
+    # The first two zero bytes in a row that begin in [at, end), or end. Reads data[end].
+    cdef uint8_t least, both
+    cdef int i
+    while at + 64 <= end:
+        least = 255
+        for i in range(64):  # vectorised
+            both = data[at + i] | data[at + i + 1]
+            least = both if both < least else least
+        if least == 0:
+            break
+        at += 64
+    while at < end and data[at] | data[at + 1]:
+        at += 1
+    return at

@@ -1,0 +1,17 @@
+"""The largest picture that is read. Memory grows with it, and a header costs nothing to forge."""
+
+from scd_av.errors import UnsupportedStreamError
+
+MOST_SIDE = 8192
+MOST_PIXELS = 8192 * 4352
+
+
+def picture_size_allowed(width: int, height: int) -> bool:
+    return max(width, height) <= MOST_SIDE and width * height <= MOST_PIXELS
+
+
+def check_picture_size(width: int, height: int) -> None:
+    if not picture_size_allowed(width, height):
+        raise UnsupportedStreamError(
+            f"pictures of {width}x{height} are too large; the limit is 8192x4352 (8K)"
+        )

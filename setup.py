@@ -1,0 +1,45 @@
+"""Compiles the hot loops. Everything else about the package is in pyproject.toml."""
+
+import os
+import sys
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+COMPILED = [
+    "scd_av.bitstream.census",
+    "scd_av.bitstream.headers",
+    "scd_av.bitstream.lookup",
+    "scd_av.bitstream.prediction",
+    "scd_av.bitstream.scanner",
+    "scd_av.bitstream.slices",
+    "scd_av.kernels.shrink",
+]
+
+# Fused multiply-adds would round differently from one machine to the next.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+
+setup(
+    ext_modules=cythonize(
+        [
+            Extension(
+                name,
+                [name.replace(".", "/") + ".py"],
+                include_dirs=["scd_av/bitstream"],
+                depends=["scd_av/bitstream/bits.h"],
+                extra_compile_args=["/O2"] if sys.platform == "win32" else FLAGS,
+            )
+            for name in COMPILED
+        ],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "initializedcheck": False,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
