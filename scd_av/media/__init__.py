@@ -1,0 +1,1 @@
+"""Everything that touches PyAV: demuxing, the two routes, stills and clips."""

@@ -1,0 +1,89 @@
+"""The compressed route: MPEG-1/2 packets go to our parser, a batch of frames to each job."""
+
+from collections import deque
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+from av.video.stream import VideoStream
+
+from scd_av.bitstream.layout import B_PICTURE, I_PICTURE, NO_TIMESTAMP, CodedBatch
+from scd_av.bitstream.scanner import Scanner
+from scd_av.media.batch_job import BatchJob, Carried, Geometry
+from scd_av.media.route import CONTEXT_FRAMES, Request, Route
+from scd_av.media.workers import Workers
+from scd_av.pictures import Pictures
+
+_MOST_HELD_BATCHES = 32
+
+
+class CompressedRoute(Route):
+    name = "compressed"
+
+    def __init__(self, stream: VideoStream, request: Request) -> None:
+        super().__init__(stream, request)
+        self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
+        self._workers: Workers[Pictures] = Workers(request.threads)
+        self._geometry: Geometry | None = None
+        self._carried: Future[Carried] | None = None
+        self._started = request.start is None
+        self._held: deque[BatchJob] = deque()
+
+    def feed(self, packet: Any) -> list[Pictures]:
+        self._scanner.feed(packet, packet.pts, packet.dts, packet.is_discard, packet.is_corrupt)
+        return self._dispatch() if self._scanner.batches else []
+
+    def finish(self) -> list[Pictures]:
+        self._scanner.finish()
+        return self._dispatch() + [pictures for pictures in self._workers.drain() if len(pictures)]
+
+    def close(self) -> None:
+        self._workers.close()
+
+    def _dispatch(self) -> list[Pictures]:
+        ready: list[Pictures] = []
+        while self._scanner.batches:
+            self._held.append(self._number(self._scanner.batches.pop(0)))
+            if not self._started:
+                self._approach_start()
+            while self._started and self._held:
+                job = self._held.popleft()
+                job.previous, self._carried = self._carried, job.carried
+                ready += self._workers.add(job.run)
+        return [pictures for pictures in ready if len(pictures)]
+
+    def _number(self, batch: CodedBatch) -> BatchJob:
+        """Give the batch's frames their numbers and times, which needs no parsing."""
+        if batch.references_lost or self._geometry is None:
+            region = self._region(batch.sequence["width"], batch.sequence["height"])
+            self._geometry = Geometry(region)
+        order = batch.display_order()
+        shown = batch.frames[order]
+        first = len(self.timeline)
+        stamps = np.full(len(order), NO_TIMESTAMP)
+        if self._has_timestamps:  # a B picture is shown as it is decoded
+            undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
+            stamps = np.where(undated, shown["dts"], shown["pts"])
+        field_ticks = round(self.timeline.unit / (2 * (batch.frame_rate or self.frame_rate)))
+        self.timeline.add(stamps.tolist(), (shown["fields"] * field_ticks).tolist())
+        if self.index is not None:
+            self.index.offsets.extend(shown["offset"].tolist())
+            self.index.entries.extend(shown["entry"].tolist())
+        if first == 0 and len(order) and self.timecode is None:
+            self.timecode = batch.first_timecode(order[0])
+        return BatchJob(batch, order, first, float(self.frame_rate), self._geometry, self.request)
+
+    def _approach_start(self) -> None:
+        """Before the start, keep only what leads from an I picture to the frames of context."""
+        start, frames = self.request.start, len(self.timeline)
+        assert start is not None
+        if start.exceeded_by(frames, self.timeline.time(frames)):
+            self._started = True
+            return
+        for place in range(len(self._held) - 2, 0, -1):
+            early_enough = frames - self._held[place + 1].first >= CONTEXT_FRAMES
+            if early_enough and I_PICTURE in self._held[place].batch.types:
+                for _ in range(place):
+                    self._held.popleft()
+                break
+        self._started = len(self._held) > _MOST_HELD_BATCHES

@@ -1,0 +1,169 @@
+"""Opens a file or a pipe, picks the video stream, and reads its packets through any damage."""
+
+import contextlib
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import av
+from av.container import Flags, InputContainer
+from av.stream import Discard, Disposition, Stream
+from av.video.stream import VideoStream
+
+from scd_av.errors import InputError, UnsupportedStreamError
+from scd_av.limits import MOST_PIXELS, check_picture_size
+from scd_av.media import facts
+from scd_av.media.scrambling import is_scrambled
+from scd_av.options import FilePath
+
+_HEAD_BYTES = 1 << 19
+_MOST_ERRORS_IN_A_ROW = 200
+# FFmpeg draws text files as terminal art.
+_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+_SCRAMBLED = "the video is scrambled; decrypt it first"
+
+
+def is_pipe(path: FilePath) -> bool:
+    """Whether this can be read only once."""
+    with contextlib.suppress(OSError, ValueError):
+        return os.fspath(path) == "-" or stat.S_ISFIFO(Path(path).stat().st_mode)
+    return False
+
+
+def open_options(protocol: str) -> dict[str, str]:
+    return {
+        # Whatever a file turns out to be, it cannot send us to the network.
+        "protocol_whitelist": protocol,
+        "pattern_type": "none",  # a %d in a name is not an image sequence
+        "max_pixels": str(2 * MOST_PIXELS),  # roomy, so that our own check can name the size
+    }
+
+
+class Input:
+    """An open video stream. As a context manager, it adds the file's name to errors about it."""
+
+    def __init__(self, path: FilePath, stream: int | None = None) -> None:
+        self.name = os.fspath(path)
+        self.is_pipe = is_pipe(path)
+        self.warnings: list[str] = []
+        self.read_errors = 0
+        self._packet: Any = None
+        head = b"" if self.is_pipe else self._read_head()
+        self.container = self._open(head)
+        try:
+            self.stream = self._choose(stream, head)
+            check_picture_size(self.stream.codec_context.width, self.stream.codec_context.height)
+        except BaseException as error:
+            self.__exit__(None, error, None)
+            raise
+        self.container.flags &= ~Flags.gen_pts.value  # its guesses go wrong around damage
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.container.close()
+        if isinstance(error, UnsupportedStreamError):
+            raise self._error(str(error)) from None
+
+    def skip_framing(self) -> None:
+        """Spare FFmpeg the work of framing and dating packets, for a reader that does both."""
+        name = self.container.format.name
+        if name in ("mpeg", "mpegts"):
+            self.container.flags |= Flags.no_fillin.value
+        if name == "mpegts":  # a program stream's 2 KB packets would cost more than they save
+            self.container.flags |= Flags.no_parse.value
+
+    def packets(self, *others: Stream) -> Iterator[Any]:
+        """The video's packets, with those of any other streams named, up to the end."""
+        wanted = [self.stream, *others]
+        for stream in self.container.streams:
+            if stream not in wanted:
+                stream.discard = Discard.all
+        errors_in_a_row = 0
+        while errors_in_a_row < _MOST_ERRORS_IN_A_ROW:
+            try:
+                for packet in self.container.demux(wanted):
+                    if packet.size:
+                        self._packet, errors_in_a_row = packet, 0
+                        yield packet
+                return
+            except IndexError:  # PyAV's end-of-file flush, after streams appeared mid-file
+                return
+            except av.FFmpegError:
+                self.read_errors += errors_in_a_row == 0
+                errors_in_a_row += 1
+
+    def share_read(self) -> float | None:
+        position = self._packet.pos if self._packet is not None else None
+        if self.is_pipe or position is None or not self.container.size:
+            return None
+        return min(position / self.container.size, 1.0)
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{'standard input' if self.name == '-' else self.name}: {cause}")
+
+    def _read_head(self) -> bytes:
+        try:
+            with Path(self.name).open("rb") as file:
+                head = file.read(_HEAD_BYTES)
+        except (OSError, ValueError) as error:
+            raise self._error(str(getattr(error, "strerror", error)).lower()) from None
+        if not head:
+            raise self._error("the file is empty")
+        if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"#EXTM3U"):  # a live one never ends
+            raise self._error("this is a playlist, not a video")
+        return head
+
+    def _open(self, head: bytes) -> InputContainer:
+        if self.name != "-":
+            url, protocol = f"file:{self.name}", "file"  # or "a:b.mpg" would name a protocol
+        elif sys.stdin is None or sys.stdin.isatty():
+            raise self._error("nothing is piped in")
+        else:
+            url, protocol = "pipe:0", "pipe"
+        try:
+            return av.open(url, "r", options=open_options(protocol), metadata_errors="replace")
+        except av.FFmpegError as error:
+            if is_scrambled(head, None):
+                raise self._error(_SCRAMBLED) from None
+            cause = (error.strerror or "unknown error").lower()
+            raise self._error(f"not a video, or too damaged to open ({cause})") from None
+
+    def _choose(self, index: int | None, head: bytes) -> VideoStream:
+        if self.container.format.name in _TEXT_FORMATS:
+            raise self._error("this is text, not a video")
+        videos = [
+            stream
+            for stream in self.container.streams.video
+            if not stream.disposition & Disposition.attached_pic
+        ]
+        if not videos:
+            if is_scrambled(head, None):
+                raise self._error(_SCRAMBLED)
+            raise self._error("no video stream" + ", only audio" * bool(self.container.streams.audio))
+        listed = ", ".join(str(stream.index) for stream in videos)
+        if index is not None:
+            chosen = next((stream for stream in videos if stream.index == index), None)
+            if chosen is None:
+                raise self._error(f"stream {index} is not a video stream; choose from {listed}")
+        else:
+            best = self.container.streams.best("video")
+            chosen = next((stream for stream in videos if stream is best), videos[0])
+            if len(videos) > 1:
+                self.warnings.append(
+                    f"took stream {chosen.index} of the video streams {listed}; "
+                    "pick another with --stream"
+                )
+        if is_scrambled(head, chosen.id):
+            raise self._error(_SCRAMBLED)
+        if chosen.codec_context is None:
+            raise self._error(f"no decoder for the codec of stream {chosen.index}")
+        return chosen
+
+    @property
+    def is_mpeg(self) -> bool:
+        return facts.is_mpeg(self.stream)

@@ -1,0 +1,136 @@
+"""The decoded route: FFmpeg decodes, and each frame is shrunk to the same summaries."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
+
+from scd_av.limits import check_picture_size
+from scd_av.media import facts
+from scd_av.media.decoder import Decoded, Decoder, limit, private_context
+from scd_av.media.planes import PlaneReader, exported_vectors
+from scd_av.media.route import Request, Route
+from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE, Pictures
+
+# By AVPictureType: none, I, P, B, S, SI, SP, BI
+_TYPE_NAMES = "?IPBPIPB"
+_BATCH_PIXELS = 1 << 22  # of whole frames; they are large
+_BATCH_DC_PIXELS = 1 << 26
+_SOME_DAMAGE = 1e-3
+# The decoders that can export motion vectors
+EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *facts.MPEG_CODECS)
+
+
+def picture_type(frame: VideoFrame) -> str:
+    name = _TYPE_NAMES[frame.pict_type]
+    return name if name != "?" else "I" if frame.key_frame else "P"
+
+
+class DecodedRoute(Route):
+    name = "decoded"
+
+    def __init__(self, stream: VideoStream, request: Request) -> None:
+        super().__init__(stream, request)
+        options = {}
+        if request.approximate:  # block edges vanish in a thumbnail
+            options["skip_loop_filter"] = "all"
+        self._with_vectors = "vectors" in request.needs and facts.codec_name(stream) in EXPORTS_VECTORS
+        if self._with_vectors:
+            options["flags2"] = "+export_mvs"
+        context = limit(private_context(stream), request.threads, **options)
+        self._decoder: Decoder | None = Decoder(stream, context)
+        self._form: tuple[Any, ...] = ()
+        self._columns: defaultdict[str, list[Any]] = defaultdict(list)
+        self._capacity = request.batch_frames
+        self._thumbnails = np.empty((self._capacity, *THUMBNAIL_SHAPE), np.uint8)
+        self._colors = np.empty((self._capacity, *COLOR_SHAPE), np.uint8)
+
+    def feed(self, packet: Any) -> list[Pictures]:
+        assert self._decoder is not None
+        return self._take(self._decoder.decode(packet))
+
+    def finish(self) -> list[Pictures]:
+        assert self._decoder is not None
+        ready = self._take(self._decoder.finish())
+        if self._decoder.refused and self._columns:  # the end of the file is broken off
+            self._columns["damage"][-1] = max(self._columns["damage"][-1], _SOME_DAMAGE)
+        return ready + self._flush()
+
+    def close(self) -> None:
+        self._decoder = None  # which ends its threads
+
+    def _take(self, frames: list[Decoded]) -> list[Pictures]:
+        ready: list[Pictures] = []
+        for decoded in frames:
+            frame = decoded.frame
+            form = (frame.width, frame.height, frame.format.name, frame.color_range)
+            if form != self._form or len(self._columns.get("types", ())) == self._capacity:
+                ready += self._flush()
+            if form != self._form:
+                self._adopt(frame)
+                self._form = form
+            self._summarise(decoded)
+        return ready
+
+    def _adopt(self, frame: VideoFrame) -> None:
+        check_picture_size(frame.width, frame.height)
+        if not self._form and self.timecode is None:
+            self.timecode = _frame_timecode(frame)
+        self._reader = PlaneReader(frame, self._region(frame.width, frame.height))
+        self._capacity = self.request.batch_frames
+        if self.request.needs:
+            room = _BATCH_PIXELS if self.request.needs & {"pixels", "rgb"} else _BATCH_DC_PIXELS
+            self._capacity = max(min(self._capacity, room // (frame.width * frame.height)), 1)
+
+    def _summarise(self, decoded: Decoded) -> None:
+        frame, columns, needs = decoded.frame, self._columns, self.request.needs
+        kind, place = picture_type(frame), len(columns["types"])
+        # Packets that a decoder refuses before its first frame are only a start mid-GOP.
+        harmed = decoded.after_loss and len(self.timeline) > 0
+        columns["types"].append(kind)
+        columns["sizes"].append(decoded.size)
+        columns["damage"].append(1.0 if frame.is_corrupt else _SOME_DAMAGE * harmed)
+        planar = self._reader.planar(frame)
+        self._reader.thumbnail(planar, self._thumbnails[place], self._colors[place])
+        if "dc" in needs:
+            luma, chroma = self._reader.dc_images(planar)
+            columns["luma"].append(luma)
+            columns["chroma"].append(chroma)
+        if "pixels" in needs:
+            columns["pixels"].append(self._reader.pixels(planar))
+        if "rgb" in needs:
+            columns["rgb"].append(self._reader.rgb(frame))
+        if self._with_vectors:
+            columns["vectors"].append(exported_vectors(frame))
+
+        duration = max(frame.duration or 0, 0) * self.timeline.ticks_per_stamp
+        self.timeline.add((decoded.stamp,), (duration or self.timeline.ticks_per_frame,))
+        if self.index is not None:
+            self.index.offsets.append(decoded.offset)
+            self.index.entries.append(frame.key_frame and kind == "I" and decoded.offset >= 0)
+
+    def _flush(self) -> list[Pictures]:
+        arrays: dict[str, Any] = {name: np.array(rows) for name, rows in self._columns.items()}
+        self._columns.clear()
+        if not arrays:
+            return []
+        count = len(arrays["types"])
+        arrays["damage"] = arrays["damage"].astype(np.float32)
+        return [
+            Pictures(
+                first=len(self.timeline) - count,
+                frame_rate=float(self.frame_rate),
+                thumbnails=self._thumbnails[:count].copy(),
+                colors=self._colors[:count].copy(),
+                estimated=np.zeros(count, bool),
+                **arrays,
+            )
+        ]
+
+
+def _frame_timecode(frame: VideoFrame) -> str | None:
+    """From an MPEG group's header. All zeros is what encoders write when they have none."""
+    timecode = getattr(frame, "metadata", {}).get("timecode")
+    return timecode if timecode and timecode.strip("0:;") else None

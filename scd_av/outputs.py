@@ -1,0 +1,95 @@
+"""Writing files: checked before the work, whole or not at all, and never over an input."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from scd_av.errors import OutputError
+from scd_av.options import FilePath
+
+
+@contextlib.contextmanager
+def _reported(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise OutputError(f"{os.fspath(path)}: cannot write: {cause}") from None
+
+
+def _temporary(folder: Path) -> Path:
+    return folder / f".scd-av-{os.urandom(6).hex()}.part"
+
+
+def _try_writing_in(folder: Path) -> None:
+    probe = _temporary(folder)
+    probe.touch()
+    probe.unlink()
+
+
+def _is_device_or_pipe(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def refuse_overwriting(path: FilePath, inputs: Iterable[FilePath]) -> None:
+    for source in inputs:
+        with contextlib.suppress(OSError):
+            if Path(path).is_file() and Path(path).samefile(source):
+                raise OutputError(f"{os.fspath(path)}: is an input, and will not be overwritten")
+
+
+def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = ()) -> None:
+    """Raise now if one of these could not be written later."""
+    inputs, taken = list(inputs), set()
+    for path in paths:
+        if path is None:
+            continue
+        with _reported(path):
+            target = Path(path)
+            if _is_device_or_pipe(target):
+                continue
+            refuse_overwriting(path, inputs)
+            if target.is_dir():
+                raise OutputError(f"{os.fspath(path)}: is a folder; name a file")
+            real = Path(os.path.realpath(target))
+            if real in taken:
+                raise OutputError(f"{os.fspath(path)}: is named for two outputs")
+            taken.add(real)
+            # Missing folders are made at the time of writing, so ask the nearest one that exists.
+            _try_writing_in(next(folder for folder in real.parents if folder.exists()))
+
+
+def check_folder(path: FilePath) -> None:
+    """Raise now if files could not be written in this folder later."""
+    with _reported(path):
+        real = Path(os.path.realpath(path))
+        if real.exists() and not real.is_dir():
+            raise OutputError(f"{os.fspath(path)}: is a file; name a folder")
+        _try_writing_in(next(folder for folder in (real, *real.parents) if folder.exists()))
+
+
+@contextlib.contextmanager
+def whole_file(path: FilePath) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` if the block ends without an error."""
+    with _reported(path):
+        if _is_device_or_pipe(Path(path)):
+            yield Path(path)
+            return
+        real = Path(os.path.realpath(path))
+        real.parent.mkdir(parents=True, exist_ok=True)
+        temporary = _temporary(real.parent)
+        try:
+            yield temporary
+            temporary.replace(real)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def write_file(path: FilePath, content: bytes | str) -> None:
+    if isinstance(content, str):
+        content = content.encode(errors="surrogateescape")  # file names need not be UTF-8
+    with whole_file(path) as temporary:
+        temporary.write_bytes(content)

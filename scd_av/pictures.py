@@ -1,0 +1,79 @@
+"""What the routes produce and detectors consume: summaries of pictures, as plain arrays."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+THUMBNAIL_SHAPE = (18, 32)
+COLOR_SHAPE = (2, 9, 16)
+NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
+
+# The columns of Pictures.counts
+COUNTED = ("intra", "forward", "backward", "both", "skipped", "concealed")
+INTRA, FORWARD, BACKWARD, BOTH, SKIPPED, CONCEALED = range(len(COUNTED))
+
+
+class MacroblockType(IntFlag):
+    """The bits of a macroblock map. A skipped macroblock also has the direction it implies."""
+
+    INTRA = 1
+    FORWARD = 2
+    BACKWARD = 4
+    BOTH = 6
+    SKIPPED = 8
+    CONCEALED = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pictures:
+    """Consecutive frames of one size, in display order. Every array's first axis is the frame.
+
+    The optional arrays are filled only for a detector whose `needs` name them.
+    """
+
+    first: int
+    frame_rate: float
+    types: NDArray[np.str_]  # "I", "P", "B" or "D"
+    sizes: NDArray[np.int64]  # coded bytes
+    thumbnails: NDArray[np.uint8]  # luma, 18 x 32, video range
+    colors: NDArray[np.uint8]  # Cb and Cr, 2 x 9 x 16
+    damage: NDArray[np.float32]  # above 0 if damaged: the share of the picture, where known
+    estimated: NDArray[np.bool_]  # not parsed: the thumbnail is a blend of its neighbours'
+    counts: NDArray[np.int32] | None = None  # macroblocks by COUNTED; compressed route only
+
+    # "dc"
+    luma: NDArray[np.float32] | None = None  # mean level of each 8x8 block
+    chroma: NDArray[np.float32] | None = None  # mean Cb and Cr of each 16x16 block
+    # "macroblocks"
+    macroblocks: NDArray[np.uint8] | None = None  # MacroblockType bits
+    quantisers: NDArray[np.uint8] | None = None  # MPEG-2's quantiser_scale
+    vectors: NDArray[np.float32] | None = None  # rows x columns x direction x (x, y), in pixels
+    # "pixels" and "rgb"
+    pixels: NDArray[np.uint8] | None = None  # luma at full size
+    rgb: NDArray[np.uint8] | None = None
+
+    def __len__(self) -> int:
+        return len(self.types)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Picture:
+    """One frame, as `read_pictures` gives it. The arrays are those of `Pictures`.
+
+    The last three are None on the decoded route, except `vectors` where FFmpeg exports them.
+    """
+
+    frame: int
+    time: Fraction
+    duration: Fraction
+    type: str
+    size: int
+    damage: float
+    luma: NDArray[np.float32]
+    chroma: NDArray[np.float32]
+    macroblocks: NDArray[np.uint8] | None
+    quantisers: NDArray[np.uint8] | None
+    vectors: NDArray[np.float32] | None

@@ -1,0 +1,64 @@
+"""Every picture of a video, one at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from scd_av.errors import UnsupportedStreamError
+from scd_av.media.container import Input
+from scd_av.media.route import Request, Route
+from scd_av.media.routing import open_route
+from scd_av.options import ROUTES, FilePath, check_choice, thread_count
+from scd_av.pictures import Picture, Pictures
+
+NO_PICTURES = "no picture could be read; the video is damaged, scrambled or empty"
+
+
+def read_pictures(
+    path: FilePath, *, stream: int | None = None, route: str = "auto", threads: int | None = None
+) -> Iterator[Picture]:
+    """Yield each frame's type, size, DC images and macroblocks, in display order."""
+    with Input(path, stream) as source:
+        yield from pictures_of(source, route, threads)
+
+
+def pictures_of(source: Input, route: str, threads: int | None) -> Iterator[Picture]:
+    check_choice("route", route, ROUTES)
+    parsed = source.is_mpeg and route != "decoded"
+    needs = frozenset({"dc", "macroblocks" if parsed else "vectors"})
+    request = Request(needs=needs, threads=thread_count(threads), batch_frames=64)
+    reader = open_route(source.stream, route, request, "read_pictures")
+    for batch in batches_of(source, reader):
+        for place in range(len(batch)):
+            frame = batch.first + place
+            time = reader.timeline.time(frame)
+            yield Picture(
+                frame=frame,
+                time=time,
+                duration=reader.timeline.time(frame + 1) - time,
+                type=str(batch.types[place]),
+                size=int(batch.sizes[place]),
+                damage=float(batch.damage[place]),
+                luma=_row(batch.luma, place),
+                chroma=_row(batch.chroma, place),
+                macroblocks=_row(batch.macroblocks, place),
+                quantisers=_row(batch.quantisers, place),
+                vectors=_row(batch.vectors, place),
+            )
+
+
+def batches_of(source: Input, reader: Route) -> Iterator[Pictures]:
+    """Run a route over a whole input, and close it."""
+    try:
+        if reader.name == "compressed":
+            source.skip_framing()
+        for packet in source.packets():
+            yield from reader.feed(packet)
+        yield from reader.finish()
+    finally:
+        reader.close()
+    if not len(reader.timeline):
+        raise UnsupportedStreamError(NO_PICTURES)
+
+
+def _row(array: Any, place: int) -> Any:
+    return None if array is None else array[place]

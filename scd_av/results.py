@@ -1,0 +1,79 @@
+"""The result of an analysis. Field names are those of the JSON."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+SCHEMA = 1
+KINDS = ("cut", "dissolve", "fade", "wipe", "gradual")
+
+
+@dataclass(frozen=True)
+class Transition:
+    """Frames [start, end) belong to neither shot alone; a cut has start == end.
+
+    `time` and `end_time` are those of `start` and `end`. A detector leaves them to the analyser.
+    """
+
+    kind: str
+    start: int
+    end: int
+    time: float = 0.0
+    confidence: float = 1.0
+    end_time: float = 0.0
+
+    @property
+    def middle(self) -> int:
+        """The first frame of the new shot."""
+        return (self.start + self.end) // 2
+
+
+@dataclass(frozen=True)
+class Shot:
+    """Frames [start, end). `images[i]` shows frame `image_frames[i]`."""
+
+    start: int
+    end: int
+    start_time: float
+    end_time: float
+    keyframe: int | None = None
+    images: tuple[str, ...] = ()
+    image_frames: tuple[int, ...] = ()
+    blank: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """The video stream, as far as it was read: to its end, or to the `end` option."""
+
+    path: str
+    codec: str
+    width: int
+    height: int
+    frame_rate: str
+    frames: int
+    duration: float
+    start_time: float = 0.0  # of frame 0
+    stream: int | None = None
+    timecode: str | None = None  # of frame 0, where the file states one
+
+
+@dataclass(frozen=True)
+class Analysis:
+    source: Source
+    detector: str
+    route: str
+    transitions: tuple[Transition, ...]
+    shots: tuple[Shot, ...]
+    warnings: tuple[str, ...] = ()
+    damaged_frames: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, as plain dicts and lists."""
+        return {"schema": SCHEMA} | as_plain(self)
+
+
+def as_plain(record: Any) -> dict[str, Any]:
+    return asdict(
+        record,
+        dict_factory=lambda items: {k: list(v) if isinstance(v, tuple) else v for k, v in items},
+    )
