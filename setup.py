@@ -13,6 +13,11 @@ COMPILED = [
     "scd_av.bitstream.prediction",
     "scd_av.bitstream.scanner",
     "scd_av.bitstream.slices",
+    "scd_av.kernels.activity",
+    "scd_av.kernels.convolution",
+    "scd_av.kernels.correlation",
+    "scd_av.kernels.features",
+    "scd_av.kernels.histograms",
     "scd_av.kernels.shrink",
 ]
 

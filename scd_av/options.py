@@ -16,6 +16,8 @@ Progress = Callable[[int, float | None], None]
 ROUTES = ("auto", "compressed", "decoded")
 SHORT_SHOTS = ("merge", "drop")
 IMAGE_FORMATS = ("jpg", "png", "webp")
+CRF = 18  # x264's quality for clips: no visible loss
+TOLERANCE = 2  # frames by which a report may miss its label
 
 
 class Crop(NamedTuple):
@@ -29,7 +31,7 @@ class Crop(NamedTuple):
 class Settings:
     """What decides the shots, and how hard to work for them."""
 
-    detector: str = "mcifc"
+    detector: str = "fusion"
     parameters: Mapping[str, Any] | None = None
     sensitivity: float | None = None
     route: str = "auto"

@@ -5,8 +5,10 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from scd_av.errors import OutputError
-from scd_av.options import FilePath
+from scd_av.errors import OptionError, OutputError
+from scd_av.options import IMAGE_FORMATS, FilePath
+
+_LONGEST_STEM = 200  # bytes; file systems stop at 255
 
 
 @contextlib.contextmanager
@@ -60,6 +62,21 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
             taken.add(real)
             # Missing folders are made at the time of writing, so ask the nearest one that exists.
             _try_writing_in(next(folder for folder in real.parents if folder.exists()))
+
+
+def numbered_name(source: FilePath, number: int, count: int) -> str:
+    """`film-0001`, with more digits if that is what it takes to sort."""
+    stem = Path(source).stem
+    while len(os.fsencode(stem)) > _LONGEST_STEM:
+        stem = stem[:-1]
+    return f"{stem}-{number:0{max(len(str(count)), 4)}d}"
+
+
+def image_format_of(path: FilePath) -> str:
+    extension = Path(path).suffix.lower().lstrip(".").replace("jpeg", "jpg")
+    if extension not in IMAGE_FORMATS:
+        raise OptionError(f"{os.fspath(path)}: an image's name must end in .jpg, .png or .webp")
+    return extension
 
 
 def check_folder(path: FilePath) -> None:

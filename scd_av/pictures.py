@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntFlag
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
 NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
+SCANS = ("progressive", "interlaced", "top field first", "bottom field first", "field pictures")
+_FLAT_LEVELS = 5
 
 # The columns of Pictures.counts
 COUNTED = ("intra", "forward", "backward", "both", "skipped", "concealed")
@@ -51,12 +54,19 @@ class Pictures:
     macroblocks: NDArray[np.uint8] | None = None  # MacroblockType bits
     quantisers: NDArray[np.uint8] | None = None  # MPEG-2's quantiser_scale
     vectors: NDArray[np.float32] | None = None  # rows x columns x direction x (x, y), in pixels
+    scans: NDArray[np.uint8] | None = None  # an index into SCANS
+    repeated_fields: NDArray[np.int64] | None = None  # shown beyond the frame's own two
     # "pixels" and "rgb"
     pixels: NDArray[np.uint8] | None = None  # luma at full size
     rgb: NDArray[np.uint8] | None = None
 
     def __len__(self) -> int:
         return len(self.types)
+
+    @cached_property
+    def blank(self) -> NDArray[np.bool_]:
+        """Which frames are of one flat level, such as black."""
+        return np.ptp(self.thumbnails.reshape(len(self), -1), axis=1) <= _FLAT_LEVELS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,6 +82,8 @@ class Picture:
     type: str
     size: int
     damage: float
+    scan: str  # one of SCANS
+    repeated_fields: int
     luma: NDArray[np.float32]
     chroma: NDArray[np.float32]
     macroblocks: NDArray[np.uint8] | None

@@ -5,12 +5,10 @@ from typing import Any
 
 from scd_av.errors import UnsupportedStreamError
 from scd_av.media.container import Input
-from scd_av.media.route import Request, Route
+from scd_av.media.route import NO_PICTURES, Request, Route
 from scd_av.media.routing import open_route
 from scd_av.options import ROUTES, FilePath, check_choice, thread_count
-from scd_av.pictures import Picture, Pictures
-
-NO_PICTURES = "no picture could be read; the video is damaged, scrambled or empty"
+from scd_av.pictures import SCANS, Picture, Pictures
 
 
 def read_pictures(
@@ -38,6 +36,8 @@ def pictures_of(source: Input, route: str, threads: int | None) -> Iterator[Pict
                 type=str(batch.types[place]),
                 size=int(batch.sizes[place]),
                 damage=float(batch.damage[place]),
+                scan=SCANS[_row(batch.scans, place)],
+                repeated_fields=int(_row(batch.repeated_fields, place) or 0),
                 luma=_row(batch.luma, place),
                 chroma=_row(batch.chroma, place),
                 macroblocks=_row(batch.macroblocks, place),

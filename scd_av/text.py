@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 # Control codes, line separators, direction overrides, and the bytes of names that are not UTF-8
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -29,3 +29,8 @@ def csv_lines(rows: Iterable[Sequence[object]]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def csv_table(rows: Sequence[Mapping[str, object]]) -> str:
+    """With the keys as its header."""
+    return csv_lines([list(rows[0]), *(list(row.values()) for row in rows)]) if rows else ""

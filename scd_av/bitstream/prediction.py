@@ -257,7 +257,9 @@ def _dequantise(
     """7.4.2.3; a DC coefficient is eight times the block's mean."""
     intra: cython.int = mb.flags & INTRA
     luma: cython.int = 16 if intra else mb.quantiser_scale * grid.luma_weight
-    chroma: cython.int = 16 << grid.chroma_shift if intra else mb.quantiser_scale * grid.chroma_weight
+    chroma: cython.int = (
+        16 << grid.chroma_shift if intra else mb.quantiser_scale * grid.chroma_weight
+    )
     i: cython.int
     for i in range(4):
         terms[i] = mb.dc[i] * luma >> 4

@@ -1,0 +1,36 @@
+"""Jang, Kwon and Lee 2001, equation 9."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from scd_av.detectors.pairwise import Array, Pairwise, given
+from scd_av.kernels.correlation import correlate_levels, correlate_pixels
+from scd_av.options import check_range
+from scd_av.pictures import Pictures
+
+
+@dataclass
+class Ifc(Pairwise):
+    """Inter-frame correlation of DC images, or of full pixels (Jang, Kwon and Lee)."""
+
+    threshold: float = 0.5  # T_IFC; a cut is a correlation below it
+    pixels: bool = False
+    paper: ClassVar[dict[str, Any]] = {}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("threshold", self.threshold, -1, 1)
+
+    @property
+    def needs(self) -> set[str]:
+        return {"pixels" if self.pixels else "dc"}
+
+    @property
+    def limit(self) -> float:
+        return 1 - self.threshold
+
+    def describe(self, pictures: Pictures) -> Array:
+        return given(pictures.pixels if self.pixels else pictures.luma)
+
+    def distance(self, before: Array, after: Array) -> float:
+        return 1 - (correlate_pixels if self.pixels else correlate_levels)(before, after)

@@ -1,0 +1,39 @@
+"""Lee, Kim, Park, Song, Nam and Ha 1997, section 4.1."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from scd_av.detectors.pairwise import Array, Pairwise, each
+from scd_av.kernels.activity import local_variance
+from scd_av.options import check_range
+from scd_av.pictures import Pictures
+
+
+@dataclass
+class LocalVariance(Pairwise):
+    """The share of macroblocks whose local variance changed, on decoded pixels (Lee et al.)."""
+
+    difference: float = 0.0  # a macroblock has changed if its local variance moved by more,
+    relative: float = 0.5  # plus this share of the larger of its two values
+    share: float = 0.5
+    needs: ClassVar[set[str]] = {"pixels"}
+    paper: ClassVar[dict[str, Any]] = {"difference": 200.0, "relative": 0.0, "share": 0.5}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("difference", self.difference, 0, 255**2)
+        check_range("relative", self.relative, 0, 1)
+        check_range("share", self.share, 0, 1)
+
+    @property
+    def limit(self) -> float:
+        return self.share
+
+    def describe(self, pictures: Pictures) -> Array:
+        return each(local_variance, pictures.pixels)
+
+    def distance(self, before: Array, after: Array) -> float:
+        allowed = self.difference + self.relative * np.maximum(before, after)
+        return float(np.mean(np.abs(after - before) > allowed))

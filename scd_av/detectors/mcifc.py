@@ -1,0 +1,36 @@
+"""Jang, Kwon and Lee 2001, equations 10 to 13."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from scd_av.detectors.pairwise import Array, Pairwise, given
+from scd_av.kernels.correlation import compensate, correlate_levels
+from scd_av.options import check_range
+from scd_av.pictures import Pictures
+
+
+@dataclass
+class Mcifc(Pairwise):
+    """Motion-compensated inter-frame correlation of DC images (Jang, Kwon and Lee)."""
+
+    threshold: float = 0.6  # T_MCIFC; a cut is a correlation below it
+    match: float = 8.0  # T_ME: the mean difference, in levels, at which the search stops
+    needs: ClassVar[set[str]] = {"dc"}
+    paper: ClassVar[dict[str, Any]] = {"threshold": 0.6}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("threshold", self.threshold, -1, 1)
+        check_range("match", self.match, 0, 255)
+
+    @property
+    def limit(self) -> float:
+        return 1 - self.threshold
+
+    def describe(self, pictures: Pictures) -> Array:
+        return np.ascontiguousarray(given(pictures.luma))
+
+    def distance(self, before: Array, after: Array) -> float:
+        return 1 - correlate_levels(compensate(before, after, self.match), after)

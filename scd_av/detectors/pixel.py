@@ -1,0 +1,31 @@
+"""Equation 1 of Jang, Kwon and Lee 2001, as a mean so that it suits any size."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from scd_av.detectors.pairwise import Array, Pairwise, given
+from scd_av.kernels.correlation import absolute_difference
+from scd_av.options import check_range
+from scd_av.pictures import Pictures
+
+
+@dataclass
+class Pixel(Pairwise):
+    """Mean absolute difference of decoded luma."""
+
+    threshold: float = 25.0  # levels
+    needs: ClassVar[set[str]] = {"pixels"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("threshold", self.threshold, 0, 255)
+
+    @property
+    def limit(self) -> float:
+        return self.threshold
+
+    def describe(self, pictures: Pictures) -> Array:
+        return given(pictures.pixels)
+
+    def distance(self, before: Array, after: Array) -> float:
+        return absolute_difference(before, after) / after.size
