@@ -17,7 +17,7 @@ from scd_av.kernels.shrink import Shrinker
 from scd_av.media import skimming
 from scd_av.media.route import Request, blocks, even_cells
 from scd_av.options import Crop
-from scd_av.pictures import COLOR_SHAPE, CONCEALED, COUNTED, THUMBNAIL_SHAPE, Pictures
+from scd_av.pictures import COLOR_SHAPE, CONCEALED, COUNTED, SCANS, THUMBNAIL_SHAPE, Pictures
 
 _TYPE_NAMES = np.array(list("?IPBD"))
 _GREY = 128 * 16
@@ -74,7 +74,11 @@ class _Work:
 
     def __init__(self, batch: CodedBatch, geometry: Geometry, request: Request) -> None:
         self.batch, self.geometry, self.request = batch, geometry, request
-        n, width, height = len(batch.frames), batch.sequence["mb_width"], batch.sequence["mb_height"]
+        n, width, height = (
+            len(batch.frames),
+            batch.sequence["mb_width"],
+            batch.sequence["mb_height"],
+        )
         self.macroblocks = np.empty((n, height, width), MACROBLOCK)
         self.luma, self.colour = prediction.new_images(n + 2, width, height)
         self.thumbnails = np.empty((n + 2, *THUMBNAIL_SHAPE), np.uint8)
@@ -171,7 +175,14 @@ class _Work:
         }
 
     def _macroblock_maps(self, order: NDArray[np.intp]) -> dict[str, Any]:
-        in_fields = self.batch.pictures["picture_structure"][order, 0] != FRAME_PICTURE
+        headers = self.batch.pictures[order, 0]
+        in_fields = headers["picture_structure"] != FRAME_PICTURE
+        progressive = headers["progressive_frame"] | self.batch.sequence["progressive_sequence"]
+        scans = np.select(
+            [in_fields, progressive > 0, headers["top_field_first"] > 0],
+            [SCANS.index(scan) for scan in ("field pictures", "progressive", "top field first")],
+            SCANS.index("bottom field first"),
+        )
 
         def frame_map(member: NDArray[Any]) -> NDArray[Any]:
             """Two fields' rows of macroblocks take turns, the field coded first on top."""
@@ -183,6 +194,8 @@ class _Work:
 
         pairs = frame_map(self.macroblocks["vector"])
         return {
+            "scans": scans.astype(np.uint8),
+            "repeated_fields": self.batch.frames["fields"][order] - 2,
             "macroblocks": frame_map(self.macroblocks["flags"]) & 31,
             "quantisers": frame_map(self.macroblocks["quantiser_scale"]),
             "vectors": (pairs[..., 0, :].astype(np.float32) + pairs[..., 1, :]) / 4,

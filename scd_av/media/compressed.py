@@ -69,6 +69,7 @@ class CompressedRoute(Route):
         if self.index is not None:
             self.index.offsets.extend(shown["offset"].tolist())
             self.index.entries.extend(shown["entry"].tolist())
+            self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
         if first == 0 and len(order) and self.timecode is None:
             self.timecode = batch.first_timecode(order[0])
         return BatchJob(batch, order, first, float(self.frame_rate), self._geometry, self.request)

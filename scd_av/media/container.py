@@ -3,7 +3,6 @@
 import contextlib
 import os
 import stat
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +15,7 @@ from av.video.stream import VideoStream
 from scd_av.errors import InputError, UnsupportedStreamError
 from scd_av.limits import MOST_PIXELS, check_picture_size
 from scd_av.media import facts
+from scd_av.media.pipe import Pipe
 from scd_av.media.scrambling import is_scrambled
 from scd_av.options import FilePath
 
@@ -23,6 +23,10 @@ _HEAD_BYTES = 1 << 19
 _MOST_ERRORS_IN_A_ROW = 200
 # FFmpeg draws text files as terminal art.
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+_OPEN_OPTIONS = {
+    "pattern_type": "none",  # a %d in a name is not an image sequence
+    "max_pixels": str(2 * MOST_PIXELS),  # roomy, so that our own check can name the size
+}
 _SCRAMBLED = "the video is scrambled; decrypt it first"
 
 
@@ -31,15 +35,6 @@ def is_pipe(path: FilePath) -> bool:
     with contextlib.suppress(OSError, ValueError):
         return os.fspath(path) == "-" or stat.S_ISFIFO(Path(path).stat().st_mode)
     return False
-
-
-def open_options(protocol: str) -> dict[str, str]:
-    return {
-        # Whatever a file turns out to be, it cannot send us to the network.
-        "protocol_whitelist": protocol,
-        "pattern_type": "none",  # a %d in a name is not an image sequence
-        "max_pixels": str(2 * MOST_PIXELS),  # roomy, so that our own check can name the size
-    }
 
 
 class Input:
@@ -51,10 +46,11 @@ class Input:
         self.warnings: list[str] = []
         self.read_errors = 0
         self._packet: Any = None
-        head = b"" if self.is_pipe else self._read_head()
-        self.container = self._open(head)
+        self._pipe: Pipe | None = None
+        self._closers = contextlib.ExitStack()
         try:
-            self.stream = self._choose(stream, head)
+            self.container = self._closers.enter_context(self._open())
+            self.stream = self._choose(stream, self._pipe.head if self._pipe else self._head)
             check_picture_size(self.stream.codec_context.width, self.stream.codec_context.height)
         except BaseException as error:
             self.__exit__(None, error, None)
@@ -65,7 +61,9 @@ class Input:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self.container.close()
+        self._closers.close()
+        if self._pipe:
+            self._pipe.check()
         if isinstance(error, UnsupportedStreamError):
             raise self._error(str(error)) from None
 
@@ -77,11 +75,11 @@ class Input:
         if name == "mpegts":  # a program stream's 2 KB packets would cost more than they save
             self.container.flags |= Flags.no_parse.value
 
-    def packets(self, *others: Stream) -> Iterator[Any]:
-        """The video's packets, with those of any other streams named, up to the end."""
-        wanted = [self.stream, *others]
+    def packets(self, other: Stream | None = None) -> Iterator[Any]:
+        """The video's packets, or another stream's, up to the end."""
+        wanted = other or self.stream
         for stream in self.container.streams:
-            if stream not in wanted:
+            if stream is not wanted:
                 stream.discard = Discard.all
         errors_in_a_row = 0
         while errors_in_a_row < _MOST_ERRORS_IN_A_ROW:
@@ -90,12 +88,14 @@ class Input:
                     if packet.size:
                         self._packet, errors_in_a_row = packet, 0
                         yield packet
-                return
+                break
             except IndexError:  # PyAV's end-of-file flush, after streams appeared mid-file
-                return
+                break
             except av.FFmpegError:
                 self.read_errors += errors_in_a_row == 0
                 errors_in_a_row += 1
+        if self._pipe:
+            self._pipe.check()
 
     def share_read(self) -> float | None:
         position = self._packet.pos if self._packet is not None else None
@@ -106,32 +106,39 @@ class Input:
     def _error(self, cause: str) -> InputError:
         return InputError(f"{'standard input' if self.name == '-' else self.name}: {cause}")
 
-    def _read_head(self) -> bytes:
+    def _open(self) -> InputContainer:
         try:
-            with Path(self.name).open("rb") as file:
-                head = file.read(_HEAD_BYTES)
+            if self.is_pipe:
+                self._pipe = Pipe(self.name)
+                self._closers.callback(self._pipe.release)
+            else:
+                with Path(self.name).open("rb") as file:
+                    self._head = file.read(_HEAD_BYTES)
         except (OSError, ValueError) as error:
             raise self._error(str(getattr(error, "strerror", error)).lower()) from None
-        if not head:
-            raise self._error("the file is empty")
-        if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"#EXTM3U"):  # a live one never ends
-            raise self._error("this is a playlist, not a video")
-        return head
-
-    def _open(self, head: bytes) -> InputContainer:
-        if self.name != "-":
-            url, protocol = f"file:{self.name}", "file"  # or "a:b.mpg" would name a protocol
-        elif sys.stdin is None or sys.stdin.isatty():
+        if self._pipe and self._pipe.is_terminal:
             raise self._error("nothing is piped in")
-        else:
-            url, protocol = "pipe:0", "pipe"
+        if not self._pipe:
+            self._check_head(self._head)
+        # Whatever the input turns out to be, it cannot send us to the network.
+        options = _OPEN_OPTIONS | {"protocol_whitelist": "none" if self._pipe else "file"}
         try:
-            return av.open(url, "r", options=open_options(protocol), metadata_errors="replace")
+            # Without "file:", a name such as "a:b.mpg" would be taken for a protocol.
+            target: Any = self._pipe or f"file:{self.name}"
+            return av.open(target, "r", options=options, metadata_errors="replace")
         except av.FFmpegError as error:
+            head = self._pipe.head if self._pipe else self._head
+            self._check_head(head)
             if is_scrambled(head, None):
                 raise self._error(_SCRAMBLED) from None
             cause = (error.strerror or "unknown error").lower()
             raise self._error(f"not a video, or too damaged to open ({cause})") from None
+
+    def _check_head(self, head: bytes) -> None:
+        if not head:
+            raise self._error("it is empty")
+        if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"#EXTM3U"):  # a live one never ends
+            raise self._error("this is a playlist, not a video")
 
     def _choose(self, index: int | None, head: bytes) -> VideoStream:
         if self.container.format.name in _TEXT_FORMATS:
@@ -144,7 +151,9 @@ class Input:
         if not videos:
             if is_scrambled(head, None):
                 raise self._error(_SCRAMBLED)
-            raise self._error("no video stream" + ", only audio" * bool(self.container.streams.audio))
+            raise self._error(
+                "no video stream" + ", only audio" * bool(self.container.streams.audio)
+            )
         listed = ", ".join(str(stream.index) for stream in videos)
         if index is not None:
             chosen = next((stream for stream in videos if stream.index == index), None)

@@ -12,7 +12,7 @@ from scd_av.media import facts
 from scd_av.media.decoder import Decoded, Decoder, limit, private_context
 from scd_av.media.planes import PlaneReader, exported_vectors
 from scd_av.media.route import Request, Route
-from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE, Pictures
+from scd_av.pictures import COLOR_SHAPE, SCANS, THUMBNAIL_SHAPE, Pictures
 
 # By AVPictureType: none, I, P, B, S, SI, SP, BI
 _TYPE_NAMES = "?IPBPIPB"
@@ -36,7 +36,9 @@ class DecodedRoute(Route):
         options = {}
         if request.approximate:  # block edges vanish in a thumbnail
             options["skip_loop_filter"] = "all"
-        self._with_vectors = "vectors" in request.needs and facts.codec_name(stream) in EXPORTS_VECTORS
+        self._with_vectors = (
+            "vectors" in request.needs and facts.codec_name(stream) in EXPORTS_VECTORS
+        )
         if self._with_vectors:
             options["flags2"] = "+export_mvs"
         context = limit(private_context(stream), request.threads, **options)
@@ -102,14 +104,18 @@ class DecodedRoute(Route):
             columns["pixels"].append(self._reader.pixels(planar))
         if "rgb" in needs:
             columns["rgb"].append(self._reader.rgb(frame))
+        if "vectors" in needs:
+            columns["scans"].append(
+                SCANS.index("interlaced" if frame.interlaced_frame else "progressive")
+            )
         if self._with_vectors:
             columns["vectors"].append(exported_vectors(frame))
 
-        duration = max(frame.duration or 0, 0) * self.timeline.ticks_per_stamp
-        self.timeline.add((decoded.stamp,), (duration or self.timeline.ticks_per_frame,))
+        self.timeline.add_decoded(decoded.stamp, frame.duration)
         if self.index is not None:
             self.index.offsets.append(decoded.offset)
             self.index.entries.append(frame.key_frame and kind == "I" and decoded.offset >= 0)
+            self.index.types.append(ord(kind))
 
     def _flush(self) -> list[Pictures]:
         arrays: dict[str, Any] = {name: np.array(rows) for name, rows in self._columns.items()}

@@ -1,7 +1,10 @@
 """FFmpeg's decoder, made to carry on through damage and to say which packet gave each frame."""
 
 import contextlib
+import itertools
 from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import av
@@ -12,6 +15,7 @@ from av.video.stream import VideoStream
 from scd_av.bitstream.layout import NO_TIMESTAMP
 from scd_av.limits import MOST_PIXELS, check_picture_size
 from scd_av.media import facts
+from scd_av.media.timeline import Timeline
 
 _MOST_PENDING = 512  # packets that gave no frame are forgotten after this many more
 _MOST_DRAIN_ERRORS = 64
@@ -99,6 +103,11 @@ class Decoder:
     def finish(self) -> list[Decoded]:
         return [self._trace(frame) for frame in drain(self._context)]
 
+    def frames(self, packets: Iterable[Any]) -> Iterator[Decoded]:
+        for packet in packets:
+            yield from self.decode(packet)
+        yield from self.finish()
+
     def _trace(self, frame: VideoFrame) -> Decoded:
         offset = frame.pts if frame.pts is not None and frame.pts in self._pending else -1
         stamp, size, after_loss = self._pending.pop(offset, (None, 0, False))
@@ -108,3 +117,24 @@ class Decoder:
             stamp = NO_TIMESTAMP
         after_loss, self.refused = after_loss or self.refused > 0, 0
         return Decoded(frame, stamp, offset, size, after_loss)
+
+
+class TimedFrame(NamedTuple):
+    number: int
+    frame: VideoFrame
+    start: Fraction
+    end: Fraction
+
+
+def timed_frames(
+    stream: VideoStream, context: VideoCodecContext, packets: Iterable[Any]
+) -> Iterator[TimedFrame]:
+    """Every frame, with the number and times that an analysis gives it."""
+    timeline, last = Timeline.of(stream), None
+    for decoded in itertools.chain(Decoder(stream, context).frames(packets), [None]):
+        number = len(timeline) - 1
+        if decoded is not None:
+            timeline.add_decoded(decoded.stamp, decoded.frame.duration)
+        if last is not None:  # a frame ends when the next begins
+            yield TimedFrame(number, last.frame, timeline.time(number), timeline.time(number + 1))
+        last = decoded

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from av.format import Flags
+from av.stream import Stream
 from av.video.stream import VideoStream
 
 MPEG_CODECS = ("mpeg1video", "mpeg2video")
@@ -14,6 +15,10 @@ _NEARBY_SECONDS = 10
 def fraction(rational: Any) -> Fraction | None:
     """PyAV 18 gives Fraction or None; 19 has its own type, which is false when unset."""
     return Fraction(rational.numerator, rational.denominator) if rational else None
+
+
+def time_base(stream: Stream) -> Fraction:
+    return fraction(stream.time_base) or 1 / DEFAULT_RATE
 
 
 def codec_name(stream: VideoStream) -> str:
@@ -50,11 +55,9 @@ def clock_may_jump(stream: VideoStream) -> bool:
 def origin(stream: VideoStream) -> Fraction | None:
     """The container's start, exactly. Programmes that run on other clocks do not count."""
     starts = {
-        other.index: other.start_time * time_base
+        other.index: other.start_time * time_base(other)
         for other in stream.container.streams
-        if other.type in ("video", "audio")
-        and other.start_time is not None
-        and (time_base := fraction(other.time_base))
+        if other.type in ("video", "audio") and other.start_time is not None
     }
     own = starts.get(stream.index)
     if own is not None and clock_may_jump(stream):

@@ -43,9 +43,14 @@ class PlaneReader:
         )
         self._luma_dc = Shrinker(*self._block_edges(frame, 0, 8, 1, 1), 16 * gain)
         if not self._grey:
-            scales = (1024 // frame.format.chroma_width(1024), 1024 // frame.format.chroma_height(1024))
+            scales = (
+                1024 // frame.format.chroma_width(1024),
+                1024 // frame.format.chroma_height(1024),
+            )
             self._color = Shrinker(
-                *even_cells(region, *scales, COLOR_SHAPE), gain * chroma_gain, 128 * (1 - chroma_gain)
+                *even_cells(region, *scales, COLOR_SHAPE),
+                gain * chroma_gain,
+                128 * (1 - chroma_gain),
             )
             self._chroma_dc = Shrinker(*self._block_edges(frame, 1, 16, *scales), 16 * gain)
 
@@ -58,7 +63,9 @@ class PlaneReader:
             frame, width, height, "yuv444p", dst_colorspace="ITU601", dst_color_range=1, threads=1
         )
 
-    def thumbnail(self, frame: VideoFrame, luma: NDArray[np.uint8], color: NDArray[np.uint8]) -> None:
+    def thumbnail(
+        self, frame: VideoFrame, luma: NDArray[np.uint8], color: NDArray[np.uint8]
+    ) -> None:
         self._thumbnail(self._plane(frame, 0), _ONLY, luma[None, None])
         if self._grey:
             color[:] = 128
@@ -69,7 +76,9 @@ class PlaneReader:
     def dc_images(self, frame: VideoFrame) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         rows, columns = blocks(self._region, 16)
         luma = np.empty((1, *self._luma_dc.shape), np.uint16)
-        chroma = np.full((2, 1, 1, rows.stop - rows.start, columns.stop - columns.start), 2048, "u2")
+        chroma = np.full(
+            (2, 1, 1, rows.stop - rows.start, columns.stop - columns.start), 2048, "u2"
+        )
         self._luma_dc(self._plane(frame, 0), _ONLY, luma)
         for component in () if self._grey else (0, 1):
             self._chroma_dc(self._plane(frame, 1 + component), _ONLY, chroma[component])

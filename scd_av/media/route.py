@@ -18,6 +18,7 @@ from scd_av.positions import Position
 
 # Frames read on either side of a range, so that it is judged as in a full run.
 CONTEXT_FRAMES = 256
+NO_PICTURES = "no picture could be read; the video is damaged, scrambled or empty"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,10 @@ class FrameIndex:
     def __init__(self) -> None:
         self.offsets = array("q")  # -1 where unknown
         self.entries = bytearray()  # 1 where a decoder can start
+        self.types = bytearray()
+
+    def type(self, frame: int) -> str:
+        return chr(self.types[frame])
 
     def entry_offset(self, frame: int) -> int:
         """Looks back in display order, which for an open GOP's first B frames is the GOP before."""

@@ -55,4 +55,6 @@ def blend(
     weight = (256 * place // np.bincount(run)[run[chosen]]).astype(np.uint16)[:, None]
     for stack in stacks:
         flat = stack.reshape(len(stack), -1)
-        flat[chosen] = (flat[past[chosen]] * (256 - weight) + flat[future[chosen]] * weight + 128) >> 8
+        flat[chosen] = (
+            flat[past[chosen]] * (256 - weight) + flat[future[chosen]] * weight + 128
+        ) >> 8

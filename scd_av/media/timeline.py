@@ -18,7 +18,13 @@ class Timeline:
     """Times are whole ticks, `unit` to the second."""
 
     def __init__(
-        self, time_base: Fraction, origin: Fraction | None, rate: Fraction, may_jump: bool
+        self,
+        time_base: Fraction,
+        origin: Fraction | None,
+        rate: Fraction,
+        may_jump: bool,
+        *,
+        from_zero: bool = True,
     ) -> None:
         self.unit = math.lcm(time_base.denominator, _FIELD_TICKS)
         if (finer := math.lcm(self.unit, 2 * rate.numerator)) < 2**36:
@@ -26,6 +32,7 @@ class Timeline:
         self.ticks_per_stamp = int(time_base * self.unit)
         self.ticks_per_frame = max(round(self.unit / rate), 1)
         self._may_jump = may_jump
+        self._earliest = 0 if from_zero else -_JUMP_SECONDS * self.unit  # audio may have a lead-in
         self._shift = None if origin is None else -round(origin * self.unit)
         self._times = array("q")
         self._end = 0
@@ -34,8 +41,7 @@ class Timeline:
 
     @classmethod
     def of(cls, stream: VideoStream) -> "Timeline":
-        rate = facts.frame_rate(stream)
-        time_base = facts.fraction(stream.time_base) or 1 / rate
+        rate, time_base = facts.frame_rate(stream), facts.time_base(stream)
         return cls(time_base, facts.origin(stream), rate, facts.clock_may_jump(stream))
 
     def __len__(self) -> int:
@@ -44,6 +50,10 @@ class Timeline:
     def time(self, frame: int) -> Fraction:
         """When the frame starts; for the frame after the last, when that one ends."""
         return Fraction(self._times[frame] if frame < len(self) else self._end, self.unit)
+
+    def add_decoded(self, stamp: int, duration: int | None) -> None:
+        """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""
+        self.add((stamp,), (max(duration or 0, 0) * self.ticks_per_stamp or self.ticks_per_frame,))
 
     def add(self, stamps: Iterable[int], durations: Iterable[int]) -> None:
         """Append frames: timestamps in the stream's time base, or NO_TIMESTAMP; ticks shown."""
@@ -74,7 +84,7 @@ class Timeline:
                     times[later] -= leap
                 self._shift, self._surprise = old_shift, None
                 return max(by_old_clock, times[-1] + 1)
-        last = times[-1] if times else -1
+        last = times[-1] if times else self._earliest - 1
         too_far = _JUMP_SECONDS * self.unit if self._may_jump else 2**61
         if last < stated <= min(expected + too_far, 2**62):
             time = stated
