@@ -1,0 +1,20 @@
+"""The whole result, which `export` and `split --from` read back."""
+
+import json
+
+from scd_av.results import Analysis
+
+
+def render(analysis: Analysis) -> str:
+    return dumps(analysis.to_dict())
+
+
+def dumps(document: dict[str, object]) -> str:
+    """A line for each member, and for each item of a list: easy to read, and to diff."""
+    members = []
+    for name, value in document.items():
+        text = json.dumps(value)
+        if isinstance(value, list) and value:
+            text = "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
+        members.append(f"{json.dumps(name)}: {text}")
+    return "{" + ",\n ".join(members) + "}\n"

@@ -1,0 +1,21 @@
+"""Fills the HTML templates. Everything is escaped unless a template says otherwise."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from scd_av.positions import clock
+from scd_av.text import counted, printable
+
+
+def fill(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"clock": clock, "counted": counted, "printable": printable}
+    return environment.get_template(template).render(values)
