@@ -1,0 +1,158 @@
+"""`split`: one clip for each shot."""
+
+import os
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scd_av import outputs, pipeline
+from scd_av.errors import InputError, OptionError
+from scd_av.media.clips import encode_clips
+from scd_av.media.container import Input, is_pipe
+from scd_av.media.copying import Copier
+from scd_av.media.route import Request
+from scd_av.media.routing import open_route
+from scd_av.options import CRF, FilePath, Progress, Settings, check_range, thread_count
+from scd_av.reading import batches_of
+from scd_av.results import Analysis
+from scd_av.shots import pure_ranges
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Frames [start, end) of the source. With `copy` they may differ from those wanted."""
+
+    path: str
+    shot: int  # from 1
+    start: int
+    end: int
+    wanted_start: int
+    wanted_end: int
+
+
+@dataclass(frozen=True)
+class Split:
+    clips: tuple[Clip, ...]
+    warnings: tuple[str, ...]
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [dict(vars(clip)) for clip in self.clips]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"clips": self.rows(), "warnings": list(self.warnings)}
+
+
+def split(
+    path: FilePath,
+    output: FilePath,
+    *,
+    analysis: Analysis | None = None,
+    copy: bool = False,
+    trim_transitions: bool = False,
+    skip_blank: bool = False,
+    crf: int = CRF,
+    stream: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Split:
+    """Write each shot as a clip in the folder `output`.
+
+    The shots are those of `analysis`, or are found with `options`, which are `analyze`'s.
+    """
+    settings, name = Settings(**options), os.fspath(path)
+    threads = thread_count(settings.threads)
+    check_range("crf", crf, 0, 51)
+    if is_pipe(path):
+        raise OptionError("split needs a second reading, which a pipe does not allow")
+    if analysis is not None and settings != Settings(threads=settings.threads):
+        raise OptionError("the options that decide shots cannot change a saved analysis")
+    outputs.check_folder(output)
+    route = None
+    if analysis is None:
+        outcome = pipeline.run(path, stream, settings, traced=copy, progress=progress)
+        analysis, route = outcome.analysis, outcome.route
+    stream, total = analysis.source.stream if stream is None else stream, analysis.source.frames
+
+    def on_frame(frame: int) -> None:
+        if progress:
+            progress(frame, frame / total)
+
+    spans = [(shot.start, shot.end) for shot in analysis.shots]
+    if trim_transitions:
+        spans = pure_ranges(analysis.shots, analysis.transitions)
+    wanted = {
+        number: span
+        for number, (shot, span) in enumerate(zip(analysis.shots, spans), 1)
+        if span[0] < span[1] and not (skip_blank and shot.blank)
+    }
+
+    def clip_path(number: int, extension: str) -> str:
+        target = Path(output, outputs.numbered_name(name, number, len(spans)) + extension)
+        outputs.refuse_overwriting(target, [path])
+        return str(target)
+
+    with Input(path, stream) as source:
+        context, stated = source.stream.codec_context, analysis.source
+        if (
+            route is None
+            and context.width
+            and (context.width, context.height) != (stated.width, stated.height)
+        ):
+            raise InputError(
+                f"{name}: the analysis is of another video ({stated.width}x{stated.height})"
+            )
+        if not copy:
+            clips = [Clip(clip_path(n, ".mp4"), n, *span, *span) for n, span in wanted.items()]
+            encode_clips(source, [(c.start, c.end, c.path) for c in clips], crf, threads, on_frame)
+            return Split(tuple(clips), analysis.warnings)
+        if route is None or settings.end is not None:
+            request = Request(threads=threads, approximate=True, keep_index=True)
+            route = open_route(source.stream, "auto", request, "split")
+            for _ in batches_of(source, route):
+                pass
+        if len(route.timeline) < total:
+            raise InputError(f"{name}: it ends before frame {total - 1}, which the shots include")
+        copier = Copier(name, stream, route)
+        clips, notes = _copy(copier, wanted, len(route.timeline), clip_path, on_frame)
+    return Split(tuple(clips), (*analysis.warnings, *notes))
+
+
+def _copy(
+    copier: Copier,
+    wanted: dict[int, tuple[int, int]],
+    frames: int,
+    clip_path: Callable[[int, str], str],
+    on_frame: Callable[[int], None],
+) -> tuple[list[Clip], list[str]]:
+    keys = [*copier.key_frames, frames]
+    starts, ends = ({span[side] for span in wanted.values()} for side in (0, 1))
+
+    def moved(frame: int) -> int:
+        """Between two clips, the nearest key frame. At a loose end, the one that loses nothing."""
+        after = keys[bisect_left(keys, frame)]
+        before = after if after == frame else keys[bisect_left(keys, frame) - 1]
+        if frame in starts and frame in ends:
+            return before if frame - before <= after - frame or after == frames else after
+        return before if frame in starts else after
+
+    clips, ranges, notes, reached = [], [], [], 0
+    for number, (start, end) in wanted.items():
+        first, last = max(moved(start), reached), moved(end)
+        if first >= last:
+            notes.append(
+                f"shot {number} has no key frame of its own; its frames are in a neighbour's clip"
+            )
+            continue
+        ranges.append((first, last, clip_path(number, copier.extension)))
+        clips.append(Clip(ranges[-1][2], number, first, copier.shown_end(first, last), start, end))
+        reached = last
+        if first != start:
+            notes.append(f"shot {number} starts at key frame {first}, moved from frame {start}")
+        if last != end and end not in starts:
+            notes.append(f"shot {number} ends at key frame {last}, moved from frame {end}")
+    if any(clip.end > last for clip, (_, last, _) in zip(clips, ranges)):
+        notes.append("the GOPs are open, so a clip may end with the first frame of the next")
+    copier.copy(ranges, on_frame)
+    return clips, notes
