@@ -1,0 +1,79 @@
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import scd_av
+from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
+from scd_av.text import counted
+from scd_av_cli import options as o
+from scd_av_cli import terminal
+from scd_av_cli.terminal import figure
+
+EXAMPLE = "film.mp4 -o film.mpg --bitrate 6M --compare"
+CODING = "Coding"
+
+
+def encode(
+    path: o.Video,
+    output: Annotated[
+        str, o.option(o.OUTPUT, "PATH", "The video to write: .m2v, .mpg or .ts.", "--output", "-o")
+    ],
+    bitrate: Annotated[str, o.option(CODING, "RATE", "Bits a second of video: 6M, 800k.")] = str(
+        EncodeSettings.bitrate
+    ),
+    rate_control: Annotated[
+        str, o.option(CODING, "NAME", "adaptive or tm5.", choices=RATE_CONTROLS)
+    ] = EncodeSettings.rate_control,
+    gop: Annotated[
+        int, o.option(CODING, "FRAMES", "From one I picture to the next.")
+    ] = EncodeSettings.gop,
+    b_frames: Annotated[
+        int, o.option(CODING, "N", "B pictures between anchors.")
+    ] = EncodeSettings.b_frames,
+    compare: Annotated[
+        bool, o.option(CODING, None, "Measure the other rate control too.", "--compare")
+    ] = False,
+    stream: o.Stream = None,
+    threads: o.Threads = None,
+    stats: Annotated[
+        str | None, o.option(o.OUTPUT, "PATH", "Write each picture's bits and PSNR as CSV.")
+    ] = None,
+    html: o.Html = None,
+    format: o.ReportFormat = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Encode MPEG-2, with bits allotted by scene."""
+    format, _ = o.plan_output(format, None, o.REPORT_FORMATS)
+    with terminal.progress_bar(quiet) as progress:
+        result = scd_av.encode(
+            path,
+            output,
+            bitrate=bitrate,
+            rate_control=rate_control,
+            gop=gop,
+            b_frames=b_frames,
+            compare=compare,
+            stream=stream,
+            threads=threads,
+            stats=stats,
+            html=html,
+            progress=progress,
+        )
+    terminal.report(result, format, None, _parts)
+
+
+def _parts(result: Any) -> Iterator[Any]:
+    yield f"{result.output}: {counted(result.frames, 'frame')}, written with {result.runs[0].rate_control}"
+    yield ""
+    rows = (
+        (
+            run.rate_control,
+            f"{run.bit_rate / 1000:,.0f}",
+            figure(run.psnr, ".2f"),
+            figure(run.psnr_after_cuts, ".2f"),
+        )
+        for run in result.runs
+    )
+    yield terminal.table(["Rate control", "kbit/s", "PSNR dB", "After cuts"], rows, left=[0])
+    if result.cuts:
+        yield ""
+        yield f"PSNR is of luma. After cuts: the six frames from each of {counted(len(result.cuts), 'cut')}."

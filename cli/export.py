@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+import scd_av
+from scd_av import outputs
+from scd_av_cli import options as o
+from scd_av_cli import shot_list
+
+EXAMPLE = "shots.json -o shots.edl"
+
+
+def export(
+    path: Annotated[str, typer.Argument(metavar="RESULT.json", help="A result saved as JSON.")],
+    format: o.ExportFormat = None,
+    output: o.OutputFile = None,
+) -> None:
+    """Write a saved result in another format."""
+    format, output = shot_list.plan(format, output, path)
+    analysis = scd_av.read_result(path)
+    outputs.check_files([output], [analysis.source.path])
+    shot_list.write(analysis, format, output)

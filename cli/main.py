@@ -1,0 +1,74 @@
+"""The entry point: gathers the commands, and turns every failure into one line and a status."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import scd_av
+from scd_av.errors import Error, OptionError
+from scd_av_cli.terminal import complain
+
+COMMANDS = {
+    "Finding shots": ("analyze", "batch"),
+    "Using them": ("export", "split", "encode"),
+    "Research": ("compare", "evaluate", "inspect", "detectors"),
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"scd-av {scd_av.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the shots in a video without decoding it."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """With `only`, the other commands are left out, which saves their share of start-up."""
+    app = typer.Typer(
+        name="scd-av",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="Example: scd-av analyze film.mpg --keyframes out",
+    )
+    app.callback()(_root)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if only in (None, name):
+                module = import_module(f"scd_av_cli.{name}")
+                example = f"Example: scd-av {name} {module.EXAMPLE}"
+                app.command(name, rich_help_panel=panel, epilog=example)(getattr(module, name))
+    return app
+
+
+def run() -> None:
+    # Nothing here uses BLAS, whose threads would start with numpy and spin outside --threads.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that part files are removed
+    streams: list[Any] = [sys.stdout, sys.stderr]
+    for stream in filter(None, streams):
+        stream.reconfigure(errors="replace")
+    named = [name for names in COMMANDS.values() for name in names if [name] == sys.argv[1:2]]
+    try:
+        build_app(*named)(prog_name="scd-av")
+    except Error as error:
+        complain("error", error)
+        sys.exit(2 if isinstance(error, OptionError) else 1)
+    except MemoryError:
+        complain("error", "out of memory")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
