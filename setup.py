@@ -19,6 +19,9 @@ COMPILED = [
     "scd_av.kernels.features",
     "scd_av.kernels.histograms",
     "scd_av.kernels.shrink",
+    "scd_av.ratecontrol.blocks",
+    "scd_av.ratecontrol.coder",
+    "scd_av.ratecontrol.motion",
 ]
 
 # Fused multiply-adds would round differently from one machine to the next.

@@ -1,0 +1,133 @@
+"""`encode`: a video as MPEG-2, and how each rate control fared."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from scd_av import outputs
+from scd_av.errors import OptionError
+from scd_av.media import facts
+from scd_av.media.container import Input, is_pipe
+from scd_av.media.transcoding import MUXERS, SteadyFrames, multiplex
+from scd_av.options import FilePath, Progress, thread_count
+from scd_av.pipeline import analyze
+from scd_av.ratecontrol import headers
+from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
+from scd_av.ratecontrol.sequence import PictureStats, SequenceCoder, groups
+from scd_av.text import csv_table
+
+FRAMES_AFTER_CUT = 6
+
+
+@dataclass(frozen=True)
+class Run:
+    """PSNR is the mean over frames, of luma, in dB."""
+
+    rate_control: str
+    bit_rate: int
+    psnr: float
+    psnr_after_cuts: float | None
+    pictures: tuple[PictureStats, ...]  # in display order
+
+
+@dataclass(frozen=True)
+class Encoding:
+    output: str
+    frames: int
+    macroblocks: int  # in a picture
+    cuts: tuple[int, ...]  # looked for only to compare or to report
+    runs: tuple[Run, ...]  # the first is the one written
+    warnings: tuple[str, ...]
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [{k: v for k, v in vars(run).items() if k != "pictures"} for run in self.runs]
+
+    def to_dict(self) -> dict[str, Any]:
+        lists = {"cuts": list(self.cuts), "runs": self.rows(), "warnings": list(self.warnings)}
+        return vars(self) | lists
+
+
+def encode(
+    path: FilePath,
+    output: FilePath,
+    *,
+    bitrate: str | int = EncodeSettings.bitrate,
+    rate_control: str = EncodeSettings.rate_control,
+    gop: int = EncodeSettings.gop,
+    b_frames: int = EncodeSettings.b_frames,
+    compare: bool = False,
+    stream: int | None = None,
+    threads: int | None = None,
+    stats: FilePath | None = None,
+    html: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Encoding:
+    """Write `output` (.m2v, .mpg or .ts). With `compare`, the other rate control is measured too."""
+    settings = EncodeSettings(
+        bitrate=bitrate, rate_control=rate_control, gop=gop, b_frames=b_frames
+    )
+    muxer = MUXERS.get(Path(output).suffix.lower())
+    if muxer is None:
+        raise OptionError(f"{os.fspath(output)}: the name must end in .m2v, .mpg or .ts")
+    if is_pipe(path):
+        raise OptionError("encode reads audio and video apart, which a pipe does not allow")
+    outputs.check_files([output, stats, html], [path])
+    names = [rate_control, *(name for name in RATE_CONTROLS if compare and name != rate_control)]
+    pictures: dict[str, list[PictureStats]] = {name: [] for name in names}
+
+    with Input(path, stream) as source:
+        rate_code = headers.nearest_frame_rate(facts.frame_rate(source.stream))
+        frames = SteadyFrames(source, thread_count(threads))
+        sequence = headers.Sequence(
+            frames.width,
+            frames.height,
+            rate_code,
+            settings.bits_a_second,
+            frames.aspect,
+            frames.colour,
+        )
+        rate = sequence.frame_rate
+        coders = {name: SequenceCoder(sequence, name) for name in names}
+        with multiplex(output, muxer, source, frames, rate, sequence.bit_rate) as writer:
+            for group in groups(frames.at_rate(rate), gop, b_frames):
+                for name, coder in coders.items():
+                    for data, picture, _ in coder.code(group):
+                        pictures[name].append(picture)
+                        if name == rate_control:
+                            writer.add(data, picture.frame, picture.type == "I")
+                if progress:
+                    progress(len(pictures[rate_control]), source.share_read())
+
+    warnings = source.warnings + ["MPEG-2 cannot state the source's rotation"] * frames.is_turned
+    cuts: tuple[int, ...] = ()
+    if compare or html is not None:
+        found = analyze(path, stream=stream, threads=threads).transitions
+        cuts = tuple(round((t.time - frames.start) * rate) for t in found if t.kind == "cut")
+    runs = tuple(summarise(name, pictures[name], float(rate), cuts) for name in names)
+    macroblocks = -(-frames.width // 16) * -(-frames.height // 16)
+    result = Encoding(
+        os.fspath(output), len(runs[0].pictures), macroblocks, cuts, runs, tuple(warnings)
+    )
+    if stats is not None:
+        rows = [vars(p) | {"rate_control": run.rate_control} for run in runs for p in run.pictures]
+        outputs.write_file(stats, csv_table(rows))
+    if html is not None:
+        from scd_av.ratecontrol.report import render_report
+
+        outputs.write_file(html, render_report(result, Path(path).name))
+    return result
+
+
+def summarise(name: str, pictures: list[PictureStats], rate: float, cuts: tuple[int, ...]) -> Run:
+    pictures = sorted(pictures, key=lambda picture: picture.frame)
+    after = {frame for cut in cuts for frame in range(cut, cut + FRAMES_AFTER_CUT)}
+    near = [picture.psnr for picture in pictures if picture.frame in after]
+    return Run(
+        name,
+        round(rate * fmean(picture.bits + picture.stuffing_bits for picture in pictures)),
+        round(fmean(picture.psnr for picture in pictures), 3),
+        round(fmean(near), 3) if near else None,
+        tuple(pictures),
+    )
