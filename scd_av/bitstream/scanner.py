@@ -327,19 +327,15 @@ class Scanner:
             or new.chroma_format != old.chroma_format
             or new.mpeg2 != old.mpeg2
         )
+        plausible: cython.bint = new.width > 0 and new.height > 0
+        if not (plausible or old.width):
+            return False
         if resized:
-            plausible: cython.bint = new.width > 0 and new.height > 0
-            if old.width:
-                # Mid-stream, a header that cannot be right is damage, and the old one holds.
-                if not (
-                    plausible
-                    and new.mpeg2 == self._header_extended
-                    and picture_size_allowed(new.width, new.height)
-                ):
-                    self._announced, self._loss = old, True
-                    return True
-            elif not plausible:
-                return False
+            # Mid-stream, a header that cannot be right is damage, and the old one holds.
+            plausible &= new.mpeg2 == self._header_extended
+            if old.width and not (plausible and picture_size_allowed(new.width, new.height)):
+                self._announced, self._loss = old, True
+                return True
             check_picture_size(new.width, new.height)
             self._end_frame()
             if self._last_anchor >= 0 and not old.low_delay:
