@@ -19,13 +19,14 @@ COMPILED = [
     "scd_av.kernels.features",
     "scd_av.kernels.histograms",
     "scd_av.kernels.shrink",
+    "scd_av.kernels.thumbnails",
     "scd_av.ratecontrol.blocks",
     "scd_av.ratecontrol.coder",
     "scd_av.ratecontrol.motion",
 ]
 
 # Fused multiply-adds would round differently from one machine to the next.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["-O3", "-g0", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 
 setup(
     ext_modules=cythonize(

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.kernels.thumbnails import ranges
+
 THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
 NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
@@ -66,7 +68,7 @@ class Pictures:
     @cached_property
     def blank(self) -> NDArray[np.bool_]:
         """Which frames are of one flat level, such as black."""
-        return np.ptp(self.thumbnails.reshape(len(self), -1), axis=1) <= _FLAT_LEVELS
+        return ranges(self.thumbnails) <= _FLAT_LEVELS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,6 +5,9 @@ cdef extern from "bits.h" nogil:
     # The 57 or more bits from a bit position on, the first of them in the word's top bit.
     uint64_t peek "scd_peek"(const uint8_t *data, int64_t position)
 
+cdef extern from * nogil:
+    bint unlikely(bint condition)  # Cython's own hint to the compiler
+
 
 cdef inline int top(uint64_t window, int count) noexcept nogil:
     # Two shifts, so that a count of 0 is defined.

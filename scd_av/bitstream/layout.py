@@ -48,7 +48,7 @@ class CodedBatch:
         )
 
     def display_order(self) -> NDArray[np.intp]:
-        """The frames that a decoder puts out, as indexes: each anchor after the Bs that follow it."""
+        """The frames that a decoder puts out: each anchor after the Bs coded next."""
         is_anchor = self.types != B_PICTURE
         order = np.argsort(2 * np.cumsum(is_anchor) + is_anchor, kind="stable")
         return order[self.frames["hidden"][order] == 0]

@@ -11,6 +11,7 @@ from cython.cimports.scd_av.bitstream.lookup import (
     STEP_DC_BIAS,
     STEP_DC_SHIFT,
     STEP_ENDED,
+    STEP_OPENS,
     Code,
     Tables,
 )
@@ -40,7 +41,7 @@ def _fill(table: cython.pointer[Code], index_bits: cython.int, entries: dict) ->
 
 @cython.cfunc
 def _fill_lengths(lengths: cython.p_uchar, coefficients: dict) -> None:
-    # Codes longer than the index share their length with all others of the same first 12 bits.
+    # Codes longer than the index share their length with all others of the same first bits.
     index: cython.int
     for bits in coefficients.values():
         length: cython.int = len(bits)
@@ -82,7 +83,7 @@ def _first_step(index: cython.int, table: cython.int) -> cython.int:
     dc: cython.int = 2 * code.value + 1 if code.length else 0
     if (index >> (STEP_BITS - used)) & 1:
         dc = -dc
-    return _step(index, used, table) | (dc + STEP_DC_BIAS) << STEP_DC_SHIFT
+    return _step(index, used, table) | (dc + STEP_DC_BIAS) << STEP_DC_SHIFT | STEP_OPENS
 
 
 @cython.cfunc
@@ -111,16 +112,17 @@ def _build() -> None:
     block: cython.int
     for table in (MPEG1_B14, MPEG2_B14, MPEG2_B15):
         for index in range(1 << STEP_BITS):
-            _tables.steps[table][index] = _step(index, 0, table) | STEP_DC_BIAS << STEP_DC_SHIFT
+            _tables.steps[table][index] = _step(index, 0, table)
             if table != MPEG2_B15:
                 _tables.steps[table][STEP_ENDED + index] = _first_step(index, table)
     for index in range(32):
         _tables.quantiser_scale[0][index] = 2 * index
         _tables.quantiser_scale[1][index] = codes.NON_LINEAR_SCALE[index]
     for index in range(64):
-        for block in range(5, -1, -1):
-            if index & (32 >> block):
-                _tables.block_order[index] = _tables.block_order[index] << 4 | 8 | block
+        for block in range(6):
+            coded: cython.bint = index & (32 >> block) != 0
+            _tables.block_places[index][block] = _tables.block_places[index][6] if coded else 7
+            _tables.block_places[index][6] += coded
 
 
 _build()

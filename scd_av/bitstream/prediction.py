@@ -36,6 +36,7 @@ from cython.cimports.scd_av.bitstream.syntax import (
     Picture,
     Sequence,
 )
+from cython.cimports.scd_av.kernels.hot import hot_void
 
 from scd_av.bitstream.layout import CodedBatch
 
@@ -277,7 +278,7 @@ def _rebuild_frame(
     past: Image,
     future: Image,
     target: Image,
-) -> cython.void:
+) -> hot_void:
     local: Grid = shared[0]
     grid: cython.pointer[Grid] = cython.address(local)
     terms = cython.declare(cython.int[8])
@@ -295,10 +296,14 @@ def _rebuild_frame(
             else:  # a concealed macroblock too: its vector and residual are zero
                 levels = _predict_frame(grid, past, column, row, mb, 0)
             _dequantise(grid, mb, terms)
-            if mb.flags & FIELD_DCT:  # blocks 0 and 1 hold the top field's lines, all 16 high
-                terms[6] = (terms[0] + terms[1] - terms[2] - terms[3]) // 4
-                terms[0] = terms[2] = (terms[0] + terms[2]) // 2
-                terms[1] = terms[3] = (terms[1] + terms[3]) // 2
+            # With field DCT, blocks 0 and 1 hold the top field's lines, all 16 high. A mask serves
+            # for a branch, which would often be mispredicted.
+            in_fields: cython.int = -(mb.flags & FIELD_DCT != 0)
+            left: cython.int = (terms[0] - terms[2]) >> 1 & in_fields
+            right: cython.int = (terms[1] - terms[3]) >> 1 & in_fields
+            terms[0], terms[2] = terms[0] - left, terms[2] + left
+            terms[1], terms[3] = terms[1] - right, terms[3] + right
+            terms[6] = (left + right) >> 1
             _store(grid, target, column, row, levels, terms)
             mb += 1
 

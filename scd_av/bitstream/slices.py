@@ -10,7 +10,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.scd_av.bitstream.bits import find_zero_pair, peek, top
+from cython.cimports.scd_av.bitstream.bits import find_zero_pair, peek, top, unlikely
 from cython.cimports.scd_av.bitstream.lookup import (
     ADDRESS_ESCAPE,
     ADDRESS_STUFFING,
@@ -22,6 +22,7 @@ from cython.cimports.scd_av.bitstream.lookup import (
     STEP_DC_SHIFT,
     STEP_ENDED,
     STEP_LENGTH,
+    STEP_OPENS,
     Code,
     Tables,
     tables,
@@ -48,6 +49,7 @@ from cython.cimports.scd_av.bitstream.syntax import (
     Picture,
     Sequence,
 )
+from cython.cimports.scd_av.kernels.hot import hot_void
 
 from scd_av.bitstream.layout import CodedBatch
 
@@ -120,39 +122,49 @@ def _rare_coefficient(
 @cython.nogil
 @cython.exceptval(check=False)
 def _read_inter_blocks(
-    s: cython.pointer[Slice], order: uint32_t, dc: cython.pointer[int16_t]
+    s: cython.pointer[Slice], pattern: cython.int, dc: cython.pointer[int16_t]
 ) -> cython.void:
     """Pass the coded blocks of a pattern, keeping their DC terms.
 
     One loop serves them all and a block's end is data, not a branch, so the processor mispredicts
-    once a macroblock instead of once a block.
+    once a macroblock instead of once a block. Every step is written down, and all but those that
+    open a block are written over.
     """
     data: cython.pointer[cython.const[uint8_t]] = s.data
     steps: cython.pointer[uint16_t] = s.inter_steps
+    places: cython.p_uchar = s.tables.block_places[pattern]
     position: int64_t = s.position
     index: uint64_t = STEP_ENDED | peek(data, position) >> (64 - STEP_BITS)
-    term: cython.int = 0
+    remaining: uint64_t = places[6] * STEP_ENDED
+    openings = cython.declare(uint16_t[8])
+    opened: uint64_t = 0
     rare_term = cython.declare(cython.int)
-    while order:
+    rare_terms = cython.declare(int16_t[8])  # those too large for a step
+    memset(openings, 0, cython.sizeof(openings))
+    memset(rare_terms, 0, cython.sizeof(rare_terms))
+    openings[7] = STEP_DC_BIAS << STEP_DC_SHIFT
+    while remaining:
         window: uint64_t = peek(data, position)
-        step: uint32_t = steps[index]
-        length: uint32_t = step & STEP_LENGTH
-        if length == 0 or position > s.limit:
-            length = _rare_coefficient(s.tables, window, s.mpeg2, cython.address(rare_term))
-            if length == 0 or position > s.limit:
+        step: uint64_t = steps[index]
+        if unlikely(step == 0 or position > s.limit):
+            step = _rare_coefficient(s.tables, window, s.mpeg2, cython.address(rare_term))
+            if step == 0 or position > s.limit:
                 s.failed = True
                 break
             if index & STEP_ENDED:
-                term = rare_term
-            step = STEP_DC_BIAS << STEP_DC_SHIFT
-        ended: uint32_t = step & STEP_ENDED
-        index = ended | (window << length) >> (64 - STEP_BITS)
-        position += length
-        term += cython.cast(cython.int, (step >> STEP_DC_SHIFT) & 63) - STEP_DC_BIAS
-        dc[order & 7] = cython.cast(int16_t, term)
-        term &= cython.cast(cython.int, ended // STEP_ENDED) - 1
-        order >>= 4 * (ended // STEP_ENDED)
+                rare_terms[opened] = cython.cast(int16_t, rare_term)
+                step |= STEP_OPENS | STEP_DC_BIAS << STEP_DC_SHIFT
+        index = step & STEP_ENDED | (window << (step & STEP_LENGTH)) >> (64 - STEP_BITS)
+        position += step & STEP_LENGTH
+        openings[opened] = cython.cast(uint16_t, step)
+        opened += step // STEP_OPENS
+        remaining -= step & STEP_ENDED
     s.position = position
+    block: cython.int
+    for block in range(8):  # vectorised
+        rare_terms[block] += ((openings[block] >> STEP_DC_SHIFT) & 63) - STEP_DC_BIAS
+    for block in range(6):
+        dc[block] = rare_terms[places[block]]
 
 
 @cython.cfunc
@@ -177,7 +189,7 @@ def _read_intra_block(s: cython.pointer[Slice], component: cython.int) -> cython
         window = peek(data, position)
         step = s.intra_steps[index]
         length: uint32_t = step & STEP_LENGTH
-        if length == 0 or position > s.limit:
+        if unlikely(length == 0 or position > s.limit):
             if not s.mpeg2:
                 length = _rare_coefficient(s.tables, window, False, cython.address(unused))
             if length == 0 or position > s.limit:
@@ -219,12 +231,11 @@ def _read_pattern_blocks(s: cython.pointer[Slice], mb: cython.pointer[Macroblock
     pattern: Code = s.tables.block_pattern[window >> 55]
     s.failed |= pattern.length == 0
     s.position += pattern.length + s.extra_blocks
-    _read_inter_blocks(s, s.tables.block_order[pattern.value], mb.dc)
+    _read_inter_blocks(s, pattern.value, mb.dc)
     if s.extra_blocks:
         extra = cython.declare(int16_t[6])
-        memset(extra, 0, cython.sizeof(extra))
         more: cython.int = top(window << pattern.length, s.extra_blocks) << (6 - s.extra_blocks)
-        _read_inter_blocks(s, s.tables.block_order[more], extra)
+        _read_inter_blocks(s, more, extra)
         mb.dc[4] = cython.cast(int16_t, mb.dc[4] + extra[0] + extra[2] + extra[4])
         mb.dc[5] = cython.cast(int16_t, mb.dc[5] + extra[1] + extra[3] + extra[5])
 
@@ -448,7 +459,7 @@ def _read_slice(
     macroblocks: cython.pointer[Macroblock],
     address: cython.int,
     end: cython.int,
-    last_of_picture: cython.bint,
+    junk_follows: cython.bint,
 ) -> cython.int:
     """The address after the slice's last macroblock, or -1 if it is damaged."""
     state: Slice = shared[0]  # a local, so that the compiler may keep it in registers
@@ -456,8 +467,8 @@ def _read_slice(
     while True:
         _read_macroblock(s, macroblocks + address)
         address += 1
-        if s.failed or (last_of_picture and address == end):
-            break  # some encoders leave junk after a picture's last macroblock
+        if s.failed or (junk_follows and address == end):
+            break
         increment: cython.int = _read_address_increment(s)
         s.failed |= address + increment > end
         if increment == 0 or s.failed:
@@ -477,6 +488,27 @@ def _conceal(macroblocks: cython.pointer[Macroblock], first: int64_t, end: int64
     for address in range(first, end):
         memset(macroblocks + address, 0, cython.sizeof(Macroblock))
         macroblocks[address].flags = CONCEALED
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _fill_gap(
+    macroblocks: cython.pointer[Macroblock],
+    first: cython.int,
+    end: cython.int,
+    width: cython.int,
+    row_step: cython.int,
+) -> cython.void:
+    """Rows that were passed over repeat the row above. Anything else that is missing is damage."""
+    while first < end:
+        stop: cython.int = min((first // width + 1) * width, end)
+        if first // width % row_step:
+            size: cython.size_t = (stop - first) * cython.sizeof(Macroblock)
+            memcpy(macroblocks + first, macroblocks + first - width, size)
+        else:
+            _conceal(macroblocks, first, stop)
+        first = stop
 
 
 @cython.cfunc
@@ -511,19 +543,22 @@ def _read_picture(
     picture: cython.pointer[Picture],
     macroblocks: cython.pointer[Macroblock],
     count: cython.int,
-) -> cython.int:
-    """Fill in all `count` macroblocks, by concealment if need be. Returns the bad slices."""
+    row_step: cython.int,
+    bad_slices: cython.pointer[cython.Py_ssize_t],
+) -> hot_void:
+    """Fill in all `count` macroblocks, by concealment if need be, and count the bad slices."""
     s = cython.declare(Slice)
     memset(cython.address(s), 0, cython.sizeof(Slice))
     s.data = data
     _prepare(cython.address(s), sequence, picture)
-    bad_slices: cython.int = 0
     filled: cython.int = 0
     last_start: cython.int = -1
     at: int64_t = picture.start
     while at < picture.end - 3:
         at = find_zero_pair(data, at, picture.end - 3) + 1
         if at > picture.end - 3 or data[at + 1] != 1 or data[at + 2] > 0xAF:
+            continue
+        if (data[at + 2] - 1) % row_step:
             continue
         s.position = 8 * (at + 2)
         start: cython.int = _read_slice_header(cython.address(s), sequence)
@@ -533,24 +568,31 @@ def _read_picture(
             end: cython.int = count
             if sequence.mpeg2:
                 end = (start // sequence.mb_width + 1) * sequence.mb_width
-            bad_slices += start < filled  # the slice before ran over
-            _conceal(macroblocks, filled, start)
+            bad_slices[0] += start < filled  # the slice before ran over
+            _fill_gap(macroblocks, filled, start, sequence.mb_width, row_step)
             filled = start
-            after = _read_slice(cython.address(s), macroblocks, start, end, end == count)
+            # IMX recorders pad each picture out with bytes that need not be zero.
+            padded: cython.bint = end == count and s.extra_blocks and sequence.low_delay
+            after = _read_slice(cython.address(s), macroblocks, start, end, padded)
         if after < 0:
-            bad_slices += 1
+            bad_slices[0] += 1
         else:
             filled, last_start = after, start
         # A damaged slice may have run a little way into the next start code.
         at = max(at + 3, (s.position >> 3) - (8 if after < 0 else 0))
-    _conceal(macroblocks, filled, count)
-    return bad_slices
+    _fill_gap(macroblocks, filled, count, sequence.mb_width, row_step)
 
 
-def parse(batch: CodedBatch, chosen: cython.Py_ssize_t[::1], macroblocks: Any) -> Any:
+def parse(
+    batch: CodedBatch,
+    chosen: cython.Py_ssize_t[::1],
+    row_steps: cython.Py_ssize_t[::1],
+    macroblocks: Any,
+) -> Any:
     """Parse the chosen frames into their rows of `macroblocks`. Returns each one's bad slices.
 
-    A frame of two field pictures has the first field's macroblocks, then the second's.
+    A frame of two field pictures has the first field's macroblocks, then the second's. Where a
+    frame's row step is 2, which only MPEG-2 allows, just every other row is read.
     """
     sequence: Sequence = batch.sequence
     data: cython.const[uint8_t][::1] = batch.data
@@ -569,12 +611,14 @@ def parse(batch: CodedBatch, chosen: cython.Py_ssize_t[::1], macroblocks: Any) -
             parts: cython.int = 1 if first.picture_structure == FRAME_PICTURE else 2
             for field in range(parts):
                 if first[field].picture_coding_type:
-                    bad_slices[i] += _read_picture(
+                    _read_picture(
                         cython.address(data[0]),
                         cython.address(sequence),
                         first + field,
                         target + field * (count // 2),
                         count // parts,
+                        row_steps[chosen[i]],
+                        cython.address(bad_slices[i]),
                     )
                 else:
                     _conceal(target, count // 2, count)

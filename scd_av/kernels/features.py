@@ -8,10 +8,11 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import sqrtf
+from cython.cimports.libc.math import fabsf, sqrtf
 from cython.cimports.libc.stdint import int16_t, int32_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.scd_av.kernels.hot import hot_void
 
 COUNT = 96
 # A frame's row is complete once this many more frames have come.
@@ -41,6 +42,10 @@ Prepared = cython.struct(
     distance=cython.float[6],
     square_distance=cython.float[6],
     edge_distance=cython.float[6],
+)
+# Rings of the latest frames, and of the rows that are still being filled.
+History = cython.struct(
+    frames=Prepared[33], rows=cython.float[3072], hue_bins=uint8_t[256], count=int64_t
 )
 
 
@@ -120,7 +125,7 @@ def _prepare_texture(p: cython.pointer[Prepared]) -> cython.void:
     knee: cython.float = 3 + sqrtf(p.edge_energy) / 4
     for x in range(576):
         edge: cython.float = p.edges[x]
-        p.detail[x] = cython.cast(cython.int, 128 + 127 * edge / (abs(edge) + knee))
+        p.detail[x] = cython.cast(cython.int, 128 + 127 * edge / (fabsf(edge) + knee))
 
     normalised = cython.declare(uint8_t[576])
     gain: cython.float = 40 / (sqrtf(p.energy) + 2)
@@ -215,7 +220,7 @@ def _compare(
 def _match(
     a: cython.pointer[Prepared], b: cython.pointer[Prepared], reach: cython.int, row: cython.p_float
 ) -> cython.void:
-    """Four features of how well b's blocks are found in a, up to 4 cells across and `reach` down."""
+    """Four features of how well a holds b's blocks, up to 4 cells across and `reach` down."""
     total: cython.float = 0
     texture: cython.float = 0
     soft_best: cython.float = 0
@@ -230,14 +235,14 @@ def _match(
         home: Bytes = _block(a, block)
         still: cython.int = _sad(wanted, home, 48)
         best: cython.int = still
-        if still > 48:  # or there is nothing left to explain
+        detail: cython.float = (a.texture[block] + b.texture[block]) / 2
+        if still > 48 + 20 * detail:  # or any shift by a whole cell would be worse
             for dx in range(-4, 5):
                 for dy in range(-reach, reach + 1):
                     best = min(best, _sad(wanted, home + 192 * dx + 8 * dy, 48))
         total += best
         moved += still
         worst = max(worst, best)
-        detail: cython.float = (a.texture[block] + b.texture[block]) / 2
         texture += detail
         # A mean that leans to the blocks which match best, leaving out flat ones such as bars.
         weight: cython.float = min(detail, 6)
@@ -307,21 +312,65 @@ def _spread(b: cython.pointer[Prepared]) -> cython.float:
     return (distance * distance + 0.02) / (b.square_distance[0] + 0.1)
 
 
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _frame(h: cython.pointer[History], back: cython.int) -> cython.pointer[Prepared]:
+    return h.frames + (h.count - back) % 33
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _row(h: cython.pointer[History], back: cython.int) -> cython.p_float:
+    return h.rows + 96 * ((h.count - back) & 31)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _measure(h: cython.pointer[History]) -> hot_void:
+    """Each feature goes in the row of the frame at the middle of those that it spans."""
+    now: cython.pointer[Prepared] = _frame(h, 0)
+    row: cython.p_float = _row(h, 0)
+    _prepare(now, h.hue_bins, row)
+    if h.count == 64:  # before its first frame, a video is taken to stand still
+        slot: cython.int
+        for slot in range(1, 33):
+            _frame(h, slot)[0] = now[0]
+    for slot in range(6):
+        lag: cython.int = 1 << slot
+        _compare(_frame(h, lag), now, slot, _row(h, lag // 2) + 7 + 6 * slot)
+    _compare(_frame(h, 3), now, -1, _row(h, 1) + 43)
+    for slot in range(3):
+        lag = 1 << slot if slot < 2 else 6
+        _match(_frame(h, lag), now, 3 if slot == 0 else 2, _row(h, lag // 2) + 49 + 4 * slot)
+    for slot in range(5):
+        lag = 1 << slot
+        _between(_frame(h, 2 * lag), _frame(h, lag), now, slot, _row(h, lag) + 61 + 5 * slot)
+    before: cython.pointer[Prepared] = _frame(h, 1)
+    row[86] = _signed_log(2 * (now.mean - before.mean))
+    row[87] = _signed_log(100 * (now.log_contrast - before.log_contrast))
+    row[88] = _log(_spread(now) + 0.01)
+    before, row = _frame(h, 8), _row(h, 4)
+    row[89] = _signed_log(now.mean - before.mean)
+    row[90] = _signed_log(40 * (now.log_contrast - before.log_contrast))
+
+
 @cython.final
 @cython.cclass
 class Features:
     """Fed thumbnails, it gives a row of COUNT features for each, DELAY frames late."""
 
-    _frames: Prepared[33]
-    _rows: cython.float[3072]  # a ring of 32 rows
-    _hue_bins: uint8_t[256]
-    _count: int64_t
+    _history: History
 
     def __init__(self) -> None:
         level: cython.int
         for level in range(256):  # fine near grey, where most colours lie
-            self._hue_bins[level] = sum([level - 128 >= e for e in (-24, -11, -4, -1, 2, 5, 12)])
-        self._count = 64
+            self._history.hue_bins[level] = sum(
+                [level - 128 >= e for e in (-24, -11, -4, -1, 2, 5, 12)]
+            )
+        self._history.count = 64
 
     def feed(
         self,
@@ -336,60 +385,15 @@ class Features:
             raise ValueError(f"unexpected shapes {shapes}")
         result = np.empty((count, COUNT), np.float32)
         out: cython.float[:, ::1] = result
+        h: cython.pointer[History] = cython.address(self._history)
         i: cython.Py_ssize_t
         with cython.nogil:
             for i in range(count):
-                frame: cython.pointer[Prepared] = self._frame(0)
+                frame: cython.pointer[Prepared] = _frame(h, 0)
                 memcpy(frame.luma, cython.address(thumbnails[i, 0, 0]), 576)
                 memcpy(frame.color, cython.address(colors[i, 0, 0, 0]), 288)
-                memcpy(self._row(0) + 91, cython.address(coding[i, 0]), 5 * 4)
-                self._measure()
-                memcpy(cython.address(out[i, 0]), self._row(16), 96 * 4)
-                self._count += 1
+                memcpy(_row(h, 0) + 91, cython.address(coding[i, 0]), 5 * 4)
+                _measure(h)
+                memcpy(cython.address(out[i, 0]), _row(h, 16), 96 * 4)
+                h.count += 1
         return result
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def _frame(self, back: cython.int) -> cython.pointer[Prepared]:
-        return self._frames + (self._count - back) % 33
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def _row(self, back: cython.int) -> cython.p_float:
-        return self._rows + 96 * ((self._count - back) & 31)
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def _measure(self) -> cython.void:
-        """Each feature goes in the row of the frame at the middle of those that it spans."""
-        now: cython.pointer[Prepared] = self._frame(0)
-        row: cython.p_float = self._row(0)
-        _prepare(now, self._hue_bins, row)
-        if self._count == 64:  # before its first frame, a video is taken to stand still
-            slot: cython.int
-            for slot in range(1, 33):
-                self._frame(slot)[0] = now[0]
-        for slot in range(6):
-            lag: cython.int = 1 << slot
-            _compare(self._frame(lag), now, slot, self._row(lag // 2) + 7 + 6 * slot)
-        _compare(self._frame(3), now, -1, self._row(1) + 43)
-        for slot in range(3):
-            lag = 1 << slot if slot < 2 else 6
-            _match(
-                self._frame(lag), now, 3 if slot == 0 else 2, self._row(lag // 2) + 49 + 4 * slot
-            )
-        for slot in range(5):
-            lag = 1 << slot
-            _between(
-                self._frame(2 * lag), self._frame(lag), now, slot, self._row(lag) + 61 + 5 * slot
-            )
-        before: cython.pointer[Prepared] = self._frame(1)
-        row[86] = _signed_log(2 * (now.mean - before.mean))
-        row[87] = _signed_log(100 * (now.log_contrast - before.log_contrast))
-        row[88] = _log(_spread(now) + 0.01)
-        before, row = self._frame(8), self._row(4)
-        row[89] = _signed_log(now.mean - before.mean)
-        row[90] = _signed_log(40 * (now.log_contrast - before.log_contrast))

@@ -20,23 +20,22 @@ from scd_av.media.decoder import decode_quietly
 from scd_av.media.timeline import Timeline
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 8: "7.1"}
+_OPTIONS = {"aac_coder": "fast"}  # at these rates the default is slower, and can distort tones
 _SLACK = Fraction(1, 50)  # a smaller gap or overlap is only a rounded timestamp
 
 
 def track_indexes(source: Input) -> list[int]:
     """The audio that belongs with the video: decodable, and on its clock."""
-    video = source.stream
-    origin = facts.origin(video)
-    indexes = []
-    for stream in source.container.streams.audio:
-        context: Any = stream.codec_context
-        start = None if stream.start_time is None else stream.start_time * facts.time_base(stream)
-        foreign = (
-            facts.clock_may_jump(video) and None not in (start, origin) and abs(start - origin) > 10
-        )  # type: ignore[operator]
-        if context is not None and context.sample_rate and not foreign:
-            indexes.append(stream.index)
-    return indexes
+    origin = facts.origin(source.stream) if facts.clock_may_jump(source.stream) else None
+
+    def belongs(stream: Any) -> bool:
+        if stream.codec_context is None or not stream.codec_context.sample_rate:
+            return False
+        if origin is None or stream.start_time is None:
+            return True
+        return abs(stream.start_time * facts.time_base(stream) - origin) <= facts.NEARBY_SECONDS
+
+    return [stream.index for stream in source.container.streams.audio if belongs(stream)]
 
 
 class Track:
@@ -106,7 +105,7 @@ class EncodedTrack(Track):
         self._written: int | None = None  # the sample that the open clip has reached
 
     def add_to(self, output: Any) -> Any:
-        target = output.add_stream(self._codec, self._rate, layout=self._layout)
+        target = output.add_stream(self._codec, self._rate, dict(_OPTIONS), layout=self._layout)
         target.bit_rate = (
             96_000 * av.AudioLayout(self._layout).nb_channels * min(self._rate, 48000) // 48000
         )
@@ -122,7 +121,7 @@ class EncodedTrack(Track):
         self._written = zero if self._written is None else self._written
         while self._written < limit:
             self._chunk = self._chunk or next(self._chunks, None)
-            first, samples = self._chunk or (limit, None)
+            first, samples = self._chunk or (limit, np.empty((0, 0)))
             if first > self._written:
                 count = min(first, limit, self._written + self._rate) - self._written
                 piece = np.zeros((target.layout.nb_channels, count), np.float32)

@@ -86,6 +86,10 @@ class _Work:
         self.counts = np.zeros((n, len(COUNTED)), np.int32)
         self.bad_slices = np.zeros(n, np.intp)
         self.estimated = np.zeros(n, bool)
+        self.row_steps = np.ones(n, np.intp)
+        if request.approximate and batch.sequence["mpeg2"]:
+            steps = skimming.row_steps(geometry.region.height)[batch.types]
+            self.row_steps = np.where(batch.frames["suspect"], 1, steps)
 
     def run(self, job: BatchJob) -> Pictures:
         batch, n = self.batch, len(self.batch.frames)
@@ -105,7 +109,7 @@ class _Work:
         changes = np.concatenate(
             [
                 before.changes if before else np.zeros(skimming.MEMORY, np.float32),
-                skimming.changes(self.thumbnails[chain[1:]], self.colors[chain[1:]]),
+                skimming.changes((self.thumbnails, self.colors), chain[1:]),
             ]
         )
         job.carried.set_result(
@@ -128,7 +132,7 @@ class _Work:
         return self._summarise(job)
 
     def _parse(self, chosen: NDArray[np.intp]) -> None:
-        self.bad_slices[chosen] = slices.parse(self.batch, chosen, self.macroblocks)
+        self.bad_slices[chosen] = slices.parse(self.batch, chosen, self.row_steps, self.macroblocks)
         rows, columns = blocks(self.geometry.region, 16)
         if self.request.crop is None:
             rows = slice(None)

@@ -8,7 +8,7 @@ from typing import Any
 import av
 import numpy as np
 from av.video.frame import PictureType, VideoFrame
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import ColorRange, VideoReformatter
 
 from scd_av.errors import UnsupportedStreamError
 from scd_av.media import facts
@@ -17,9 +17,9 @@ from scd_av.media.container import Input
 from scd_av.media.decoder import TimedFrame, limit, timed_frames
 from scd_av.media.images import Still
 from scd_av.media.muxing import output_video
+from scd_av.media.planes import RGB_MATRIX, convert, is_rgb
 
 _TIME_BASE = Fraction(1, 240_000)  # exact for every broadcast rate
-_RGB_MATRIX, _BT601 = 0, 6  # AVColorSpace
 
 
 def encode_clips(
@@ -77,10 +77,8 @@ def _add_video(
     context.sample_aspect_ratio = aspect
     context.thread_count, context.thread_type = threads, "FRAME"
     context.color_primaries, context.color_trc = frame.color_primaries, frame.color_trc
-    is_rgb = frame.format.is_rgb or frame.format.has_palette or frame.colorspace == _RGB_MATRIX
-    context.colorspace, context.color_range = (
-        (_BT601, 1) if is_rgb else (frame.colorspace, frame.color_range)
-    )
+    context.colorspace = RGB_MATRIX if is_rgb(frame) else frame.colorspace
+    context.color_range = ColorRange.MPEG if is_rgb(frame) else frame.color_range
     matrix: Any = frame.side_data.get("DISPLAYMATRIX")
     if matrix is not None:
         stream.set_display_matrix(np.frombuffer(bytes(matrix), np.int32).tolist())
@@ -95,15 +93,9 @@ class _Clip:
         self._durations: dict[int, int] = {}
 
     def add(self, timed: TimedFrame) -> None:
-        context, frame = self._stream.codec_context, timed.frame
-        matrix = (
-            {"dst_colorspace": "ITU601", "dst_color_range": 1}
-            if context.colorspace == _BT601 != frame.colorspace
-            else {}
-        )
-        frame = self._reformatter.reformat(
-            frame, context.width, context.height, context.pix_fmt, threads=1, **matrix
-        )  # type: ignore[arg-type]
+        context = self._stream.codec_context
+        form = (context.width, context.height, context.pix_fmt, context.color_range)
+        frame = convert(self._reformatter, timed.frame, *form)
         frame.pts, frame.time_base = round((timed.start - self._start) / _TIME_BASE), _TIME_BASE
         frame.pict_type = PictureType.NONE  # or the encoder would copy the source's GOP
         self._durations[frame.pts] = round((timed.end - timed.start) / _TIME_BASE)

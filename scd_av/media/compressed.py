@@ -22,6 +22,9 @@ class CompressedRoute(Route):
 
     def __init__(self, stream: VideoStream, request: Request) -> None:
         super().__init__(stream, request)
+        # Freeing one large block, untouched, teaches glibc to keep such memory. Otherwise it maps
+        # and faults in each batch's arrays afresh, which costs a tenth of the run.
+        np.empty(30 << 20, np.uint8)
         self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._geometry: Geometry | None = None

@@ -1,6 +1,7 @@
 """Opens a file or a pipe, picks the video stream, and reads its packets through any damage."""
 
 import contextlib
+import io
 import os
 import stat
 from collections.abc import Iterator
@@ -55,7 +56,7 @@ class Input:
         except BaseException as error:
             self.__exit__(None, error, None)
             raise
-        self.container.flags &= ~Flags.gen_pts.value  # its guesses go wrong around damage
+        self._set_flag(Flags.gen_pts, False)  # its guesses go wrong around damage
 
     def __enter__(self) -> Self:
         return self
@@ -71,9 +72,9 @@ class Input:
         """Spare FFmpeg the work of framing and dating packets, for a reader that does both."""
         name = self.container.format.name
         if name in ("mpeg", "mpegts"):
-            self.container.flags |= Flags.no_fillin.value
+            self._set_flag(Flags.no_fillin, True)
         if name == "mpegts":  # a program stream's 2 KB packets would cost more than they save
-            self.container.flags |= Flags.no_parse.value
+            self._set_flag(Flags.no_parse, True)
 
     def packets(self, other: Stream | None = None) -> Iterator[Any]:
         """The video's packets, or another stream's, up to the end."""
@@ -103,6 +104,9 @@ class Input:
             return None
         return min(position / self.container.size, 1.0)
 
+    def _set_flag(self, flag: Any, on: bool) -> None:
+        self.container.flags = self.container.flags & ~flag.value | on * flag.value
+
     def _error(self, cause: str) -> InputError:
         return InputError(f"{'standard input' if self.name == '-' else self.name}: {cause}")
 
@@ -125,7 +129,12 @@ class Input:
         try:
             # Without "file:", a name such as "a:b.mpg" would be taken for a protocol.
             target: Any = self._pipe or f"file:{self.name}"
-            return av.open(target, "r", options=options, metadata_errors="replace")
+            container = av.open(target, "r", options=options, metadata_errors="replace")
+            if container.format.name == "image2":  # chosen by the extension alone: hide that
+                container.close()
+                nameless = self._closers.enter_context(io.FileIO(os.open(self.name, os.O_RDONLY)))
+                container = av.open(nameless, "r", options=options, metadata_errors="replace")
+            return container
         except av.FFmpegError as error:
             head = self._pipe.head if self._pipe else self._head
             self._check_head(head)

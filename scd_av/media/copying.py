@@ -1,6 +1,7 @@
 """Cuts a video at key frames without decoding it."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -71,7 +72,7 @@ class Copier:
         }
 
     def shown_end(self, start: int, end: int) -> int:
-        """Where a clip really ends. An open GOP's first B pictures need the I picture after them."""
+        """Where a clip really ends: an open GOP's first B pictures need the next I picture."""
         first, last = self._packet_of[start], self._packet_of[start:end].max()
         return max(int(self._frame_of[first : last + 1].max()) + 1, end)
 
@@ -139,7 +140,9 @@ class _Rereader:
 
     def __init__(self, packets: Iterator[Any], plans: Sequence[dict[int, Any]]) -> None:
         self._packets = enumerate(packets)
-        self._shared = {place for a, b in zip(plans, plans[1:]) for place in a.keys() & b.keys()}
+        self._shared = {
+            place for a, b in itertools.pairwise(plans) for place in a.keys() & b.keys()
+        }
         self._kept: dict[int, Any] = {}
 
     def take(self, place: int) -> Any:

@@ -19,6 +19,7 @@ _TYPE_NAMES = "?IPBPIPB"
 _BATCH_PIXELS = 1 << 22  # of whole frames; they are large
 _BATCH_DC_PIXELS = 1 << 26
 _SOME_DAMAGE = 1e-3
+_JOIN_FRAMES = 4
 # The decoders that can export motion vectors
 EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *facts.MPEG_CODECS)
 
@@ -91,6 +92,11 @@ class DecodedRoute(Route):
         kind, place = picture_type(frame), len(columns["types"])
         # Packets that a decoder refuses before its first frame are only a start mid-GOP.
         harmed = decoded.after_loss and len(self.timeline) > 0
+        if frame.key_frame:
+            # A break just before a key frame is how recordings are joined. If the decoder found
+            # nothing wrong, there is nothing wrong.
+            recent = columns["damage"][-_JOIN_FRAMES:]
+            columns["damage"][-_JOIN_FRAMES:] = [harm * (harm > _SOME_DAMAGE) for harm in recent]
         columns["types"].append(kind)
         columns["sizes"].append(decoded.size)
         columns["damage"].append(1.0 if frame.is_corrupt else _SOME_DAMAGE * harmed)

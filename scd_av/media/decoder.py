@@ -78,16 +78,12 @@ class Decoder:
         self._by_decoding_time = stream.container.format.name == "avi"
         self._pending: OrderedDict[int, tuple[int | None, int, bool]] = OrderedDict()
         self._offset = 0
-        self._broken = False
         self.refused = 0  # packets since the last frame
 
     def decode(self, packet: Any) -> list[Decoded]:
-        # A break just before a key frame is how recordings are joined, and harms nothing.
-        after_loss = self._broken and not packet.is_keyframe
-        self._broken = packet.is_corrupt
         # A frame inherits its packet's pts, so the offset travels through the decoder as that.
         stamp, packet.pts = packet.pts, self._offset
-        self._pending[self._offset] = (stamp, packet.size, after_loss)
+        self._pending[self._offset] = (stamp, packet.size, packet.is_corrupt)
         self._offset += packet.size
         if len(self._pending) > _MOST_PENDING:
             self._pending.popitem(last=False)

@@ -9,7 +9,7 @@ from av.video.stream import VideoStream
 
 MPEG_CODECS = ("mpeg1video", "mpeg2video")
 DEFAULT_RATE = Fraction(25)  # FFmpeg's, for a stream that states none
-_NEARBY_SECONDS = 10
+NEARBY_SECONDS = 10  # streams that start further apart are of different programmes
 
 
 def fraction(rational: Any) -> Fraction | None:
@@ -43,13 +43,17 @@ def _coded_rate(stream: VideoStream) -> Any:
     return stream.codec_context.framerate
 
 
+def _has_flag(stream: VideoStream, flag: Any) -> bool:
+    return bool(stream.container.format.flags & flag.value)
+
+
 def has_timestamps(stream: VideoStream) -> bool:
     """Raw streams have none, and those that FFmpeg makes up for them are not always right."""
-    return not stream.container.format.flags & Flags.no_timestamps.value
+    return not _has_flag(stream, Flags.no_timestamps)
 
 
 def clock_may_jump(stream: VideoStream) -> bool:
-    return bool(stream.container.format.flags & Flags.ts_discont.value)
+    return _has_flag(stream, Flags.ts_discont)
 
 
 def origin(stream: VideoStream) -> Fraction | None:
@@ -61,7 +65,7 @@ def origin(stream: VideoStream) -> Fraction | None:
     }
     own = starts.get(stream.index)
     if own is not None and clock_may_jump(stream):
-        return min(start for start in starts.values() if own - start < _NEARBY_SECONDS)
+        return min(start for start in starts.values() if own - start < NEARBY_SECONDS)
     stated = getattr(stream.container, "start_time", None)
     if stated is None:
         return own
@@ -70,6 +74,6 @@ def origin(stream: VideoStream) -> Fraction | None:
 
 
 def stated_timecode(stream: VideoStream) -> str | None:
-    holders = (stream, stream.container, *stream.container.streams)
+    holders: tuple[Any, ...] = (stream, stream.container, *stream.container.streams)
     tags = ({k.lower(): v for k, v in holder.metadata.items()} for holder in holders)
     return next((tag["timecode"] for tag in tags if "timecode" in tag), None)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from av.video.frame import VideoFrame
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from numpy.typing import NDArray
 
 from scd_av.kernels.shrink import Shrinker
@@ -14,7 +14,7 @@ from scd_av.options import Crop
 from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)((9|10|12|14|16)le)?")
-_FULL_RANGE = 2
+RGB_MATRIX = 6  # BT.601, as an AVColorSpace
 _ONLY = np.zeros(1, np.intp)
 
 
@@ -22,6 +22,25 @@ def plane_array(frame: VideoFrame, index: int, dtype: Any = np.uint8) -> NDArray
     """A view of a plane, line padding included."""
     plane = frame.planes[index]
     return np.frombuffer(plane, dtype).reshape(plane.height, -1)  # type: ignore[call-overload]
+
+
+def is_rgb(frame: VideoFrame) -> bool:
+    return frame.format.is_rgb or frame.format.has_palette
+
+
+def convert(
+    reformatter: VideoReformatter,
+    frame: VideoFrame,
+    width: int,
+    height: int,
+    layout: str,
+    color_range: int = ColorRange.MPEG,
+) -> VideoFrame:
+    """To a YUV layout. RGB takes the matrix RGB_MATRIX; YUV keeps its own."""
+    matrix = Colorspace.ITU601 if is_rgb(frame) else None
+    return reformatter.reformat(
+        frame, width, height, layout, dst_colorspace=matrix, dst_color_range=color_range, threads=1
+    )
 
 
 class PlaneReader:
@@ -36,7 +55,9 @@ class PlaneReader:
         self._dtype = np.uint8 if self._depth == 8 else np.uint16
         self._grey = len(frame.planes) < 3
         gain = 2.0 ** (8 - self._depth)
-        full = frame.color_range == _FULL_RANGE or frame.format.name.startswith(("yuvj", "gray"))
+        full = frame.color_range == ColorRange.JPEG or frame.format.name.startswith(
+            ("yuvj", "gray")
+        )
         luma_gain, chroma_gain = (219 / 255, 224 / 255) if full else (1, 1)
         self._thumbnail = Shrinker(
             *even_cells(region, 1, 1, THUMBNAIL_SHAPE), gain * luma_gain, 16 * full
@@ -58,10 +79,7 @@ class PlaneReader:
         """The frame itself, or for RGB, packed and palette formats a planar copy."""
         if self._direct:
             return frame
-        width, height = max(frame.width, 2), max(frame.height, 2)
-        return self._to_yuv.reformat(
-            frame, width, height, "yuv444p", dst_colorspace="ITU601", dst_color_range=1, threads=1
-        )
+        return convert(self._to_yuv, frame, max(frame.width, 2), max(frame.height, 2), "yuv444p")
 
     def thumbnail(
         self, frame: VideoFrame, luma: NDArray[np.uint8], color: NDArray[np.uint8]
@@ -73,7 +91,7 @@ class PlaneReader:
         for component in (0, 1):
             self._color(self._plane(frame, 1 + component), _ONLY, color[None, None, component])
 
-    def dc_images(self, frame: VideoFrame) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def dc_images(self, frame: VideoFrame) -> tuple[NDArray[Any], NDArray[Any]]:
         rows, columns = blocks(self._region, 16)
         luma = np.empty((1, *self._luma_dc.shape), np.uint16)
         chroma = np.full(
@@ -106,7 +124,7 @@ class PlaneReader:
         )
 
 
-def exported_vectors(frame: VideoFrame) -> NDArray[np.float32]:
+def exported_vectors(frame: VideoFrame) -> NDArray[Any]:
     """FFmpeg's vectors as a macroblock map: the mean of those in each 16x16 block, or zero."""
     shape = (-(-frame.height // 16), -(-frame.width // 16), 2)
     sums, counts = np.zeros((*shape, 2), np.float32), np.zeros(shape, np.float32)

@@ -18,7 +18,7 @@ from scd_av.positions import Position
 
 # Frames read on either side of a range, so that it is judged as in a full run.
 CONTEXT_FRAMES = 256
-NO_PICTURES = "no picture could be read; the video is damaged, scrambled or empty"
+NO_PICTURES = "no picture could be read; the video is damaged, scrambled, empty or above 8K"
 
 
 @dataclass(frozen=True, kw_only=True)

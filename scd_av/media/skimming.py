@@ -7,29 +7,28 @@ alike than those before them, no shot can have changed in between.
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.kernels import thumbnails
+
+Stacks = tuple[NDArray[np.uint8], NDArray[np.uint8]]  # thumbnails and their colours
 MEMORY = 3  # anchors whose changes set the pace
+_STANDARD_DEFINITION, _HIGH_DEFINITION = 480, 1000  # lines
 _LONGEST_RUN = 4  # a whole shot could hide in a longer run of B pictures
-_STILL = 0.5
-_BRISK = 12.0
-_SURPRISE = 1.6
+# In levels of mean change. Stillness is quiet; so is motion that keeps its pace, up to a point.
+_STILL, _BRISK, _WILD = 2.0, 12.0, 30.0
+_SURPRISE, _BRISK_SURPRISE = 1.6, 1.3
 
 
-def changes(thumbnails: NDArray[np.uint8], colors: NDArray[np.uint8]) -> NDArray[np.float32]:
-    """How much each anchor differs from the one before it, in levels."""
-
-    def mean_step(images: NDArray[np.uint8]) -> NDArray[np.float32]:
-        flat = images.reshape(len(images), -1).astype(np.int16)
-        return np.abs(flat[1:] - flat[:-1]).sum(axis=1, dtype=np.int32) / np.float32(flat.shape[1])
-
-    return (mean_step(thumbnails) + mean_step(colors)).astype(np.float32)
+def changes(stacks: Stacks, chain: NDArray[np.intp]) -> NDArray[np.float32]:
+    """How much each anchor of a chain differs from the one before it, in levels."""
+    return thumbnails.steps(stacks[0], chain) + thumbnails.steps(stacks[1], chain)
 
 
 def is_quiet(change: NDArray[np.float32]) -> NDArray[np.bool_]:
     """For each change after the first MEMORY. A False leads, for B pictures that open a batch."""
     count = len(change) - MEMORY
-    pace = np.sort([change[back : back + count] for back in range(MEMORY)], axis=0)[MEMORY // 2]
-    now = change[MEMORY:]
-    return np.concatenate([[False], now < np.minimum(_SURPRISE * pace + _STILL, _BRISK)])
+    pace = np.min([change[back : back + count] for back in range(MEMORY)], axis=0)
+    limit = np.minimum(_SURPRISE * pace + _STILL, (_BRISK_SURPRISE * pace).clip(_BRISK, _WILD))
+    return np.concatenate([[False], change[MEMORY:] < limit])
 
 
 def choose(
@@ -41,7 +40,7 @@ def choose(
 
 
 def blend(
-    stacks: tuple[NDArray[np.uint8], ...],
+    stacks: Stacks,
     estimated: NDArray[np.bool_],
     run: NDArray[np.intp],
     past: NDArray[np.intp],
@@ -51,10 +50,14 @@ def blend(
     chosen = np.flatnonzero(estimated)
     if not len(chosen):
         return
-    place = chosen - future[chosen]
-    weight = (256 * place // np.bincount(run)[run[chosen]]).astype(np.uint16)[:, None]
+    weight = 256 * (chosen - future[chosen]) // np.bincount(run)[run[chosen]]
+    recipes = np.column_stack([chosen, past[chosen], future[chosen], weight])
     for stack in stacks:
-        flat = stack.reshape(len(stack), -1)
-        flat[chosen] = (
-            flat[past[chosen]] * (256 - weight) + flat[future[chosen]] * weight + 128
-        ) >> 8
+        thumbnails.mix(stack, recipes)
+
+
+def row_steps(height: int) -> NDArray[np.intp]:
+    """By picture_coding_type, one in how many macroblock rows is enough for a thumbnail."""
+    return np.array(
+        [1, 1, 1 + (height >= _HIGH_DEFINITION), 1 + (height >= _STANDARD_DEFINITION), 1], np.intp
+    )

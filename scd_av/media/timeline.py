@@ -11,6 +11,7 @@ from scd_av.bitstream.layout import NO_TIMESTAMP
 from scd_av.media import facts
 
 _FIELD_TICKS = 240_000  # a field lasts a whole number of these at every MPEG frame rate
+_LONGEST_FRAME = 3600  # seconds
 _JUMP_SECONDS = 10  # as FFmpeg's dts_delta_threshold; a shorter gap is time that was lost
 
 
@@ -53,23 +54,26 @@ class Timeline:
 
     def add_decoded(self, stamp: int, duration: int | None) -> None:
         """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""
-        self.add((stamp,), (max(duration or 0, 0) * self.ticks_per_stamp or self.ticks_per_frame,))
+        ticks = (duration or 0) * self.ticks_per_stamp
+        self.add(
+            (stamp,), (ticks if 0 < ticks < _LONGEST_FRAME * self.unit else self.ticks_per_frame,)
+        )
 
     def add(self, stamps: Iterable[int], durations: Iterable[int]) -> None:
         """Append frames: timestamps in the stream's time base, or NO_TIMESTAMP; ticks shown."""
-        times, slack = self._times, self.ticks_per_frame // 4
+        times, slack, scale = self._times, self.ticks_per_frame // 4, self.ticks_per_stamp
         for stamp, duration in zip(stamps, durations):
             time = self._end
             if stamp != NO_TIMESTAMP:
                 if self._shift is None:
-                    self._shift = time - stamp * self.ticks_per_stamp
-                stated = stamp * self.ticks_per_stamp + self._shift
-                if abs(stated - time) <= slack and times and stated > times[-1]:
+                    self._shift = time - stamp * scale
+                stated = stamp * scale + self._shift
+                if stated == time or (abs(stated - time) <= slack and times and stated > times[-1]):
                     time, self._surprise = stated, None
                 else:
                     time = self._reconcile(stated, self._shift)
             times.append(time)
-            self._end = min(time + duration, 2**62)
+            self._end = time + duration
 
     def _reconcile(self, stated: int, shift: int) -> int:
         """The time of a frame whose timestamp is not the one expected."""

@@ -17,12 +17,11 @@ from scd_av.media.container import Input
 from scd_av.media.decoder import limit, timed_frames
 from scd_av.media.images import Still, display_orientation
 from scd_av.media.muxing import output_video
-from scd_av.media.planes import plane_array
+from scd_av.media.planes import RGB_MATRIX, convert, is_rgb, plane_array
 from scd_av.media.route import NO_PICTURES
 from scd_av.options import FilePath
 
 MUXERS = {".m2v": "mpeg2video", ".mpg": "vob", ".mpeg": "vob", ".vob": "vob", ".ts": "mpegts"}
-_BT601 = 6  # AVColorSpace
 
 
 class SteadyFrames:
@@ -43,8 +42,7 @@ class SteadyFrames:
             first.start,
         )
         self.is_turned = display_orientation(frame) != (False, ())
-        self._is_rgb = frame.format.is_rgb or frame.format.has_palette
-        matrix = _BT601 if self._is_rgb else int(frame.colorspace)
+        matrix = RGB_MATRIX if is_rgb(frame) else int(frame.colorspace)
         self.colour = (int(frame.color_primaries), int(frame.color_trc), matrix)
 
     def at_rate(self, rate: Fraction) -> Iterator[tuple[NDArray[np.uint8], ...]]:
@@ -53,15 +51,7 @@ class SteadyFrames:
         for timed in self._frames:
             due = max(round((timed.end - self.start) * rate), 1)
             if due > given:
-                frame = reformatter.reformat(
-                    timed.frame,
-                    self.width,
-                    self.height,
-                    "yuv420p",
-                    dst_colorspace="ITU601" if self._is_rgb else None,
-                    dst_color_range=1,
-                    threads=1,
-                )
+                frame = convert(reformatter, timed.frame, self.width, self.height, "yuv420p")
                 planes = tuple(_padded(frame, index) for index in range(3))
                 yield from itertools.repeat(planes, due - given)
                 given = due
