@@ -1,4 +1,4 @@
-from scd_av_cli.main import run
+from .main import run
 
 if __name__ == "__main__":
     run()

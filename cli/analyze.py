@@ -5,8 +5,9 @@ import typer
 import scd_av
 from scd_av.export import jsonl
 from scd_av.options import ImageSettings, Settings
-from scd_av_cli import options as o
-from scd_av_cli import shot_list, terminal
+
+from . import options as o
+from . import shot_list, terminal
 
 EXAMPLE = "film.mpg --keyframes out -o shots.json"
 

@@ -7,8 +7,9 @@ import typer
 import scd_av
 from scd_av.options import ImageSettings, Settings
 from scd_av.positions import clock
-from scd_av_cli import options as o
-from scd_av_cli import terminal
+
+from . import options as o
+from . import terminal
 
 EXAMPLE = "archive -o results --keyframes stills"
 WORKERS = "Workers"

@@ -5,9 +5,10 @@ import scd_av
 from scd_av.detectors.names import BUILT_IN
 from scd_av.options import TOLERANCE
 from scd_av.text import counted
-from scd_av_cli import options as o
-from scd_av_cli import terminal
-from scd_av_cli.terminal import figure
+
+from . import options as o
+from . import terminal
+from .terminal import figure
 
 EXAMPLE = "film.mpg --truth film.labels.tsv --repeat 3"
 _WIDE, _WIDE_WITH_TRUTH = 112, 160  # the columns that the whole table needs
@@ -57,7 +58,8 @@ def compare(
 def _parts(result: Any, width: int | None) -> Iterator[Any]:
     source, methods = result.source, result.methods
     yield source.path
-    yield f"{source.codec} {source.width}x{source.height}, {counted(source.frames, 'frame')}, {counted(result.threads, 'thread')}"
+    amounts = f"{counted(source.frames, 'frame')}, {counted(result.threads, 'thread')}"
+    yield f"{source.codec} {source.width}x{source.height}, {amounts}"
     speed = {
         "Wall s": [figure(m.wall) for m in methods],
         "CPU s": [figure(m.cpu) for m in methods],
@@ -72,7 +74,7 @@ def _parts(result: Any, width: int | None) -> Iterator[Any]:
         "Found": [m.transitions for m in methods],
         "Agrees": [figure(m.agreement, ".2f") for m in methods],
     }
-    groups = [speed, work]
+    groups: list[dict[str, Any]] = [speed, work]
     if any(m.score for m in methods):
         names = {"Right": "correct", "False": "false", "Missed": "missed", "Prec.": "precision"}
         names |= {"Recall": "recall", "F1": "f1", "Error": "error_rate"}

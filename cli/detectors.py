@@ -1,8 +1,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from scd_av_cli import options as o
-from scd_av_cli import terminal
+from . import options as o
+from . import terminal
 
 EXAMPLE = "--format json"
 

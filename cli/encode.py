@@ -4,9 +4,10 @@ from typing import Annotated, Any
 import scd_av
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
 from scd_av.text import counted
-from scd_av_cli import options as o
-from scd_av_cli import terminal
-from scd_av_cli.terminal import figure
+
+from . import options as o
+from . import terminal
+from .terminal import figure
 
 EXAMPLE = "film.mp4 -o film.mpg --bitrate 6M --compare"
 CODING = "Coding"
@@ -62,7 +63,8 @@ def encode(
 
 
 def _parts(result: Any) -> Iterator[Any]:
-    yield f"{result.output}: {counted(result.frames, 'frame')}, written with {result.runs[0].rate_control}"
+    written = result.runs[0].rate_control
+    yield f"{result.output}: {counted(result.frames, 'frame')}, written with {written}"
     yield ""
     rows = (
         (
@@ -76,4 +78,4 @@ def _parts(result: Any) -> Iterator[Any]:
     yield terminal.table(["Rate control", "kbit/s", "PSNR dB", "After cuts"], rows, left=[0])
     if result.cuts:
         yield ""
-        yield f"PSNR is of luma. After cuts: the six frames from each of {counted(len(result.cuts), 'cut')}."
+        yield f"After cuts: the six frames from each of {counted(len(result.cuts), 'cut')}."

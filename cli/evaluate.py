@@ -6,9 +6,10 @@ import typer
 
 import scd_av
 from scd_av.options import TOLERANCE, Settings
-from scd_av_cli import options as o
-from scd_av_cli import terminal
-from scd_av_cli.terminal import figure
+
+from . import options as o
+from . import terminal
+from .terminal import figure
 
 EXAMPLE = "clips --detector mcifc --set preset=paper"
 

@@ -4,8 +4,9 @@ import typer
 
 import scd_av
 from scd_av import outputs
-from scd_av_cli import options as o
-from scd_av_cli import shot_list
+
+from . import options as o
+from . import shot_list
 
 EXAMPLE = "shots.json -o shots.edl"
 

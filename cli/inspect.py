@@ -3,9 +3,10 @@ from typing import Annotated, Any
 
 import scd_av
 from scd_av.positions import clock
-from scd_av_cli import options as o
-from scd_av_cli import terminal
-from scd_av_cli.terminal import figure
+
+from . import options as o
+from . import terminal
+from .terminal import figure
 
 EXAMPLE = "film.mpg --frame 120 --image blocks.png"
 _HEADERS = ("Frame", "Time", "Type", "Bytes", "Q", "Intra", "Fwd", "Back", "Both", "Skip", "Motion")
@@ -29,7 +30,8 @@ def inspect(
         o.option(
             o.OUTPUT,
             "PATH",
-            "Draw --frame's vectors and macroblocks: red intra, blue forward, green backward, yellow both.",
+            "Draw --frame's vectors and macroblocks: "
+            "red intra, blue forward, green backward, yellow both.",
         ),
     ] = None,
     quiet: o.Quiet = False,

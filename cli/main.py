@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns every failure into one line and a status."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,7 +11,8 @@ import typer
 
 import scd_av
 from scd_av.errors import Error, OptionError
-from scd_av_cli.terminal import complain
+
+from .terminal import complain
 
 COMMANDS = {
     "Finding shots": ("analyze", "batch"),
@@ -57,6 +59,8 @@ def run() -> None:
     # Nothing here uses BLAS, whose threads would start with numpy and spin outside --threads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    # Importing makes many objects and little garbage, so collecting while at it is time wasted.
+    gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that part files are removed
     streams: list[Any] = [sys.stdout, sys.stderr]
     for stream in filter(None, streams):
@@ -72,3 +76,5 @@ def run() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # spares the interpreter a last collection on its way out

@@ -8,8 +8,9 @@ from scd_av.export.timing import openings
 from scd_av.positions import clock
 from scd_av.results import Analysis
 from scd_av.text import counted
-from scd_av_cli import terminal
-from scd_av_cli.options import plan_output
+
+from . import terminal
+from .options import plan_output
 
 
 def plan(
@@ -37,7 +38,8 @@ def _parts(analysis: Analysis, width: int) -> Iterator[Any]:
         f"{source.codec} {source.width}x{source.height}, {rate} frames/s, "
         f"{counted(source.frames, 'frame')}, {clock(source.duration)}"
     )
-    yield f"{counted(len(analysis.shots), 'shot')} by {analysis.detector}, on the {analysis.route} route"
+    shots = counted(len(analysis.shots), "shot")
+    yield f"{shots} by {analysis.detector}, on the {analysis.route} route"
     if not analysis.shots:
         return
     yield ""
@@ -48,7 +50,7 @@ def _parts(analysis: Analysis, width: int) -> Iterator[Any]:
     rows = [
         [
             *(number, clock(shot.start_time), clock(shot.end_time), f"{shot.start}-{shot.end - 1}"),
-            " ".join(filter(None, [opening and opening.kind, shot.blank and "(blank)"])),
+            ((opening.kind if opening else "") + " (blank)" * shot.blank).strip(),
             f"{opening.confidence:.0%}" if opening else "",
             *[shot.keyframe] * pictured,
         ]

@@ -3,8 +3,9 @@ from typing import Annotated, Any
 
 import scd_av
 from scd_av.options import CRF, Settings
-from scd_av_cli import options as o
-from scd_av_cli import terminal
+
+from . import options as o
+from . import terminal
 
 EXAMPLE = "film.mpg -o clips --skip-blank"
 CLIPS = "Clips"

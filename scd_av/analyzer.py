@@ -2,7 +2,6 @@
 
 import time
 from bisect import bisect_left
-from dataclasses import replace
 from typing import Any, Self
 
 from av.video.stream import VideoStream
@@ -133,7 +132,7 @@ class Run:
         began = time.thread_time()
         try:
             found = list(method(*pictures))
-            scores = getattr(self._detector, "take_scores", list)()
+            scores: Any = getattr(self._detector, "take_scores", list)()
             if any(t.kind not in KINDS or t.end < t.start for t in found):
                 raise ValueError("it reported an unknown kind, or an end before a start")
         except Exception as error:
@@ -172,12 +171,11 @@ class Run:
         when = self.route.timeline.time
         for transition in found:
             if self._rules and not self._damage.explains(transition):
-                start, end = int(transition.start), int(transition.end)
-                times = {"time": float(when(max(start, 0))), "end_time": float(when(max(end, 0)))}
+                # A plug-in's numbers may be numpy's, which JSON cannot hold.
+                start, end = max(int(transition.start), 0), max(int(transition.end), 0)
+                begins, ends = float(when(start)), float(when(end))
                 sureness = float(transition.confidence)
-                self._rules.add(
-                    replace(transition, start=start, end=end, confidence=sureness, **times)
-                )
+                self._rules.add(Transition(transition.kind, start, end, begins, sureness, ends))
 
     def _news(self) -> list[Transition]:
         news = self._rules.transitions[self._reported :] if self._rules else []

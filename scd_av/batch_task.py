@@ -90,7 +90,8 @@ class Task:
         began = time.perf_counter()
         try:
             outputs.check_files([self.result_path], [self.absolute_path])
-            analysis = analyze(self.absolute_path, **{"threads": threads} | self.options)
+            options: dict[str, Any] = {"threads": threads, **self.options}
+            analysis = analyze(self.absolute_path, **options)
             outputs.write_file(
                 self.result_path, dumps(analysis.to_dict() | {"batch": self._fingerprint()})
             )

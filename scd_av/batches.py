@@ -15,11 +15,12 @@ from scd_av.executors import run_locally, run_on_cluster
 from scd_av.options import FilePath, ImageSettings, Settings, check_range, usable_cores
 from scd_av.text import counted, csv_table
 
-VIDEO_EXTENSIONS = frozenset(
-    ".264 .265 .3g2 .3gp .asf .avi .dat .divx .dv .dvr-ms .f4v .flv .gxf .h264 .h265 .hevc .ivf "
-    ".m1v .m2p .m2t .m2ts .m2v .m4v .mj2 .mjpeg .mkv .mod .mov .mp4 .mpe .mpeg .mpg .mpv .mts .mxf "
-    ".nut .ogv .ps .pva .qt .rec .rm .rmvb .tod .tp .trp .ts .vdr .vob .vro .webm .wmv .wtv .y4m".split()
-)  # fmt: skip
+_EXTENSIONS = """
+    .264 .265 .3g2 .3gp .asf .avi .dat .divx .dv .dvr-ms .f4v .flv .gxf .h264 .h265 .hevc .ivf
+    .m1v .m2p .m2t .m2ts .m2v .m4v .mj2 .mjpeg .mkv .mod .mov .mp4 .mpe .mpeg .mpg .mpv .mts .mxf
+    .nut .ogv .ps .pva .qt .rec .rm .rmvb .tod .tp .trp .ts .vdr .vob .vro .webm .wmv .wtv .y4m
+"""
+VIDEO_EXTENSIONS = frozenset(_EXTENSIONS.split())
 SUMMARY_NAME = "summary.csv"
 
 

@@ -76,10 +76,11 @@ def run_on_cluster(tasks: Sequence[Task], address: str, jobs: int | None, record
     except ImportError:
         raise InputError(f"{address}: a scheduler needs Dask: install scd-av[cluster]") from None
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: cannot reach the scheduler ({error})") from None
-    waiting, running, staffed = deque(tasks), {}, time.monotonic()
+    waiting, staffed = deque(tasks), time.monotonic()
+    running: dict[Any, Task] = {}
     with client:
         while waiting or running:
             try:

@@ -78,7 +78,7 @@ def _image_paths(
     for number, frames in enumerate(chosen, 1):
         for part, frame in enumerate(frames, 1):
             suffix = f"-{part:0{len(str(images.per_shot))}d}" if images.per_shot > 1 else ""
-            name = f"{outputs.numbered_name(source, number, len(chosen))}{suffix}.{images.image_format}"
-            paths[frame] = str(Path(folder, name))
+            name = outputs.numbered_name(source, number, len(chosen)) + suffix
+            paths[frame] = str(Path(folder, f"{name}.{images.image_format}"))
             outputs.refuse_overwriting(paths[frame], [source])
     return paths

@@ -25,7 +25,7 @@ def draw_overlay(picture: Picture) -> NDArray[np.uint8]:
     if picture.macroblocks is not None:
         for kind, tint in _TINTS.items():
             mask = (picture.macroblocks == kind).repeat(cell, axis=0).repeat(cell, axis=1)
-            image += _OPACITY * mask[:height, :width, None] * (np.float32(tint) - image)
+            image += _OPACITY * mask[:height, :width, None] * (np.array(tint, np.float32) - image)
     image[::cell] *= 0.75
     image[:, ::cell] *= 0.75
     if picture.vectors is not None:

@@ -37,5 +37,7 @@ def ffmpeg_times(analysis: Analysis) -> list[str]:
     """
     edges, rate = boundaries(analysis), Fraction(analysis.source.frame_rate)
     steady = all(grid_frame(analysis, time) == frame for frame, time in edges.items())
-    times = (min(time, round(time * rate) / rate) if steady else time for time in edges.values())
+    times = (
+        min(time, float(round(time * rate) / rate)) if steady else time for time in edges.values()
+    )
     return [f"{math.floor(max(time - _MARGIN, 0) * 1e6) / 1e6:.6f}" for time in times]

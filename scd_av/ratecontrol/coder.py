@@ -118,7 +118,7 @@ def _put_macroblock(
     quantiser: cython.int,
     may_skip: cython.bint,
 ) -> cython.int:
-    """6.2.5. Coefficients are left out when only counting. Returns the flags as a parser sees them."""
+    """6.2.5, less the coefficients if only counting. Returns the flags that a parser sees."""
     out: cython.pointer[Writer] = cython.address(s.out)
     flags: cython.int = choice.flags
     intra: cython.bint = flags == INTRA
@@ -186,7 +186,7 @@ class PictureCoder:
     def __init__(
         self, source: Sequence[Any], references: Sequence[Any], vectors: Sequence[Any]
     ) -> None:
-        """An I picture has no references, a P picture one, a B picture two; each has its vectors."""
+        """I pictures have no references, P pictures one, B two; each comes with vectors."""
         shape = (source[0].shape[0] // 16, source[0].shape[1] // 16)
         self._width = 16 * shape[1]
         self.reconstruction = tuple([np.empty_like(plane) for plane in source])

@@ -64,7 +64,7 @@ def encode(
     html: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Encoding:
-    """Write `output` (.m2v, .mpg or .ts). With `compare`, the other rate control is measured too."""
+    """Write `output` (.m2v, .mpg or .ts). `compare` measures the other rate control too."""
     settings = EncodeSettings(
         bitrate=bitrate, rate_control=rate_control, gop=gop, b_frames=b_frames
     )

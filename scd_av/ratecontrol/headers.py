@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scd_av.bitstream.codes import FRAME_RATES
 from scd_av.errors import UnsupportedStreamError
@@ -46,7 +46,8 @@ def nearest_frame_rate(rate: Fraction) -> int:
     if abs(Fraction(*FRAME_RATES[code]) / rate - 1) > 0.005:
         rates = ", ".join(f"{a / b:.5g}" for a, b in FRAME_RATES.values())
         raise UnsupportedStreamError(
-            f"MPEG-2 cannot carry {float(rate):.5g} frames a second, only {rates}; convert the rate first"
+            f"MPEG-2 cannot carry {float(rate):.5g} frames a second, only {rates}; "
+            "convert the rate first"
         )
     return code
 
@@ -69,7 +70,8 @@ class Sequence:
         size, rate = f"{self.width}x{self.height}", self.frame_rate
         if self.width % 2 or self.height % 2:
             raise UnsupportedStreamError(f"MPEG-2 4:2:0 needs an even width and height, not {size}")
-        wanted = (self.width, self.height, rate, self.width * self.height * rate, self.bit_rate)
+        samples = self.width * self.height * rate
+        wanted: list[Any] = [self.width, self.height, rate, samples, self.bit_rate]
         for level in _LEVELS:
             if all(value <= most for value, most in zip(wanted, level[1:])):
                 return level

@@ -132,7 +132,7 @@ class SequenceCoder:
         return Coded(lead + slices + bytes(stuffing) + headers.SEQUENCE_END * ends, stats, coder)
 
     def _fit(self, coder: PictureCoder, header_bits: int, wish: float) -> tuple[bytes, float]:
-        """Code the slices, more coarsely each time until they fit. Returns their mean quantiser too.
+        """Code the slices, ever more coarsely until they fit. Returns the mean quantiser too.
 
         TM5 itself knows nothing of the decoder's buffer, so this is what keeps the stream legal.
         """
