@@ -17,7 +17,7 @@ from scd_av.results import Transition
 class Bidirectional(Scored):
     """The share of two-way macroblocks in B pictures (Yamashita, Kaneko and Makinouchi)."""
 
-    threshold: float = 0.225  # a cut is a share below it
+    threshold: float = 0.05  # a cut is a share below it
     p_intra: float = 0.0  # first improvement: the run's P picture must be this much intra
     distance: bool = False  # second improvement: weight macroblocks by how far they reach
     needs: ClassVar[set[str]] = {"macroblocks"}

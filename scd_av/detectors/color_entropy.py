@@ -19,11 +19,11 @@ _MOST_VARIANCE = 0.25  # of values between 0 and 1
 class ColorEntropy(Pairwise):
     """Colour histogram plus the variance of block entropy, on decoded pixels (Song et al.)."""
 
-    threshold: float = 0.15
+    threshold: float = 0.25
     weight: float = 1.0  # w
     k: int = 1  # the commonest levels left out: 1 is PIM, more is PIM_k
     needs: ClassVar[set[str]] = {"rgb", "pixels"}
-    paper: ClassVar[dict[str, Any]] = {}
+    paper: ClassVar[dict[str, Any]] = {"threshold": 0.15}
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,7 +15,7 @@ from scd_av.pictures import Pictures
 class Histogram(Pairwise):
     """Difference of decoded luma histograms, over the whole picture or by region."""
 
-    threshold: float = 0.25
+    threshold: float = 0.2
     bins: int = 64
     regions: int = 1  # each way: 1 is equation 3, more is equation 4
     needs: ClassVar[set[str]] = {"pixels"}

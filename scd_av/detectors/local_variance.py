@@ -15,9 +15,9 @@ from scd_av.pictures import Pictures
 class LocalVariance(Pairwise):
     """The share of macroblocks whose local variance changed, on decoded pixels (Lee et al.)."""
 
-    difference: float = 0.0  # a macroblock has changed if its local variance moved by more,
+    difference: float = 0.01  # a macroblock has changed if its local variance moved by more,
     relative: float = 0.5  # plus this share of the larger of its two values
-    share: float = 0.5
+    share: float = 0.55
     needs: ClassVar[set[str]] = {"pixels"}
     paper: ClassVar[dict[str, Any]] = {"difference": 200.0, "relative": 0.0, "share": 0.5}
 

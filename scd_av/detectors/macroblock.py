@@ -16,10 +16,10 @@ from scd_av.results import Transition
 class MacroblockRules(Scored):
     """Macroblock types in P and B pictures, and DC terms of I pictures (Kim and Moon)."""
 
-    i_threshold: float = 50.0  # T_I: mean difference of DC levels from one I picture to the next
-    p_threshold: float = 2.9  # T_P: intra macroblocks over forward ones
-    b_threshold: float = 6.0  # T_B: macroblocks predicted from one side over those from the other
-    noise: float = 0.4  # T_noise: the intra share that marks a picture as in transition
+    i_threshold: float = 25.0  # T_I: mean difference of DC levels from one I picture to the next
+    p_threshold: float = 0.7  # T_P: intra macroblocks over forward ones
+    b_threshold: float = 40.0  # T_B: macroblocks predicted from one side over those from the other
+    noise: float = 0.6  # T_noise: the intra share that marks a picture as in transition
     window: int = 3  # T_local: such P pictures in a row that make a gradual transition
     needs: ClassVar[set[str]] = {"macroblocks", "dc"}
     paper: ClassVar[dict[str, Any]] = {"i_threshold": 50.0, "p_threshold": 2.9, "b_threshold": 6.0}

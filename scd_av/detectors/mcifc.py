@@ -15,8 +15,8 @@ from scd_av.pictures import Pictures
 class Mcifc(Pairwise):
     """Motion-compensated inter-frame correlation of DC images (Jang, Kwon and Lee)."""
 
-    threshold: float = 0.6  # T_MCIFC; a cut is a correlation below it
-    match: float = 8.0  # T_ME: the mean difference, in levels, at which the search stops
+    threshold: float = 0.8  # T_MCIFC; a cut is a correlation below it
+    match: float = 16.0  # T_ME: the mean difference, in levels, at which the search stops
     needs: ClassVar[set[str]] = {"dc"}
     paper: ClassVar[dict[str, Any]] = {"threshold": 0.6}
 
