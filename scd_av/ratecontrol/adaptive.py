@@ -10,6 +10,9 @@ from scd_av.ratecontrol.tm5 import Luma, Tm5
 
 CHANGE = 200  # a macroblock has changed if its activity moved by more
 RISE = 300  # an I picture is busier if its mean activity rose by more
+# Those suit the paper's sharp studio sequences, whose mean activity is near 1500. Most video is
+# tens of times smoother and would never reach them, so a change by these shares counts too.
+CHANGE_SHARE, RISE_SHARE = 0.5, RISE / 1500
 
 
 class Adaptive(Tm5):
@@ -31,8 +34,11 @@ class Adaptive(Tm5):
         self._last[kind] = activity
         if last is None:
             return target
-        self.changed = int(np.count_nonzero(np.abs(activity - last) > CHANGE))
+        moved = np.abs(activity - last)
+        limit = np.minimum(CHANGE, CHANGE_SHARE * (np.maximum(activity, last) - 1) + 0.01)
+        self.changed = int(np.count_nonzero(moved > limit))
         is_cut = self.changed > activity.size / 2  # section 4.1
-        if is_cut if kind == "P" else activity.mean() - last.mean() > RISE:
+        is_busier = activity.mean() - last.mean() > min(RISE, RISE_SHARE * last.mean())
+        if is_cut if kind == "P" else is_busier:
             return target + target / activity.size * self.changed  # equations 22 and 23
         return target

@@ -1,6 +1,7 @@
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
 
 
+
 ctypedef struct Word:
     uint32_t bits
     int length

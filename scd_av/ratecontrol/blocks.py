@@ -6,7 +6,7 @@ import cython
 from cython.cimports.libc.math import fabsf
 from cython.cimports.libc.stdint import uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
-from cython.cimports.libc.string import memset
+from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.scd_av.ratecontrol.blocks import Block, Word, Writer, put, put_word
 
 from scd_av.bitstream import codes
@@ -21,6 +21,7 @@ INTRA_MATRIX = cython.declare(cython.int[64], [
 ])
 # fmt: on
 ZIGZAG = cython.declare(cython.int[64])  # Figure 7-2
+STEPS = cython.declare(cython.float[128])  # per unit of quantiser_scale: non-intra, then intra
 BASIS = cython.declare(cython.float[64])  # Annex A: a frequency to each row
 BASIS_TRANSPOSED = cython.declare(cython.float[64])
 # By table (B.14, B.15), run and level. A length of 0 means that it takes an escape.
@@ -38,6 +39,7 @@ def _build() -> None:
     places = [(v + u, v if (v + u) % 2 else u, 8 * v + u) for v in range(8) for u in range(8)]
     for i, place in enumerate(sorted(places)):
         ZIGZAG[i] = place[2]
+        STEPS[i], STEPS[64 + i] = 1, INTRA_MATRIX[i] / 16.0
     for u in range(8):
         for x in range(8):
             weight = math.cos((2 * x + 1) * u * math.pi / 16) * math.sqrt(0.25 if u else 0.125)
@@ -100,14 +102,16 @@ def quantise(
     """
     values = cython.declare(cython.float[64])
     half = cython.declare(cython.float[64])
+    packed = cython.declare(uint8_t[128])
     energy: cython.int = 0
-    y: cython.int
-    x: cython.int
-    for y in range(8):
-        for x in range(8):
-            difference: cython.int = source[y * stride + x] - prediction[y * stride + x]
-            values[8 * y + x] = difference
-            energy += difference * difference
+    i: cython.int
+    for i in range(8):
+        memcpy(packed + 8 * i, source + i * stride, 8)
+        memcpy(packed + 64 + 8 * i, prediction + i * stride, 8)
+    for i in range(64):
+        difference: cython.short = packed[i] - packed[64 + i]
+        values[i] = difference
+        energy += difference * difference
     memset(block.levels, 0, 128)
     block.last, block.cost = -1, energy
     if not intra and energy < max(scale * scale, 4 * price):
@@ -132,11 +136,22 @@ def quantise(
     place: cython.int
     level: cython.int
     j: cython.int
-    for place in range(intra, 64):
+    steps: cython.p_float = STEPS + 64 * intra
+    least: cython.float = scale * (0.55 if intra else 0.85)
+    worthy = cython.declare(uint8_t[64])
+    any_worthy: cython.int = 0
+    for i in range(64):  # vectorised
+        worthy[i] = fabsf(values[i]) >= least * steps[i]
+        any_worthy |= worthy[i]
+    places = cython.declare(cython.int[65])
+    candidates: cython.int = 0
+    for place in range(intra, 64 if any_worthy else 0):
+        places[candidates] = place
+        candidates += worthy[ZIGZAG[place]]
+    for i in range(candidates):
+        place = places[i]
         size: cython.float = fabsf(values[ZIGZAG[place]])
-        step: cython.float = scale * (INTRA_MATRIX[ZIGZAG[place]] / 16.0 if intra else 1)
-        if size < step * (0.55 + offset * 0.6):
-            continue
+        step: cython.float = scale * steps[ZIGZAG[place]]
         nearest: cython.int = min(max(cython.cast(cython.int, size / step - offset + 0.5), 1), 2047)
         node: cython.int = place + 1
         gain[node] = 1e30
@@ -180,6 +195,12 @@ def reconstruct(
     """7.4 to 7.6.8."""
     values = cython.declare(cython.float[64])
     half = cython.declare(cython.float[64])
+    y: cython.int
+    x: cython.int
+    if block.last < 0:
+        for y in range(8):
+            memcpy(out + y * out_stride, prediction + y * stride, 8)
+        return
     memset(values, 0, cython.sizeof(values))
     total: cython.int = 0
     place: cython.int
@@ -191,13 +212,10 @@ def reconstruct(
         value = min(max(value, -2048), 2047)
         values[ZIGZAG[place]] = value
         total += value
-    if block.last >= 0:
-        if not total & 1:  # 7.4.4, mismatch control
-            values[63] = cython.cast(cython.int, values[63]) ^ 1
-        _multiply(BASIS_TRANSPOSED, values, half)
-        _multiply(half, BASIS, values)
-    y: cython.int
-    x: cython.int
+    if not total & 1:  # 7.4.4, mismatch control
+        values[63] = cython.cast(cython.int, values[63]) ^ 1
+    _multiply(BASIS_TRANSPOSED, values, half)
+    _multiply(half, BASIS, values)
     for y in range(8):
         for x in range(8):
             value = (

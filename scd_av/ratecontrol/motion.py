@@ -24,6 +24,36 @@ Search = cython.struct(
 
 
 @cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _interpolate(
+    a: cython.pointer[cython.const[uint8_t]],
+    stride: cython.Py_ssize_t,
+    right: cython.Py_ssize_t,
+    down: cython.Py_ssize_t,
+    size: cython.int,
+    out: cython.pointer[uint8_t],
+) -> cython.void:
+    """The neighbours are packed first, so that each sum is one loop of a fixed length."""
+    corners = cython.declare(uint8_t[1024])
+    row: cython.int
+    i: cython.int
+    for row in range(size):
+        memcpy(corners + size * row, a + row * stride, size)
+        memcpy(corners + 256 + size * row, a + row * stride + right + down, size)
+    if not (right and down):
+        for i in range(size * size):
+            out[i] = (corners[i] + corners[256 + i] + 1) >> 1
+        return
+    for row in range(size):
+        memcpy(corners + 512 + size * row, a + row * stride + right, size)
+        memcpy(corners + 768 + size * row, a + row * stride + down, size)
+    for i in range(size * size):
+        out[i] = (corners[i] + corners[256 + i] + corners[512 + i] + corners[768 + i] + 2) >> 2
+
+
+@cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def predict(
@@ -34,23 +64,12 @@ def predict(
     size: cython.int,
     out: cython.pointer[uint8_t],
 ) -> cython.void:
-    """The block at a position in half pixels. One sum serves whole and half positions alike."""
-    line = cython.declare(uint8_t[16])
-    a: cython.pointer[cython.const[uint8_t]] = plane + (y >> 1) * stride + (x >> 1)
-    right: cython.Py_ssize_t = x & 1
-    down: cython.Py_ssize_t = (y & 1) * stride
-    row: cython.int
-    i: cython.int
-    for row in range(size):
-        if size == 16:  # fixed lengths, so that the loops are vectorised
-            for i in range(16):
-                line[i] = (a[i] + a[i + right] + a[i + down] + a[i + right + down] + 2) >> 2
-            memcpy(out + 16 * row, line, 16)
-        else:
-            for i in range(8):
-                line[i] = (a[i] + a[i + right] + a[i + down] + a[i + right + down] + 2) >> 2
-            memcpy(out + 8 * row, line, 8)
-        a += stride
+    """The block, of 16 or 8 pixels each way, at a position in half pixels."""
+    plane += (y >> 1) * stride + (x >> 1)
+    if size == 16:
+        _interpolate(plane, stride, x & 1, (y & 1) * stride, 16, out)
+    else:
+        _interpolate(plane, stride, x & 1, (y & 1) * stride, 8, out)
 
 
 @cython.cfunc
@@ -93,6 +112,8 @@ def _try(s: cython.pointer[Search], dx: cython.int, dy: cython.int) -> cython.bi
     if not (0 <= x <= s.last[0] and 0 <= y <= s.last[1] and max(int_abs(dx), int_abs(dy)) <= REACH):
         return False
     cost: cython.int = s.price * (_bits(dx - s.predictor[0]) + _bits(dy - s.predictor[1]))
+    if cost >= s.cost or (s.cost < 1 << 30 and dx == s.best[0] and dy == s.best[1]):
+        return False
     between = cython.declare(uint8_t[256])
     if (x | y) & 1:
         predict(s.plane, s.stride, x, y, 16, between)
@@ -145,7 +166,7 @@ def search(
                 _try(s, s.predictor[0] & ~1, s.predictor[1] & ~1)
                 for i in range(max(column - 1, 0), min(column + 2, found.shape[1]) if row else 0):
                     _try(s, found[row - 1, i, 0] & ~1, found[row - 1, i, 1] & ~1)
-                step: cython.int = 32 if s.cost > 1024 else 4
+                step: cython.int = 32 if s.cost > 1536 else 4 if s.cost > 512 else 2
                 while step > 1:
                     if not _look_around(s, step):
                         step //= 2
