@@ -182,7 +182,7 @@ class Scanner:
 
     @cython.cfunc
     def _new_buffer(self, needed: int64_t) -> None:
-        self._capacity = max(2 * needed, BATCH_BYTES + 4 * PIECE_BYTES)
+        self._capacity = needed + needed // 2 + 4096
         self._array = np.empty(self._capacity + PADDING, np.uint8)
         self._data = cython.cast(cython.pointer[uint8_t], _address(self._array))
 
@@ -489,7 +489,7 @@ class Scanner:
         """Make a batch of the frames gathered, and keep the bytes from `end` on."""
         old = self._array
         kept: int64_t = self._length - end
-        self._new_buffer(kept)
+        self._new_buffer(self._length)  # the next batch will be much like this one
         self._array[:kept] = old[end : self._length]
         memset(self._data + kept, 0, 16)
         if self._count:

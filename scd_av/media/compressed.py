@@ -28,7 +28,7 @@ class CompressedRoute(Route):
         self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._geometry: Geometry | None = None
-        self._carried: Future[Carried] | None = None
+        self._handovers: deque[Future[Carried]] = deque(maxlen=2 * request.threads + 2)
         self._started = request.start is None
         self._held: deque[BatchJob] = deque()
 
@@ -41,6 +41,8 @@ class CompressedRoute(Route):
         return self._dispatch() + [pictures for pictures in self._workers.drain() if len(pictures)]
 
     def close(self) -> None:
+        for carried in self._handovers:  # if interrupted, a job may be waiting for one
+            carried.cancel()
         self._workers.close()
 
     def _dispatch(self) -> list[Pictures]:
@@ -51,7 +53,8 @@ class CompressedRoute(Route):
                 self._approach_start()
             while self._started and self._held:
                 job = self._held.popleft()
-                job.previous, self._carried = self._carried, job.carried
+                job.previous = self._handovers[-1] if self._handovers else None
+                self._handovers.append(job.carried)
                 ready += self._workers.add(job.run)
         return [pictures for pictures in ready if len(pictures)]
 

@@ -1,0 +1,49 @@
+"""The default detector. docs/fusion.md explains it and how it was trained."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from scd_av.detectors import fusion_network
+from scd_av.detectors.fusion_decisions import Decisions, scores
+from scd_av.detectors.fusion_network import GRADUAL, FeatureStream, Floats, Network
+from scd_av.detectors.pairwise import Scored
+from scd_av.options import check_range
+from scd_av.pictures import Pictures
+from scd_av.results import Transition
+
+_LOGITS_PER_SENSITIVITY = 8
+
+
+@dataclass
+class Fusion(Scored):
+    """A small learned model over the papers' evidence: cuts, dissolves, fades and wipes."""
+
+    sensitivity: float = 0.5
+    needs: ClassVar[set[str]] = set()
+    # It was trained on estimated thumbnails as well as exact ones.
+    accepts_estimates: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("sensitivity", self.sensitivity, 0, 1)
+        self._features = FeatureStream()
+        self._network = Network(fusion_network.WEIGHTS_FILE)
+        self._decisions: Decisions | None = None
+
+    def feed(self, pictures: Pictures) -> list[Transition]:
+        self._decisions = self._decisions or Decisions(pictures.first)
+        self._decisions.note_blank(pictures.blank)
+        return self._decisions.feed(self._logits(self._features.feed(pictures)))
+
+    def finish(self) -> list[Transition]:
+        if self._decisions is None:
+            return []
+        return self._decisions.feed(self._logits(self._features.finish()), last=True)
+
+    def _logits(self, rows: Floats) -> Floats:
+        logits = self._network.feed(rows)
+        logits[:, : GRADUAL + 1] += np.float32(_LOGITS_PER_SENSITIVITY * (self.sensitivity - 0.5))
+        self._scores.append(scores(logits))
+        return logits

@@ -1,0 +1,1 @@
+"""Rebuilds the weights of the fusion detector. See docs/fusion.md."""
