@@ -1,0 +1,69 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FUZZ_SECONDS ?= 1800
+COMPILED := setup.py $(shell grep -rlE '^(import|from) cython|^cdef|^ctypedef|^static' scd_av \
+	--include='*.py' --include='*.pxd' --include='*.h')
+
+.PHONY: demo test lint sanitize fuzz package clean
+
+demo: $(VENV)/built
+	$(BIN)/scd-av analyze samples/demo.mpg --keyframes out --html out/demo.html
+
+test: $(VENV)/tools
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip "setuptools>=77" "cython>=3.1"
+
+# An editable install, so only a change to compiled code needs it again.
+$(VENV)/built: pyproject.toml $(COMPILED) | $(BIN)/python
+	@echo "Compiling; this takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q scd_av cli
+	touch $@
+
+$(VENV)/tools: $(VENV)/built
+	$(BIN)/python -m pip install --quiet --group dev
+	touch $@
+
+# $(call sanitized,folder,compiler,sanitizers): a copy of the package, built with checks.
+sanitized = CC=$(2) LDSHARED="$(2) -shared" CFLAGS="-fsanitize=$(3) -fno-sanitize-recover=all" \
+	$(BIN)/python setup.py --quiet build --build-lib build/$(1) --build-temp build/$(1)-objects
+# Python itself frees little at exit. Noting who made each allocation would take most of the time.
+CHECKED := ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
+
+sanitize: $(VENV)/tools
+	$(call sanitized,sanitized,gcc,address$(COMMA)undefined)
+	$(CHECKED) PYTHONPATH=build/sanitized \
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	$(BIN)/pytest --capture=sys tests/test_parser.py tests/test_kernels.py
+
+fuzz: $(VENV)/tools
+	$(BIN)/python -m pip install --quiet atheris
+	$(call sanitized,fuzzing,clang,address$(COMMA)undefined$(COMMA)fuzzer-no-link \
+		-fno-sanitize-coverage=trace-cmp)
+	$(CHECKED) PYTHONPATH=build/fuzzing OPENBLAS_NUM_THREADS=1 \
+	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
+	$(BIN)/python tests/fuzz_parser.py build/fuzz-corpus -artifact_prefix=build/ \
+		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10
+
+# Builds a wheel from the sdist, and runs it in a clean environment outside the checkout.
+package: $(VENV)/tools
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(PYTHON) -m venv "$$away"; "$$away/bin/pip" install --quiet dist/*.whl; cd "$$away"; \
+	bin/scd-av analyze "$(CURDIR)/samples/demo.mpg" --keyframes out --html report.html
+
+clean:
+	rm -rf build dist out *.egg-info $(VENV)/built
+	find scd_av -name '*.so' -delete
+
+COMMA := ,

@@ -1,0 +1,178 @@
+"""What programs and stored files rely on, and how the library behaves inside other programs."""
+
+import ast
+import dataclasses
+import gc
+import inspect
+import json
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import media
+import numpy as np
+import psutil
+import pytest
+import typer
+
+import scd_av
+from scd_av.options import ImageSettings, Settings
+from scd_av_cli.main import build_app
+
+ROOT = Path(__file__).parents[1]
+STORED = Path(__file__).with_name("stored")
+COMMANDS = typer.main.get_command(build_app()).commands
+
+
+def surface():
+    names = {}
+    for name in scd_av.__all__:
+        item = getattr(scd_av, name)
+        if inspect.isfunction(item) or dataclasses.is_dataclass(item):
+            names[name] = " ".join(inspect.signature(item).parameters)
+        else:
+            names[name] = " ".join(member for member in vars(item) if member[0] != "_")
+    flags = {
+        name: " ".join(
+            flag for parameter in command.params for flag in parameter.opts if flag[0] == "-"
+        )
+        for name, command in COMMANDS.items()
+    }
+    return {"library": names, "flags": flags}
+
+
+def test_the_public_surface_is_the_released_one():
+    """Add to the stored file freely. Whatever is taken from it breaks someone's program."""
+    assert surface() == json.loads((STORED / "surface.json").read_text())
+
+
+def test_every_public_name_and_flag_is_in_the_manual():
+    api, commands = ((ROOT / "docs" / name).read_text() for name in ("api.md", "commands.md"))
+    assert [name for name in scd_av.__all__ if f"`{name}" not in api] == []
+    assert {
+        flag
+        for flags in surface()["flags"].values()
+        for flag in flags.split()
+        if f"`{flag}" not in commands
+    } == set()
+
+
+def test_a_stored_result_of_schema_1_opens_whole():
+    document = json.loads((STORED / "result-1.json").read_text())
+    assert scd_av.read_result(STORED / "result-1.json").to_dict() == document
+
+
+def test_a_result_with_only_the_required_fields_opens():
+    analysis = scd_av.read_result(STORED / "result-1-minimal.json")
+    assert [(shot.end, shot.keyframe, shot.blank) for shot in analysis.shots] == [
+        (120, 60, False),
+        (300, 204, False),
+    ]
+    assert analysis.transitions[0].end_time == 4.8
+
+
+def test_the_command_and_the_library_have_the_same_defaults():
+    shared = {
+        field.name: field.default
+        for kind in (Settings, ImageSettings)
+        for field in dataclasses.fields(kind)
+    }
+    for name in COMMANDS.keys() - {"export", "detectors"}:
+        library = shared | {
+            key: p.default for key, p in inspect.signature(getattr(scd_av, name)).parameters.items()
+        }
+        for parameter in COMMANDS[name].params:
+            if parameter.name in library and not parameter.required:
+                assert (
+                    parameter.default
+                    == library[parameter.name]
+                    == shared.get(parameter.name, parameter.default)
+                )
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (
+                f"{node.module or '.'}.{alias.name}".removeprefix("cython.cimports.")
+                for alias in node.names
+            )
+
+
+BASE = ("errors", "limits", "options", "outputs", "pictures", "positions", "results", "text")
+ALLOWED = {
+    "bitstream": ("bitstream", "kernels", "errors", "limits"),
+    "kernels": ("kernels",),
+    "detectors": ("detectors", "kernels", *BASE),
+    "media": ("media", "bitstream", "kernels", *BASE),
+}
+
+
+def test_imports_go_one_way():
+    for path in (ROOT / "scd_av").rglob("*.py"):
+        layer = path.relative_to(ROOT / "scd_av").parts[0]
+        for package, inner, *_ in (f"{name}.".split(".") for name in imports(path)):
+            assert package not in ("scd_av_cli", "typer", "rich"), path
+            assert package != "av" or layer in ("media", "analyzer.py"), path
+            assert package != "scd_av" or inner in ALLOWED.get(layer, (inner,)), path
+    for path in (ROOT / "cli").glob("*.py"):
+        assert not [
+            name
+            for name in imports(path)
+            if name.startswith(("av", "numpy", "scd_av.media", "scd_av.bitstream"))
+        ]
+
+
+def test_a_plain_analysis_loads_no_extras(mpeg):
+    code = "import scd_av, sys; scd_av.analyze(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code, mpeg], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {
+        "jinja2",
+        "distributed",
+        "opentimelineio",
+        "torch",
+        "rich",
+        "scd_av.ratecontrol",
+    } & set(loaded)
+
+
+def test_a_result_pickles_and_progress_is_reported(mpeg):
+    calls, shots = [], []
+    analysis = scd_av.analyze(mpeg, progress=lambda *call: calls.append(call), on_shot=shots.append)
+    assert pickle.loads(pickle.dumps(analysis)) == analysis
+    assert (calls[-1], tuple(shots)) == ((90, 1.0), analysis.shots)
+
+
+def test_calls_from_several_threads_agree(mpeg, h264):
+    with ThreadPoolExecutor(6) as pool:
+        results = list(pool.map(scd_av.analyze, [mpeg, h264] * 9))
+    assert results == [scd_av.analyze(mpeg), scd_av.analyze(h264)] * 9
+
+
+def test_500_calls_leak_nothing(tmp_path):
+    frames = media.film((8, 8), (64, 48))
+    paths = [
+        media.write(tmp_path / "a.ts", frames),
+        media.write(tmp_path / "a.mp4", frames, "libx264"),
+    ]
+    (tmp_path / "bad.ts").write_bytes(paths[0].read_bytes()[:400])
+    process = psutil.Process()
+
+    def usage_after(rounds):
+        for _ in range(rounds):
+            for path in paths:
+                scd_av.analyze(path, threads=2, keyframes=tmp_path)
+                next(scd_av.read_pictures(path, threads=2))  # left unfinished
+            with pytest.raises(scd_av.InputError):
+                scd_av.analyze(tmp_path / "bad.ts")
+        gc.collect()
+        return np.array([process.num_threads(), process.num_fds(), process.memory_info().rss >> 20])
+
+    before = usage_after(20)
+    assert np.all(usage_after(100) - before <= [0, 0, 15])
