@@ -1,0 +1,82 @@
+"""Scores PySceneDetect and FFmpeg's scdet, at their defaults, on a folder of labelled clips."""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from scd_av.labels import labelled_clips, read_labels
+from scd_av.results import Transition
+from scd_av.scoring import Score, score
+
+
+def scdet(clip: Path) -> list[int]:
+    graph = "scdet,metadata=mode=print:file=-"
+    command = [
+        "ffmpeg",
+        "-nostdin",
+        "-v",
+        "fatal",
+        "-i",
+        f"file:{clip}",
+        "-an",
+        "-vf",
+        graph,
+        "-f",
+        "null",
+        "-",
+    ]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [
+        int(entry.split()[0])
+        for entry in re.split(r"^frame:", log, flags=re.M)
+        if "scd.time" in entry
+    ]
+
+
+def pyscenedetect(method: str, clip: Path) -> list[int]:
+    with tempfile.TemporaryDirectory() as folder:
+        options = [
+            "-q",
+            "-i",
+            str(clip),
+            "-o",
+            folder,
+            f"detect-{method}",
+            "list-scenes",
+            "-s",
+            "-f",
+            "scenes.csv",
+        ]
+        subprocess.run(
+            [sys.executable, "-m", "scenedetect", *options], capture_output=True, check=True
+        )
+        return [label.start for label in read_labels(Path(folder, "scenes.csv"))]
+
+
+PEERS: dict[str, Callable[[Path], list[int]]] = {
+    "PySceneDetect, adaptive": partial(pyscenedetect, "adaptive"),
+    "PySceneDetect, content": partial(pyscenedetect, "content"),
+    "FFmpeg scdet": scdet,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    clips = labelled_clips(parser.parse_args().folder)
+    print("| Tool | F1 | Precision | Cut recall | Gradual recall |\n|---|--:|--:|--:|--:|")
+    for name, find in PEERS.items():
+        total = Score()
+        for clip, labels in clips:
+            total += score(read_labels(labels), [Transition("cut", at, at) for at in find(clip)])
+        figures = (total.f1, total.precision, total.cut_recall, total.gradual_recall)
+        print(f"| {name} | {' | '.join(f'{figure or 0:.3f}' for figure in figures)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
