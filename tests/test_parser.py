@@ -269,3 +269,16 @@ def test_rows_that_are_passed_over_repeat_the_row_above_and_are_no_damage():
             slices.parse(scanner.batches[0], np.arange(4), np.full(4, step), macroblocks)
         )
     assert np.array_equal(sampled, whole[:, [0, 0, 2, 2, 4]])
+
+
+def test_tiny_batches_keep_no_large_buffers_alive():
+    pair = [
+        Stream(Syntax(columns=columns, rows=1)).sequence().picture("I").data() for columns in (2, 3)
+    ]
+    scanner = Scanner(99)
+    scanner.feed(b"".join(pair) * 500)
+    held = sum(
+        (batch.data if batch.data.base is None else batch.data.base).nbytes
+        for batch in scanner.batches
+    )
+    assert (len(scanner.batches), held < 1_000_000) == (999, True)

@@ -67,7 +67,6 @@ def read_sequence_extension(
     if size < 6:
         return False
     sequence.mpeg2 = 1
-    sequence.profile_and_level_indication = _bits(data, 4, 8)
     sequence.progressive_sequence = _bits(data, 12, 1)
     sequence.chroma_format = max(_bits(data, 13, 2), 1)
     sequence.width = (sequence.width & 0xFFF) | _bits(data, 15, 2) << 12

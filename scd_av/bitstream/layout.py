@@ -27,7 +27,7 @@ MACROBLOCK = np.dtype(
 
 @dataclass(frozen=True)
 class CodedBatch:
-    """Whole frames of one size, in coded order. The next batch begins with an I or P picture."""
+    """Whole frames of one size, in coded order. Unless the stream is absurd, an anchor is first."""
 
     data: NDArray[np.uint8]
     sequence: dict[str, int]  # syntax.pxd's Sequence

@@ -43,6 +43,7 @@ from scd_av.bitstream.layout import CodedBatch
 NEUTRAL = cython.declare(cython.int, 128 * 16)
 WHITE = cython.declare(cython.int, 255 * 16)
 LANES = cython.declare(uint64_t, 0x0001_0001_0001_0001)
+LEFT_LANES = cython.declare(uint64_t, 0x0000_FFFF_0000_FFFF)
 # Half-pel prediction rounds halves up (7.6.4). Wherever a picture is not flat, that brightens it
 # by about 3/16 of a level, which the encoder's residuals then take back.
 ROUNDING = cython.declare(uint64_t, 3 * LANES)
@@ -148,7 +149,8 @@ def _fetch(
     upper = _mix(load(colour), load(colour + 4), x >> 1 & 15)
     colour += grid.colour_stride
     lower = _mix(load(colour), load(colour + 4), x >> 1 & 15)
-    rounded_up: uint64_t = ROUNDING * ((x | y) & (left != right))
+    # The right-hand lanes may come from the margin, which holds anything and has no weight.
+    rounded_up: uint64_t = ROUNDING * ((x | y) & ((left ^ right) & LEFT_LANES != 0))
     return Levels(_mix(left, right, x & 15) + rounded_up, _mix(upper, lower, y >> 1 & 15))
 
 

@@ -10,7 +10,7 @@ import cython
 import numpy as np
 from cython.cimports.cpython.buffer import PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cython.cimports.libc.stdint import INT64_MIN, int64_t, uint8_t
-from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.libc.string import memcmp, memcpy, memmove, memset
 from cython.cimports.scd_av.bitstream import headers
 from cython.cimports.scd_av.bitstream.bits import find_zero_pair, peek, top
 from cython.cimports.scd_av.bitstream.syntax import (
@@ -36,7 +36,7 @@ EXTENSION_START = cython.declare(cython.int, 0xB5)
 SEQUENCE_END = cython.declare(cython.int, 0xB7)
 GROUP_START = cython.declare(cython.int, 0xB8)
 
-PIECE_BYTES = cython.declare(int64_t, 1 << 18)
+PIECE_BYTES = cython.declare(int64_t, 1 << 15)
 BATCH_BYTES = cython.declare(int64_t, 1 << 21)
 BATCH_MACROBLOCKS = cython.declare(int64_t, 200_000)
 # A batch waits for the next I or P picture, but no real stream makes it wait for this much.
@@ -56,7 +56,6 @@ Frame = cython.struct(
     entry=int64_t,  # a fresh decoder can start here
     suspect=int64_t,  # something is amiss in its bytes: worth parsing
     after_loss=int64_t,  # data went missing just before it
-    closed_gop=int64_t,
     timecode=int64_t,  # the time_code of the group that it opens, or -1
 )
 
@@ -131,14 +130,18 @@ class Scanner:
         self._stamp = self._earlier_stamp = Stamp(INT64_MIN, INT64_MIN, 0)
         self._references_lost = True
         self._new_buffer(0)
-        self._new_tables()
+        self._frame_table = np.empty(MOST_FRAMES, FRAME)
+        self._picture_table = np.empty((MOST_FRAMES, 2), PICTURE)
+        self._frames = cython.cast(cython.pointer[Frame], _address(self._frame_table))
+        self._pictures = cython.cast(cython.pointer[Picture], _address(self._picture_table))
+        self._last_anchor = -1
         if extradata:
-            self.feed(extradata + bytes([0, 0, 1, SEQUENCE_END]))
+            self.feed(extradata[:PIECE_BYTES] + bytes([0, 0, 1, SEQUENCE_END]))
             self._base = self._length = self._scanned = 0
             self._unit = self._frame_start = -1
             self._synchronised = self._header_valid = self._loss = False
             self._open, self._wants_second_field = cython.NULL, False
-            self._new_tables()
+            self._count, self._last_anchor = 0, -1
             self.batches.clear()
 
     def feed(
@@ -185,14 +188,6 @@ class Scanner:
         self._capacity = needed + needed // 2 + 4096
         self._array = np.empty(self._capacity + PADDING, np.uint8)
         self._data = cython.cast(cython.pointer[uint8_t], _address(self._array))
-
-    @cython.cfunc
-    def _new_tables(self) -> None:
-        self._frame_table = np.empty(MOST_FRAMES, FRAME)
-        self._picture_table = np.empty((MOST_FRAMES, 2), PICTURE)
-        self._frames = cython.cast(cython.pointer[Frame], _address(self._frame_table))
-        self._pictures = cython.cast(cython.pointer[Picture], _address(self._picture_table))
-        self._count, self._last_anchor = 0, -1
 
     @cython.cfunc
     def _append(self, source: cython.pointer[uint8_t], size: int64_t) -> None:
@@ -325,17 +320,18 @@ class Scanner:
             or new.height != old.height
             or new.mb_height != old.mb_height
             or new.chroma_format != old.chroma_format
-            or new.mpeg2 != old.mpeg2
         )
         plausible: cython.bint = new.width > 0 and new.height > 0
         if not (plausible or old.width):
             return False
-        if resized:
+        if old.width and (resized or new.mpeg2 != old.mpeg2):
             # Mid-stream, a header that cannot be right is damage, and the old one holds.
             plausible &= new.mpeg2 == self._header_extended
-            if old.width and not (plausible and picture_size_allowed(new.width, new.height)):
+            if not (plausible and picture_size_allowed(new.width, new.height)):
                 self._announced, self._loss = old, True
                 return True
+        old.luma_weight, old.chroma_weight = new.luma_weight, new.chroma_weight  # kept by picture
+        if resized:
             check_picture_size(new.width, new.height)
             self._end_frame()
             if self._last_anchor >= 0 and not old.low_delay:
@@ -344,11 +340,13 @@ class Scanner:
             self._hand_over(self._unit)
             self._anchors, self._references_lost = 0, True
             self._headers_changed = self._headers_changed or old.width > 0
-        elif self._header.picture_coding_type != B_PICTURE and not self._wants_second_field:
-            if new.frame_rate_code != old.frame_rate_code:
+        elif memcmp(cython.address(new), cython.address(old), cython.sizeof(Sequence)):
+            # A batch has one sequence, and may end only before an anchor.
+            if self._header.picture_coding_type == B_PICTURE or self._wants_second_field:
+                new = old
+            else:
+                self._date_last_anchor()
                 self._hand_over(self._unit)
-        elif new.frame_rate_code != old.frame_rate_code:
-            new.frame_rate_code = old.frame_rate_code
         self._sequence = new
         return True
 
@@ -423,7 +421,6 @@ class Scanner:
         )
         # A break just before an I picture is how recordings are joined, and harms nothing.
         frame.after_loss = self._loss and kind != I_PICTURE and self._anchors > 0
-        frame.closed_gop = self._closed_gop
         frame.timecode = self._timecode
         self._timecode, self._loss, self._fresh_sequence_header = -1, False, False
         if kind != B_PICTURE:
@@ -454,9 +451,12 @@ class Scanner:
     @cython.cfunc
     def _check_row(self, row: cython.int) -> None:
         """MPEG-2 starts a slice on every row, so lost bytes show without parsing."""
-        if row < self._row or (row > self._row + 1 and self._sequence.mpeg2):
+        step: cython.int = row - self._row
+        if self._sequence.height > 2800:  # the start code holds only the row's low seven bits
+            step &= 127
+        if step < 0 or (step > 1 and self._sequence.mpeg2):
             self._note_damage()
-        self._row = row
+        self._row += step
 
     @cython.cfunc
     def _end_picture(self, end: int64_t) -> None:
@@ -489,22 +489,23 @@ class Scanner:
         """Make a batch of the frames gathered, and keep the bytes from `end` on."""
         old = self._array
         kept: int64_t = self._length - end
-        self._new_buffer(self._length)  # the next batch will be much like this one
-        self._array[:kept] = old[end : self._length]
+        data = old[: end + PADDING]
+        if 4 * end < self._capacity:  # a small batch must not keep a large buffer alive
+            data = data.copy()
+            memmove(self._data, self._data + end, kept)
+        else:
+            self._new_buffer(self._length)  # the next batch will be much like this one
+            self._array[:kept] = old[end : self._length]
         memset(self._data + kept, 0, 16)
         if self._count:
-            old[end : end + PADDING] = 0
+            data[end:] = 0
+            frames, pictures = self._frame_table[: self._count], self._picture_table[: self._count]
             self.batches.append(
                 CodedBatch(
-                    old[: end + PADDING],
-                    self._sequence,
-                    self._frame_table[: self._count],
-                    self._picture_table[: self._count],
-                    self._references_lost,
+                    data, self._sequence, frames.copy(), pictures.copy(), self._references_lost
                 )
             )
-            self._references_lost = False
-            self._new_tables()
+            self._count, self._last_anchor, self._references_lost = 0, -1, False
         self._base += end
         self._length = kept
         self._scanned = max(self._scanned - end, 0)

@@ -569,14 +569,14 @@ def _read_picture(
             if sequence.mpeg2:
                 end = (start // sequence.mb_width + 1) * sequence.mb_width
             bad_slices[0] += start < filled  # the slice before ran over
-            _fill_gap(macroblocks, filled, start, sequence.mb_width, row_step)
-            filled = start
+            filled = min(filled, start)
             # IMX recorders pad each picture out with bytes that need not be zero.
             padded: cython.bint = end == count and s.extra_blocks and sequence.low_delay
             after = _read_slice(cython.address(s), macroblocks, start, end, padded)
         if after < 0:
             bad_slices[0] += 1
         else:
+            _fill_gap(macroblocks, filled, start, sequence.mb_width, row_step)
             filled, last_start = after, start
         # A damaged slice may have run a little way into the next start code.
         at = max(at + 3, (s.position >> 3) - (8 if after < 0 else 0))

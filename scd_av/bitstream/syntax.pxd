@@ -47,7 +47,6 @@ ctypedef struct Sequence:
     int frame_rate_code
     int frame_rate_extension_n
     int frame_rate_extension_d
-    int profile_and_level_indication
     # The first weight of each non-intra matrix, which is all that a DC term needs.
     int luma_weight
     int chroma_weight
