@@ -13,7 +13,7 @@ from scd_av.detectors.fusion_network import WEIGHTS_FILE
 from scd_av.labels import labelled_clips
 from scd_av.options import usable_cores
 from scd_av.outputs import write_file
-from training import corpus, dataset, footage, validation
+from training import corpus, dataset, footage, montage, validation
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Plan:
             ]
             for pairs, exact in groups
         ]
+        examples[1] += montage.montages(clips, self.reels * 3 // 5, np.random.default_rng(seed))
         write_file(self.work / f"examples-{fold}", pickle.dumps(examples))
 
     def fit(self, without: int | None) -> Path:

@@ -14,7 +14,7 @@ from training.dataset import Example
 
 _WINDOW = 320
 _WINDOWS_PER_STEP = 12
-_REAL_SHARE = 0.45
+_REAL_SHARE = 0.42
 _CODING = slice(features.COUNT - 3, features.COUNT - 1)  # the macroblock shares
 
 

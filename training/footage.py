@@ -22,17 +22,21 @@ class Clip:
     labels: list[Label]
 
     def shots(self, shortest: int = 12) -> list[range]:
-        shots, start = [], 1
-        for label in [*self.labels, Label(len(self.frames), len(self.frames), "cut")]:
-            margin = 1 if label.kind == "cut" else _MARGIN
-            shots.append(range(start, label.start - margin))
-            start = max(start, label.end + margin)
         return [
             shot
-            for shot in shots
+            for shot in shots_between(self.labels, len(self.frames))
             if len(shot) >= shortest
             and min(self.frames[i][0, ::8, ::8].std() for i in (shot[0], shot[-1])) > 3
         ]
+
+
+def shots_between(labels: list[Label], frames: int) -> list[range]:
+    shots, start = [], 1
+    for label in [*labels, Label(frames, frames, "cut")]:
+        margin = 1 if label.kind == "cut" else _MARGIN
+        shots.append(range(start, label.start - margin))
+        start = max(start, label.end + margin)
+    return shots
 
 
 def load(video: Path, labels: Path) -> Clip:
