@@ -1,6 +1,7 @@
 """The options that commands share, so that each has one name and one meaning."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,8 @@ from scd_av.detectors.names import BUILT_IN
 from scd_av.errors import OptionError
 from scd_av.export import FORMATS, implied_format
 from scd_av.options import IMAGE_FORMATS, ROUTES, SHORT_SHOTS, check_choice
+
+from .terminal import warn
 
 INPUT, DETECTION, SHOTS, OUTPUT, IMAGES = "Input", "Detection", "Shots", "Output", "Images"
 REPORT_FORMATS = ("table", "json", "jsonl", "csv")
@@ -119,7 +122,10 @@ def plan_output(
     path = None if output == "-" else output
     if format is None and path is not None and path.lower().endswith((".html", ".htm")):
         raise OptionError("output: for an HTML report, use --html")
-    format = format or (implied_format(path) if path else None) or "table"
+    format = format or (implied_format(path) if path else None)
+    if format is None and path and Path(path).suffix.lower() not in ("", ".txt"):
+        warn(["its extension implies no format, so it gets the table; see --format"], path)
+    format = format or "table"
     check_choice("format", format, formats)
     outputs.check_files([path, *other_outputs], filter(None, inputs))
     return format, path

@@ -17,6 +17,7 @@ from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
 from scd_av.results import KINDS, Analysis, Shot, Source, Transition
 from scd_av.shots import ShotRules
+from scd_av.text import counted
 from scd_av.trace import Trace
 
 LIVE_BATCH_FRAMES = 16
@@ -55,6 +56,7 @@ class Run:
         self._first = 0
         self._limit: int | None = None  # the frame that `end` names, once it is known
         self._reported = 0
+        self._read_errors: list[int] = []  # by the frames numbered at the time
         self.done = False  # nothing more can change the result
         self.detect_seconds = 0.0
 
@@ -66,6 +68,9 @@ class Run:
         batches = self.route.feed(packet)
         return self._take(batches) if batches else []
 
+    def note_read_error(self) -> None:
+        self._read_errors.append(len(self.route.timeline))
+
     def finish(self) -> list[Transition]:
         found = self._take(self.route.finish())
         self.route.close()
@@ -75,20 +80,23 @@ class Run:
         self._accept(self._detect(self._detector.finish))
         if self._rules is None or self._first >= self._frames:
             raise UnsupportedStreamError(
-                f"no frames lie between start and end; {len(timeline)} were read, "
-                f"up to {clock(timeline.time(len(timeline)))}"
+                f"no frames lie between start and end; those read run from "
+                f"{clock(timeline.time(0))} to {clock(timeline.time(len(timeline)))}"
             )
         self._rules.finish(self._frames)
         return found + self._news()
 
-    def result(self, path: str, warnings: list[str], read_errors: int = 0) -> Analysis:
+    def result(self, path: str, warnings: list[str]) -> Analysis:
         assert self._rules is not None and self.route.size is not None
         when, rate = self.route.timeline.time, self.route.frame_rate
         damaged = self._damage.count(self._first, self._frames)
         harm = [self._damage.describe(self._first, self._frames, when)] if damaged else []
-        if read_errors:
-            where = "" if damaged else f" (it was read up to {clock(when(self._frames))})"
-            harm.append(f"the container is damaged in {read_errors} place(s){where}")
+        # Numbering trails reading by up to a batch.
+        if errors := [
+            n for n in self._read_errors if self._first - CONTEXT_FRAMES <= n <= self._frames
+        ]:
+            places = counted(len(errors), "place")
+            harm.append(f"the container is damaged in {places}, after {clock(when(errors[0]))}")
         if harm and self._settings.strict:
             raise UnsupportedStreamError("; ".join(harm))
         return Analysis(
@@ -193,7 +201,7 @@ class Analyzer:
     def __init__(self, stream: VideoStream, **options: Any) -> None:
         self._name, self._index = stream.container.name, stream.index
         self._run = Run(stream, Settings(**options), batch_frames=LIVE_BATCH_FRAMES)
-        self._finished = False
+        self._finished = self._closed = False
 
     def __enter__(self) -> Self:
         return self
@@ -203,8 +211,7 @@ class Analyzer:
 
     def feed(self, packet: Any) -> list[Transition]:
         """Returns the transitions that have become certain. Other streams' packets are ignored."""
-        if self._finished:
-            raise ValueError("the analyser has finished")
+        self._check_open()
         wanted = packet.size and packet.stream_index == self._index and not self._run.done
         return self._run.feed(packet) if wanted else []
 
@@ -212,8 +219,13 @@ class Analyzer:
         """Say that the stream has ended. Returns the remaining transitions."""
         if self._finished:
             return []
+        self._check_open()
+        try:
+            found = self._run.finish()
+        finally:
+            self.close()
         self._finished = True
-        return self._run.finish()
+        return found
 
     def result(self) -> Analysis:
         """The whole analysis. It finishes the stream, if you have not."""
@@ -222,4 +234,9 @@ class Analyzer:
 
     def close(self) -> None:
         """Stop the worker threads. `finish` does so too."""
+        self._closed = True
         self._run.route.close()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise ValueError("the analyser is closed")

@@ -130,14 +130,14 @@ def _find_videos(inputs: list[Path], output: Path) -> tuple[dict[Path, Path], li
                 if name[0] != "." and _absolute(Path(folder, name)) != _absolute(output)
             )
             for path in (Path(folder, name) for name in sorted(names) if name[0] != "."):
-                if path.suffix.lower() in VIDEO_EXTENSIONS:
+                if path.suffix.lower() in VIDEO_EXTENSIONS and not path.is_fifo():
                     videos.setdefault(_absolute(path), path)
                 else:
                     others += 1
     if not videos:
         raise InputError(f"{inputs[0]}: no file here has the extension of a video")
     if others:
-        warnings.append(f"{counted(others, 'file')} left out for not having a video's extension")
+        warnings.append(f"{counted(others, 'file')} left out, not being video files by their names")
     root = os.path.commonpath(
         [_absolute(path if path.is_dir() else path.parent) for path in inputs]
     )

@@ -71,6 +71,10 @@ def evaluate(
         warnings += [f"{clip}: {warning}" for warning in analysis.warnings]
         if beyond := sum(label.start > analysis.source.frames for label in labels):
             warnings.append(f"{pairs[clip]}: {counted(beyond, 'label')} past the last frame")
+        if repeats := len(labels) - len(set(labels)):
+            warnings.append(f"{pairs[clip]}: {counted(repeats, 'label')} given twice")
+        if not pairs[clip].stat().st_size:
+            warnings.append(f"{pairs[clip]}: it is empty, which is taken to mean no transitions")
         frames += analysis.source.frames
         if progress:
             progress(frames, done / len(truths))
@@ -88,7 +92,7 @@ def _find_labels(path: Path, truth: FilePath | None) -> tuple[dict[Path, Path], 
             )
         return {path: labels}, []
     if truth is not None:
-        raise OptionError("truth names the labels of one clip, not of a folder")
+        raise OptionError("--truth names the labels of one clip, not of a folder")
     try:
         found = {clip: labels_beside(clip) for clip in clips_in(path)}
     except OSError as error:

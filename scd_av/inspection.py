@@ -87,7 +87,7 @@ def inspect(
 ) -> Inspection:
     """Read every picture. `frame` keeps that one alone, and `image` draws its macroblocks."""
     if image is not None and frame is None:
-        raise OptionError("image needs frame, to say which picture to draw")
+        raise OptionError("--image needs --frame, to say which picture to draw")
     if frame is not None and frame < 0:
         raise OptionError(f"frame must be 0 or more, not {frame}")
     image_format = "" if image is None else outputs.image_format_of(image)

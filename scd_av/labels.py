@@ -22,6 +22,7 @@ SUFFIXES = (
 _NOT_CLIPS = (".tsv", ".csv", ".txt", ".json", ".md", ".html", ".jpg", ".png", ".webp", ".py")
 _FRAME = re.compile(r"\+?(\d{1,12})(?:\.0+)?")
 _RANGE = re.compile(r"(\d{1,12})\s*[~～]\s*(\d{1,12})")
+_COMMENT = re.compile(r"\s*#(?!REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|##)")  # not a failed cell
 _LIST_HEADERS = {"frame", "frames", "cut", "cuts", "frame number", "transitions"}
 
 
@@ -81,7 +82,7 @@ def files_involved(path: Path) -> list[str]:
 def _rows(text: str) -> Iterator[Row]:
     for number, line in enumerate(text.split("\n"), 1):
         line = line.replace("\xa0", " ").replace("\u200b", "")
-        if not line.strip() or line.lstrip().startswith("#") or line.lower().startswith("sep="):
+        if not line.strip() or _COMMENT.match(line) or line.lower().startswith("sep="):
             continue
         separator = next((mark for mark in "\t;,|" if mark in line), None)
         try:
@@ -125,7 +126,7 @@ def _check_titles(rows: list[Row]) -> None:
     """Lines above the data are titles, unless they look like labels that are mistyped."""
     for number, cells in rows:
         first = next(cell for cell in cells if cell)
-        if _is_data(cells) or re.fullmatch(r"[-+]?\d[\w.~-]*", first):
+        if _is_data(cells) or re.fullmatch(r"[-+]?\d[\w.~-]*|#.*", first):
             raise _BadLineError(number, f"cannot read {first!r} here")
 
 
@@ -157,10 +158,9 @@ def _label(number: int, start: int, end: int, kind: str = "") -> Label:
 
 
 def _spans(records: list[tuple[int, dict[str, str]]]) -> list[Label]:
-    if records and "start time" in records[0][1] and "kind" not in records[0][1]:
-        return _between(
-            [(n, _frame(n, r.get("start")), _frame(n, r.get("end"))) for n, r in records]
-        )
+    if records and "transition" in records[0][1]:  # our CSV of shots, which has no spans
+        opened = [(n, _frame(n, row.get("start")), row.get("transition")) for n, row in records]
+        return [_label(n, start, start, kind) for n, start, kind in opened if kind]
     return [
         _label(n, _frame(n, row.get("start")), _frame(n, row.get("end")), row.get("kind", ""))
         for n, row in records

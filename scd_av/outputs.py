@@ -54,8 +54,8 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
             if _is_device_or_pipe(target):
                 continue
             refuse_overwriting(path, inputs)
-            if target.is_dir():
-                raise OutputError(f"{os.fspath(path)}: is a folder; name a file")
+            if target.is_dir() or os.fspath(path).endswith(os.sep):
+                raise OutputError(f"{os.fspath(path) or '.'}: is a folder; name a file")
             real = Path(os.path.realpath(target))
             if real in taken:
                 raise OutputError(f"{os.fspath(path)}: is named for two outputs")
@@ -81,6 +81,8 @@ def image_format_of(path: FilePath) -> str:
 
 def check_folder(path: FilePath) -> None:
     """Raise now if files could not be written in this folder later."""
+    if os.fspath(path) == "-":
+        raise OptionError("several files cannot go to standard output; name a folder")
     with _reported(path):
         real = Path(os.path.realpath(path))
         if real.exists() and not real.is_dir():

@@ -14,6 +14,7 @@ THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
 NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
 SCANS = ("progressive", "interlaced", "top field first", "bottom field first", "field pictures")
+SOME_DAMAGE = 1e-3  # stands for a share that is small or unknown
 _FLAT_LEVELS = 5
 
 # The columns of Pictures.counts

@@ -83,7 +83,7 @@ def analyze(
     pictorial = {"keyframes": keyframes, "html": html, "contact-sheet": contact_sheet}
     asked = [name for name, target in pictorial.items() if target is not None]
     if asked and is_pipe(path):
-        raise OptionError(f"{asked[0]} needs a second reading, which a pipe does not allow")
+        raise OptionError(f"--{asked[0]} needs a second reading, which a pipe does not allow")
     if contact_sheet is not None:
         outputs.image_format_of(contact_sheet)
     outputs.check_files([scores, html, contact_sheet], [path])
@@ -118,7 +118,7 @@ def run(
             source.stream, settings, trace, LIVE_BATCH_FRAMES if live else Request.batch_frames
         )
         timeline, frames, told = analyser.route.timeline, 0, 0
-        stopwatch = Stopwatch()
+        stopwatch, source.on_read_error = Stopwatch(), analyser.note_read_error
 
         def tell(share: float | None) -> None:
             nonlocal told
@@ -143,7 +143,7 @@ def run(
         finally:
             analyser.route.close()
         tell(1.0)
-        analysis = analyser.result(os.fspath(path), source.warnings, source.read_errors)
+        analysis = analyser.result(os.fspath(path), source.warnings)
     return Outcome(analysis, analyser.route, trace, stopwatch.seconds, analyser.detect_seconds)
 
 

@@ -1,5 +1,6 @@
 """Every picture of a video, one at a time."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,7 +26,9 @@ def pictures_of(source: Input, route: str, threads: int | None) -> Iterator[Pict
     needs = frozenset({"dc", "macroblocks" if parsed else "vectors"})
     request = Request(needs=needs, threads=thread_count(threads), batch_frames=64)
     reader = open_route(source.stream, route, request, "read_pictures")
-    for batch in batches_of(source, reader):
+    # A frame ends when the next begins, so each batch waits for the one after it.
+    for batch, _ in itertools.pairwise(itertools.chain(batches_of(source, reader), [None])):
+        assert batch is not None
         for place in range(len(batch)):
             frame = batch.first + place
             time = reader.timeline.time(frame)

@@ -1,14 +1,18 @@
 """`split`: one clip for each shot."""
 
+import glob
 import os
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from scd_av import outputs, pipeline
 from scd_av.errors import InputError, OptionError
+from scd_av.media import facts
+from scd_av.media.audio import downmix_warnings
 from scd_av.media.clips import encode_clips
 from scd_av.media.container import Input, is_pipe
 from scd_av.media.copying import Copier
@@ -16,8 +20,9 @@ from scd_av.media.route import Request
 from scd_av.media.routing import open_route
 from scd_av.options import CRF, FilePath, Progress, Settings, check_range, thread_count
 from scd_av.reading import batches_of
-from scd_av.results import Analysis
+from scd_av.results import Analysis, Source
 from scd_av.shots import pure_ranges
+from scd_av.text import counted
 
 
 @dataclass(frozen=True)
@@ -64,12 +69,14 @@ def split(
     settings, name = Settings(**options), os.fspath(path)
     threads = thread_count(settings.threads)
     check_range("crf", crf, 0, 51)
+    if copy and crf != CRF:
+        raise OptionError("--crf is for re-encoding, which --copy does not do")
     if is_pipe(path):
         raise OptionError("split needs a second reading, which a pipe does not allow")
     if analysis is not None and settings != Settings(threads=settings.threads):
         raise OptionError("the options that decide shots cannot change a saved analysis")
     outputs.check_folder(output)
-    route = None
+    route, saved = None, analysis is not None
     if analysis is None:
         outcome = pipeline.run(path, stream, settings, traced=copy, progress=progress)
         analysis, route = outcome.analysis, outcome.route
@@ -94,19 +101,13 @@ def split(
         return str(target)
 
     with Input(path, stream) as source:
-        context, stated = source.stream.codec_context, analysis.source
-        if (
-            route is None
-            and context.width
-            and (context.width, context.height) != (stated.width, stated.height)
-        ):
-            raise InputError(
-                f"{name}: the analysis is of another video ({stated.width}x{stated.height})"
-            )
+        if saved:
+            _check_same_video(source, analysis.source)
         if not copy:
             clips = [Clip(clip_path(n, ".mp4"), n, *span, *span) for n, span in wanted.items()]
             encode_clips(source, [(c.start, c.end, c.path) for c in clips], crf, threads, on_frame)
-            return Split(tuple(clips), analysis.warnings)
+            notes = downmix_warnings(source, "aac") + _leftovers(name, output, clips)
+            return Split(tuple(clips), (*analysis.warnings, *notes))
         if route is None or settings.end is not None:
             request = Request(threads=threads, approximate=True, keep_index=True)
             route = open_route(source.stream, "auto", request, "split")
@@ -116,7 +117,27 @@ def split(
             raise InputError(f"{name}: it ends before frame {total - 1}, which the shots include")
         copier = Copier(name, stream, route)
         clips, notes = _copy(copier, wanted, len(route.timeline), clip_path, on_frame)
-    return Split(tuple(clips), (*analysis.warnings, *notes))
+    return Split(tuple(clips), (*analysis.warnings, *notes, *_leftovers(name, output, clips)))
+
+
+def _check_same_video(source: Input, stated: Source) -> None:
+    context, rate = source.stream.codec_context, facts.frame_rate(source.stream)
+    size = (context.width or stated.width, context.height or stated.height)
+    if size != (stated.width, stated.height) or abs(rate / Fraction(stated.frame_rate) - 1) > 0.005:
+        raise InputError(
+            f"{source.name}: the analysis is of another video "
+            f"({stated.width}x{stated.height} at {stated.frame_rate})"
+        )
+
+
+def _leftovers(name: str, folder: FilePath, clips: list[Clip]) -> list[str]:
+    """Clips of an earlier run are not ours to delete, but they look like part of this one."""
+    if not clips:
+        return []
+    stem, extension = outputs.numbered_name(name, 0, 0)[:-4], Path(clips[0].path).suffix
+    found = Path(folder).glob(f"{glob.escape(stem)}[0-9][0-9][0-9][0-9]*{extension}")
+    old = sorted(set(map(str, found)) - {clip.path for clip in clips})
+    return [f"{counted(len(old), 'older clip')} left in place, from {old[0]} on"] if old else []
 
 
 def _copy(
@@ -154,5 +175,9 @@ def _copy(
             notes.append(f"shot {number} ends at key frame {last}, moved from frame {end}")
     if any(clip.end > last for clip, (_, last, _) in zip(clips, ranges)):
         notes.append("the GOPs are open, so a clip may end with the first frame of the next")
+    if copier.loses_aspect:
+        notes.append(
+            "the clips lose the aspect ratio that the container states; re-encode to keep it"
+        )
     copier.copy(ranges, on_frame)
     return clips, notes

@@ -75,7 +75,9 @@ def write(
             setattr(stream.codec_context, name, value)
         if rotation:
             stream.set_display_rotation(rotation)
-        sound = file.add_stream(audio, 48000, layout="mono") if audio else None
+        sound = (
+            file.add_stream(audio, 48000, {"aac_coder": "fast"}, layout="mono") if audio else None
+        )
         conversion = {"dst_colorspace": {1: "ITU709"}.get(context.get("colorspace"))}
         if "color_range" in context:
             conversion["dst_color_range"] = context["color_range"]

@@ -58,6 +58,7 @@ def reader_of(fifo, processes):
 
 def test_results_mirror_the_inputs_and_a_bad_file_fails_alone(tmp_path, archive):
     (archive / "bad.ts").write_text("not a video")
+    os.mkfifo(archive / "silent.ts")
     (archive / "notes.txt").write_text("ignored")
     out = tmp_path / "out"
     done = media.cli(
@@ -102,7 +103,7 @@ def test_a_second_run_does_only_what_changed(tmp_path, archive):
 @pytest.mark.parametrize("victim", ["worker", "batch"])
 def test_a_kill_loses_only_the_file_in_hand(tmp_path, archive, victim):
     os.mkfifo(fifo := archive / "b.ts")
-    arguments = [archive, "-o", tmp_path / "out", "--jobs", "1"]
+    arguments = [archive / "a.mp4", archive / "a.mpg", fifo, archive, "-o", tmp_path / "out", "-j1"]
     with subprocess.Popen([*media.COMMAND, "batch", *arguments], stderr=subprocess.PIPE) as batch:
         pipe, worker = reader_of(fifo, psutil.Process(batch.pid).children)
         (worker if victim == "worker" else batch).kill()
@@ -112,7 +113,11 @@ def test_a_kill_loses_only_the_file_in_hand(tmp_path, archive, victim):
     os.close(pipe)
     fifo.unlink()
     last = "skipped" if victim == "worker" else "done"
-    assert statuses(*arguments) == {"a.mpg": "skipped", "a.mp4": "skipped", "=b.MPG": last}
+    assert statuses(archive, "-o", tmp_path / "out") == {
+        "a.mpg": "skipped",
+        "a.mp4": "skipped",
+        "=b.MPG": last,
+    }
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -148,7 +153,7 @@ def test_a_cluster_outlives_one_of_its_workers(tmp_path, archive, mpeg):
             )
             for _ in range(2)
         ]
-        batch = start(*media.COMMAND, "batch", "in", "-o", "out", "--scheduler", address)
+        batch = start(*media.COMMAND, "batch", "in", "in/b.ts", "-o", "out", "--scheduler", address)
         pipe, victim = reader_of(fifo, lambda: workers)
         (tmp_path / "real.ts").write_bytes(mpeg.read_bytes())
         (tmp_path / "real.ts").replace(fifo)  # what the other worker will find

@@ -226,3 +226,16 @@ def test_no_file_makes_us_open_the_network(tmp_path):
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
+
+
+@pytest.mark.parametrize("threads", [1, 2, 8])
+def test_a_cut_off_download_loses_no_more_frames_with_threads(tmp_path, h264, threads):
+    with av.open(str(h264)) as source, av.open(str(tmp_path / "a.mp4"), "w") as output:
+        stream = output.add_stream_from_template(source.streams.video[0])
+        for number, packet in zip(range(41), source.demux(video=0)):
+            short = av.Packet(bytes(packet)[: packet.size // 2 if number == 40 else None])
+            short.pts, short.dts, short.time_base = packet.pts, packet.dts, packet.time_base
+            short.stream, short.is_keyframe = stream, packet.is_keyframe
+            output.mux(short)
+    analysis = scd_av.analyze(tmp_path / "a.mp4", threads=threads)
+    assert (analysis.source.frames, len(analysis.warnings)) == (40, 1)

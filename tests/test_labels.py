@@ -46,7 +46,9 @@ def test_plain_lists_and_transnet_scenes(tmp_path, content):
 
 @pytest.mark.parametrize("format", ["json", "csv", "scenedetect-csv"])
 def test_what_we_export_reads_as_labels(tmp_path, mpeg, format):
-    text = scd_av.format_result(scd_av.analyze(mpeg), format)
+    text = scd_av.format_result(
+        scd_av.analyze(mpeg, max_shot=None if "detect" in format else "9f"), format
+    )
     assert read(tmp_path, text.encode("utf-16")) == [Label(cut, cut, "cut") for cut in media.CUTS]
 
 
@@ -57,6 +59,7 @@ def test_what_we_export_reads_as_labels(tmp_path, mpeg, format):
         (CLEAN + "60\n", "line 4: a frame is missing"),
         (CLEAN + "60\t55\tfade\n", "line 4: the end, 55, is before"),
         (CLEAN + "60\t60\tsnip\n", "line 4: 'snip' is not one of"),
+        (CLEAN + "#REF!\t60\tcut\n", "line 4: '#REF!' is not a frame number"),
         ("2O\n40\n", "line 1: cannot read '2O'"),
         ("20\n\n1.5\n", "line 3: '1.5' is not a frame number"),
         ("0 19\n20 39\n50\n", "line 3: expected a scene's first and last frame"),

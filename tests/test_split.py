@@ -57,7 +57,7 @@ def test_aspect_colour_depth_and_rotation_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("codec", "pix_fmt", "size"), [("qtrle", "rgb24", (256, 144)), ("ffv1", "yuv420p", (251, 137))]
+    ("codec", "pix_fmt", "size"), [("png", "rgb24", (256, 144)), ("ffv1", "yuv420p", (251, 137))]
 )
 def test_sources_that_h264_cannot_take_as_they_are(tmp_path, codec, pix_fmt, size):
     frames = media.film((10, 10), size)
@@ -119,3 +119,24 @@ def test_a_saved_analysis_is_reused(tmp_path, mpeg):
     )
     assert "short.mpg: it ends before frame 42" in done.stderr
     assert not list((tmp_path / "none").iterdir())
+
+
+def test_what_would_otherwise_surprise_is_said(tmp_path, mpeg):
+    scd_av.split(mpeg, tmp_path, max_shot="12f", copy=True)
+    assert "older clips left in place" in scd_av.split(mpeg, tmp_path, copy=True).warnings[-1]
+    other = media.write(tmp_path / "other.ts", rate=30)
+    with pytest.raises(scd_av.InputError, match="of another video"):
+        scd_av.split(other, tmp_path, analysis=scd_av.analyze(mpeg))
+
+
+@pytest.mark.parametrize(("name", "codec", "pix_fmt"), [("a.mov", "prores", "yuv422p10le")])
+def test_copying_keeps_an_aspect_that_only_the_container_states(tmp_path, name, codec, pix_fmt):
+    path = media.write(
+        tmp_path / name,
+        media.scene(0, 3),
+        codec,
+        pix_fmt=pix_fmt,
+        sample_aspect_ratio=Fraction(4, 3),
+    )
+    with av.open(scd_av.split(path, tmp_path / "out", copy=True).clips[0].path) as file:
+        assert float(file.streams.video[0].sample_aspect_ratio) == 4 / 3

@@ -124,3 +124,19 @@ def test_a_range_is_a_part_of_the_full_run(tmp_path, route):
         assert starts(part) == [44, 1113 / 25, 1166 / 25, 48]
     with pytest.raises(scd_av.InputError, match="no frames lie between"):
         scd_av.analyze(path, route=route, start="1:00:00")
+
+
+@pytest.mark.parametrize(("codec", "rate"), [("mpeg1video", 25), ("mpeg2video", Fraction(25, 2))])
+def test_a_sequence_of_another_kind_changes_nothing_before_it(tmp_path, route, codec, rate):
+    a = media.write(tmp_path / "a.m2v", media.scene(0, 30))
+    b = media.write(tmp_path / "b", media.scene(1, 20), codec, rate=rate, muxer=codec)
+    (tmp_path / "joined").write_bytes(a.read_bytes() + b.read_bytes())
+    analysis = scd_av.analyze(tmp_path / "joined", route=route)
+    assert (cuts_of(analysis), analysis.source.frames) == ([30], 50)
+    assert starts(analysis) == pytest.approx([0, 1.2, 1.2 + 20 / rate])
+
+
+def test_a_picture_lasts_until_the_next(tmp_path, route):
+    path = media.write(tmp_path / "a.mkv", stamps=range(0, 270, 3))
+    pictures = list(scd_av.read_pictures(path, route=route, threads=1))
+    assert {picture.duration for picture in pictures[:-1]} == {Fraction(3, 25)}

@@ -17,6 +17,7 @@ _CUT = 0.5
 # Gradual transitions are far commoner in training than in real video, so their logits are too
 # high by about this much. The span is judged without it, and whether to believe it with it.
 _PRIOR = 3.0
+_TOP = 3  # a span is believed by its strongest few frames
 _LONGEST_EPISODE = 160  # bounds the look-ahead
 _SHORTEST_GAP = 5  # fewer blank frames than this are part of a transition, not a shot
 
@@ -114,9 +115,6 @@ def _judge(
             cuts = {at: chance for at, chance in cuts.items() if at not in rivals}
     found += [Transition("cut", first + at, first + at, confidence=c) for at, c in cuts.items()]
     return sorted(found, key=lambda transition: transition.start)
-
-
-_TOP = 3
 
 
 def _peaks(chances: list[float]) -> dict[int, float]:

@@ -19,7 +19,7 @@ from scd_av.media.container import Input
 from scd_av.media.decoder import decode_quietly
 from scd_av.media.timeline import Timeline
 
-_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 8: "7.1"}
+_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _OPTIONS = {"aac_coder": "fast"}  # at these rates the default is slower, and can distort tones
 _SLACK = Fraction(1, 50)  # a smaller gap or overlap is only a rounded timestamp
 
@@ -36,6 +36,20 @@ def track_indexes(source: Input) -> list[int]:
         return abs(stream.start_time * facts.time_base(stream) - origin) <= facts.NEARBY_SECONDS
 
     return [stream.index for stream in source.container.streams.audio if belongs(stream)]
+
+
+def _layout(channels: int, codec: str) -> str:
+    return _LAYOUTS.get(channels, "stereo") if codec != "mp2" or channels == 1 else "stereo"
+
+
+def downmix_warnings(source: Input, codec: str) -> list[str]:
+    streams: list[Any] = [source.container.streams[index] for index in track_indexes(source)]
+    return [
+        f"audio stream {stream.index} has {channels} channels, and is mixed down to stereo"
+        for stream in streams
+        if (channels := stream.codec_context.layout.nb_channels) > 2
+        and _layout(channels, codec) == "stereo"
+    ]
 
 
 class Track:
@@ -97,9 +111,7 @@ class EncodedTrack(Track):
         context, self._codec = self.stream.codec_context, codec
         rates = av.Codec(codec, "w").audio_rates or ()
         self._rate = context.sample_rate if context.sample_rate in rates else 48000
-        self._layout = _LAYOUTS.get(context.layout.nb_channels, "stereo")
-        if codec == "mp2" and self._layout != "mono":
-            self._layout = "stereo"
+        self._layout = _layout(context.layout.nb_channels, codec)
         self._chunks = self._decode()
         self._chunk: tuple[int, Any] | None = None  # its first sample, and planar samples
         self._written: int | None = None  # the sample that the open clip has reached

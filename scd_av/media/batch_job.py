@@ -17,11 +17,18 @@ from scd_av.kernels.shrink import Shrinker
 from scd_av.media import skimming
 from scd_av.media.route import Request, blocks, even_cells
 from scd_av.options import Crop
-from scd_av.pictures import COLOR_SHAPE, CONCEALED, COUNTED, SCANS, THUMBNAIL_SHAPE, Pictures
+from scd_av.pictures import (
+    COLOR_SHAPE,
+    CONCEALED,
+    COUNTED,
+    SCANS,
+    SOME_DAMAGE,
+    THUMBNAIL_SHAPE,
+    Pictures,
+)
 
 _TYPE_NAMES = np.array(list("?IPBD"))
 _GREY = 128 * 16
-_SOME_DAMAGE = 1e-3
 
 
 class Geometry:
@@ -151,7 +158,7 @@ class _Work:
         order, frames = job.order, self.batch.frames
         total = np.maximum(self.counts[:, :4].sum(axis=1) + self.counts[:, CONCEALED], 1)
         harmed = (self.bad_slices > 0) | (frames["after_loss"] > 0)
-        damage = np.maximum(self.counts[:, CONCEALED] / total, _SOME_DAMAGE * harmed)
+        damage = np.maximum(self.counts[:, CONCEALED] / total, SOME_DAMAGE * harmed)
         extras: dict[str, Any] = {}
         if "dc" in self.request.needs:
             extras |= self._dc_images(order)

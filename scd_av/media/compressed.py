@@ -15,6 +15,7 @@ from scd_av.media.workers import Workers
 from scd_av.pictures import Pictures
 
 _MOST_HELD_BATCHES = 32
+_MOST_AT_ONCE = 1 << 19  # bytes
 
 
 class CompressedRoute(Route):
@@ -28,13 +29,24 @@ class CompressedRoute(Route):
         self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._geometry: Geometry | None = None
-        self._handovers: deque[Future[Carried]] = deque(maxlen=2 * request.threads + 2)
+        self._handovers: deque[Future[Carried]] = deque()
         self._started = request.start is None
         self._held: deque[BatchJob] = deque()
 
     def feed(self, packet: Any) -> list[Pictures]:
+        if packet.size > _MOST_AT_ONCE:
+            return self._feed_in_parts(packet)
         self._scanner.feed(packet, packet.pts, packet.dts, packet.is_discard, packet.is_corrupt)
         return self._dispatch() if self._scanner.batches else []
+
+    def _feed_in_parts(self, packet: Any) -> list[Pictures]:
+        """A packet may hold any number of pictures, whose batches must not pile up."""
+        ready, stamps = [], (packet.pts, packet.dts)
+        for start in range(0, packet.size, _MOST_AT_ONCE):
+            part = memoryview(packet)[start : start + _MOST_AT_ONCE]
+            self._scanner.feed(part, *stamps, packet.is_discard, packet.is_corrupt)
+            ready, stamps = ready + self._dispatch(), (None, None)
+        return ready
 
     def finish(self) -> list[Pictures]:
         self._scanner.finish()
@@ -55,6 +67,8 @@ class CompressedRoute(Route):
                 job = self._held.popleft()
                 job.previous = self._handovers[-1] if self._handovers else None
                 self._handovers.append(job.carried)
+                while self._handovers[0].done():
+                    self._handovers.popleft()
                 ready += self._workers.add(job.run)
         return [pictures for pictures in ready if len(pictures)]
 

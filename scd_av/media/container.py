@@ -4,7 +4,7 @@ import contextlib
 import io
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -45,7 +45,7 @@ class Input:
         self.name = os.fspath(path)
         self.is_pipe = is_pipe(path)
         self.warnings: list[str] = []
-        self.read_errors = 0
+        self.on_read_error: Callable[[], None] = lambda: None
         self._packet: Any = None
         self._pipe: Pipe | None = None
         self._closers = contextlib.ExitStack()
@@ -90,10 +90,13 @@ class Input:
                         self._packet, errors_in_a_row = packet, 0
                         yield packet
                 break
-            except IndexError:  # PyAV's end-of-file flush, after streams appeared mid-file
+            except IndexError:
+                # PyAV overruns its table of streams if more appear mid-file, and may then try to
+                # flush one that it does not know. That comes after the last packet.
                 break
             except av.FFmpegError:
-                self.read_errors += errors_in_a_row == 0
+                if not errors_in_a_row:
+                    self.on_read_error()
                 errors_in_a_row += 1
         if self._pipe:
             self._pipe.check()

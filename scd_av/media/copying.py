@@ -50,6 +50,10 @@ class Copier:
         )
         with Input(path, stream) as source:
             self.muxer, self.extension = container_for(source)
+            holders = (source.stream, source.stream.codec_context)
+            aspects = {facts.fraction(holder.sample_aspect_ratio) or 1 for holder in holders}
+            # PyAV has no way to tell the Matroska muxer an aspect.
+            self.loses_aspect = self.extension in (".mkv", ".webm") and len(aspects) > 1
             self._fields_apart = facts.codec_name(source.stream) == "h264"
             origin, time_base = facts.origin(source.stream) or 0, facts.time_base(source.stream)
             seen = [
@@ -59,7 +63,7 @@ class Copier:
         offsets = np.array(route.index.offsets)
         if offsets.min() < 0:
             raise UnsupportedStreamError(
-                "its frames cannot be traced to packets; split without copy"
+                "its frames cannot be traced to packets; split without --copy"
             )
         self._packet_of = ends.searchsorted(offsets, "right")
         self._frame_of = np.full(len(seen), _NO_FRAME)
@@ -88,9 +92,15 @@ class Copier:
                 with output_video(path, self.muxer) as output:
                     try:
                         video = output.add_stream_from_template(source.stream, opaque=True)
+                        if aspect := facts.fraction(source.stream.sample_aspect_ratio):
+                            video.codec_context.sample_aspect_ratio = aspect  # the container's
                         audio = [(track, track.add_to(output)) for track in tracks]
-                    except ValueError as error:
-                        raise UnsupportedStreamError(f"{error}; split without copy") from None
+                        output.start_encoding()
+                    except ValueError:
+                        raise UnsupportedStreamError(
+                            f"{self.extension} files cannot hold this "
+                            f"{facts.codec_name(source.stream)} video or its audio; split without --copy"
+                        ) from None
                     zero, limit = self._timeline.time(start), self._timeline.time(end)
                     for place, (pts, dts, duration) in plan.items():
                         packet = packets.take(place)

@@ -12,13 +12,12 @@ from scd_av.media import facts
 from scd_av.media.decoder import Decoded, Decoder, limit, private_context
 from scd_av.media.planes import PlaneReader, exported_vectors
 from scd_av.media.route import Request, Route
-from scd_av.pictures import COLOR_SHAPE, SCANS, THUMBNAIL_SHAPE, Pictures
+from scd_av.pictures import COLOR_SHAPE, SCANS, SOME_DAMAGE, THUMBNAIL_SHAPE, Pictures
 
 # By AVPictureType: none, I, P, B, S, SI, SP, BI
 _TYPE_NAMES = "?IPBPIPB"
 _BATCH_PIXELS = 1 << 22  # of whole frames; they are large
 _BATCH_DC_PIXELS = 1 << 26
-_SOME_DAMAGE = 1e-3
 _JOIN_FRAMES = 4
 # The decoders that can export motion vectors
 EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *facts.MPEG_CODECS)
@@ -42,13 +41,13 @@ class DecodedRoute(Route):
         )
         if self._with_vectors:
             options["flags2"] = "+export_mvs"
-        context = limit(private_context(stream), request.threads, **options)
+        context = limit(private_context(stream.codec_context), request.threads, **options)
         self._decoder: Decoder | None = Decoder(stream, context)
         self._form: tuple[Any, ...] = ()
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)
         self._capacity = request.batch_frames
-        self._thumbnails = np.empty((self._capacity, *THUMBNAIL_SHAPE), np.uint8)
-        self._colors = np.empty((self._capacity, *COLOR_SHAPE), np.uint8)
+        self._thumbnails = np.empty((self._capacity + _JOIN_FRAMES, *THUMBNAIL_SHAPE), np.uint8)
+        self._colors = np.empty((self._capacity + _JOIN_FRAMES, *COLOR_SHAPE), np.uint8)
 
     def feed(self, packet: Any) -> list[Pictures]:
         assert self._decoder is not None
@@ -58,7 +57,7 @@ class DecodedRoute(Route):
         assert self._decoder is not None
         ready = self._take(self._decoder.finish())
         if self._decoder.refused and self._columns:  # the end of the file is broken off
-            self._columns["damage"][-1] = max(self._columns["damage"][-1], _SOME_DAMAGE)
+            self._columns["damage"][-1] = max(self._columns["damage"][-1], SOME_DAMAGE)
         return ready + self._flush()
 
     def close(self) -> None:
@@ -69,13 +68,20 @@ class DecodedRoute(Route):
         for decoded in frames:
             frame = decoded.frame
             form = (frame.width, frame.height, frame.format.name, frame.color_range)
-            if form != self._form or len(self._columns.get("types", ())) == self._capacity:
+            if form != self._form or self._is_full():
                 ready += self._flush()
             if form != self._form:
                 self._adopt(frame)
                 self._form = form
             self._summarise(decoded)
         return ready
+
+    def _is_full(self) -> bool:
+        """A batch runs over a little while a key frame might still show its damage to be a join."""
+        damage = self._columns.get("damage", [])
+        return len(damage) >= self._capacity + _JOIN_FRAMES * (
+            SOME_DAMAGE in damage[-_JOIN_FRAMES:]
+        )
 
     def _adopt(self, frame: VideoFrame) -> None:
         check_picture_size(frame.width, frame.height)
@@ -96,10 +102,10 @@ class DecodedRoute(Route):
             # A break just before a key frame is how recordings are joined. If the decoder found
             # nothing wrong, there is nothing wrong.
             recent = columns["damage"][-_JOIN_FRAMES:]
-            columns["damage"][-_JOIN_FRAMES:] = [harm * (harm > _SOME_DAMAGE) for harm in recent]
+            columns["damage"][-_JOIN_FRAMES:] = [harm * (harm > SOME_DAMAGE) for harm in recent]
         columns["types"].append(kind)
         columns["sizes"].append(decoded.size)
-        columns["damage"].append(1.0 if frame.is_corrupt else _SOME_DAMAGE * harmed)
+        columns["damage"].append(1.0 if frame.is_corrupt else SOME_DAMAGE * harmed)
         planar = self._reader.planar(frame)
         self._reader.thumbnail(planar, self._thumbnails[place], self._colors[place])
         if "dc" in needs:

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -18,7 +18,8 @@ from scd_av.media import facts
 from scd_av.media.timeline import Timeline
 
 _MOST_PENDING = 512  # packets that gave no frame are forgotten after this many more
-_MOST_DRAIN_ERRORS = 64
+_MOST_REORDERED = 16  # frames
+_MOST_KEPT_BYTES = 1 << 26
 
 
 class Decoded(NamedTuple):
@@ -29,14 +30,13 @@ class Decoded(NamedTuple):
     after_loss: bool
 
 
-def private_context(stream: VideoStream) -> VideoCodecContext:
-    """A decoder like the stream's own, which is left free for whoever owns the stream."""
-    model = stream.codec_context
+def private_context(model: VideoCodecContext) -> VideoCodecContext:
+    """A decoder like the model, which is left free for whoever owns it."""
     context: Any = av.CodecContext.create(model.codec)
     context.extradata = model.extradata
     for name in (
         *("width", "height", "pix_fmt", "codec_tag", "bits_per_coded_sample", "reorder_depth"),
-        *("color_range", "colorspace", "color_primaries", "color_trc"),
+        *("color_range", "colorspace", "color_primaries", "color_trc", "field_order"),
     ):
         with contextlib.suppress(ValueError, TypeError):  # unset, or a tag that is not text
             setattr(context, name, getattr(model, name))
@@ -58,16 +58,17 @@ def decode_quietly(context: VideoCodecContext, packet: Any) -> list[VideoFrame] 
 
 
 def drain(context: VideoCodecContext) -> list[VideoFrame]:
-    """The frames still inside. An error part-way stops PyAV, so it is asked until the end."""
-    frames: list[VideoFrame] = []
-    for _ in range(_MOST_DRAIN_ERRORS):
-        try:
-            frames += context.decode(None)
-        except av.EOFError:
-            break
-        except av.FFmpegError:
-            continue
-    return frames
+    """The frames still inside, up to the first error: PyAV cannot be asked for those after it."""
+    return decode_quietly(context, None) or []
+
+
+def _decode_tagged(context: VideoCodecContext, packet: Any, tag: int) -> list[VideoFrame] | None:
+    """A frame inherits its packet's pts, so a tag can travel through the decoder as that."""
+    stamp, packet.pts = packet.pts, tag
+    try:
+        return decode_quietly(context, packet)
+    finally:
+        packet.pts = stamp
 
 
 class Decoder:
@@ -78,26 +79,49 @@ class Decoder:
         self._by_decoding_time = stream.container.format.name == "avi"
         self._pending: OrderedDict[int, tuple[int | None, int, bool]] = OrderedDict()
         self._offset = 0
+        self._options = dict(context.options)  # opening the decoder uses them up
+        # With frame threads, the latest packets by offset, from a key frame on.
+        self._groups: deque[list[tuple[int, Any]]] = deque()
+        self._in_flight = context.thread_count + _MOST_REORDERED if context.thread_count > 1 else 0
         self.refused = 0  # packets since the last frame
 
     def decode(self, packet: Any) -> list[Decoded]:
-        # A frame inherits its packet's pts, so the offset travels through the decoder as that.
-        stamp, packet.pts = packet.pts, self._offset
-        self._pending[self._offset] = (stamp, packet.size, packet.is_corrupt)
-        self._offset += packet.size
+        self._pending[self._offset] = (packet.pts, packet.size, packet.is_corrupt)
         if len(self._pending) > _MOST_PENDING:
             self._pending.popitem(last=False)
-        try:
-            frames = decode_quietly(self._context, packet)
-        finally:
-            packet.pts = stamp
+        if self._in_flight:
+            self._keep(packet)
+        frames = _decode_tagged(self._context, packet, self._offset)
+        self._offset += packet.size
         if frames is None:
             self.refused += 1
             check_picture_size(self._context.width, self._context.height)
         return [self._trace(frame) for frame in frames or ()]
 
     def finish(self) -> list[Decoded]:
-        return [self._trace(frame) for frame in drain(self._context)]
+        frames = [self._trace(frame) for frame in drain(self._context)]
+        kept = [entry for group in self._groups for entry in group]
+        if not any(offset in self._pending for offset, _ in kept[-self._in_flight :]):
+            return frames
+        # With frame threads, an error in the last packets comes while draining, and takes the
+        # frames behind it along. One thread meets that error earlier, and loses nothing.
+        context = limit(private_context(self._context), 1, **self._options)
+        for offset, packet in [*kept, (self._offset, None)]:
+            again = _decode_tagged(context, packet, offset) if packet else drain(context)
+            self.refused += again is None and offset in self._pending and not packet.is_discard
+            frames += [self._trace(frame) for frame in again or () if frame.pts in self._pending]
+        return frames
+
+    def _keep(self, packet: Any) -> None:
+        groups = self._groups
+        if packet.is_keyframe:
+            while sum(map(len, groups)) - len(groups[0] if groups else ()) >= self._in_flight:
+                groups.popleft()
+            groups.append([])
+        if groups:
+            groups[-1].append((self._offset, packet))
+        while groups and self._offset - groups[0][0][0] > _MOST_KEPT_BYTES:
+            groups.popleft()
 
     def frames(self, packets: Iterable[Any]) -> Iterator[Decoded]:
         for packet in packets:

@@ -1,6 +1,9 @@
 """A pipe, as PyAV reads it."""
 
 import os
+import select
+
+from scd_av.errors import InputError
 
 
 class Pipe:
@@ -10,24 +13,30 @@ class Pipe:
     """
 
     def __init__(self, path: str) -> None:
+        self._name = "standard input" if path == "-" else path
         self._descriptor = os.dup(0) if path == "-" else os.open(path, os.O_RDONLY)
         self.is_terminal = os.isatty(self._descriptor)
         self.head = b""  # the first bytes, to explain a failure by
-        self.interrupt: KeyboardInterrupt | None = None
+        self._failure: BaseException | None = None
 
     def read(self, size: int) -> bytes:
         try:
-            data = b"" if self.interrupt else os.read(self._descriptor, size)
+            if self._failure:
+                return b""
+            select.select([self._descriptor], [], [])  # it may have been opened not to block
+            data = os.read(self._descriptor, size)
             if len(self.head) < 1 << 19:
                 self.head += data
             return data
         except KeyboardInterrupt as interrupt:
-            self.interrupt = interrupt
-            return b""
+            self._failure = interrupt
+        except OSError as error:
+            self._failure = InputError(f"{self._name}: {str(error.strerror).lower()}")
+        return b""
 
     def check(self) -> None:
-        if self.interrupt:
-            raise self.interrupt
+        if self._failure:
+            raise self._failure
 
     def release(self) -> None:
         if self._descriptor >= 0:

@@ -41,7 +41,13 @@ class SteadyFrames:
             aspect(),
             first.start,
         )
-        self.is_turned = display_orientation(frame) != (False, ())
+        self.warnings = []
+        if display_orientation(frame) != (False, ()):
+            self.warnings.append("MPEG-2 cannot state the source's rotation")
+        if frame.interlaced_frame:
+            self.warnings.append(
+                "the source is interlaced and is coded as progressive; deinterlace it first"
+            )
         matrix = RGB_MATRIX if is_rgb(frame) else int(frame.colorspace)
         self.colour = (int(frame.color_primaries), int(frame.color_trc), matrix)
 

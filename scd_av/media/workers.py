@@ -13,7 +13,7 @@ class Workers(Generic[Result]):
 
     def __init__(self, threads: int) -> None:
         self._pool = ThreadPoolExecutor(threads - 1, "scd-av") if threads > 1 else None
-        self._most_waiting = threads
+        self._most_waiting = threads + 2  # enough that no worker runs dry while the caller helps
         self._jobs: deque[tuple[Future[Result], Callable[[], Result]]] = deque()
 
     def add(self, job: Callable[[], Result]) -> list[Result]:

@@ -9,6 +9,7 @@ from typing import Any
 from scd_av import outputs
 from scd_av.errors import OptionError
 from scd_av.media import facts
+from scd_av.media.audio import downmix_warnings
 from scd_av.media.container import Input, is_pipe
 from scd_av.media.transcoding import MUXERS, SteadyFrames, multiplex
 from scd_av.options import FilePath, Progress, thread_count
@@ -99,8 +100,9 @@ def encode(
                             writer.add(data, picture.frame, picture.type == "I")
                 if progress:
                     progress(len(pictures[rate_control]), source.share_read())
+        warnings = source.warnings + frames.warnings
+        warnings += downmix_warnings(source, "mp2") if muxer != MUXERS[".m2v"] else []
 
-    warnings = source.warnings + ["MPEG-2 cannot state the source's rotation"] * frames.is_turned
     cuts: tuple[int, ...] = ()
     if compare or html is not None:
         found = analyze(path, stream=stream, threads=threads).transitions
