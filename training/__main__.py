@@ -54,7 +54,7 @@ class Plan:
             ]
             for pairs, exact in groups
         ]
-        examples[1] += montage.montages(clips, self.reels * 3 // 5, np.random.default_rng(seed))
+        examples[1] += montage.montages(clips, self.reels // 4, np.random.default_rng(seed))
         write_file(self.work / f"examples-{fold}", pickle.dumps(examples))
 
     def fit(self, without: int | None) -> Path:

@@ -14,7 +14,8 @@ from training.dataset import Example
 
 _WINDOW = 320
 _WINDOWS_PER_STEP = 12
-_REAL_SHARE = 0.42
+_DROPOUT = 0.12
+_REAL_SHARE = 0.48
 _CODING = slice(features.COUNT - 3, features.COUNT - 1)  # the macroblock shares
 
 
@@ -34,6 +35,10 @@ class Model(nn.Module):
         for block, d in zip(self.blocks, DILATIONS):
             kernel = block.weight.view(CHANNELS, 1, 3, CHANNELS).permute(0, 3, 1, 2)
             update = functional.conv2d(torch.relu(state), kernel, block.bias, dilation=(1, d))
+            if self.training:  # drop whole channels of a window's update
+                update = update * (
+                    (torch.rand(len(rows), CHANNELS, 1, 1) > _DROPOUT) / (1 - _DROPOUT)
+                )
             state = state[..., d:-d] + update
         return self.exit(torch.relu(state[:, :, 0].transpose(1, 2)))
 

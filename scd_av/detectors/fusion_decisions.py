@@ -17,7 +17,7 @@ _CUT = 0.5
 # Gradual transitions are far commoner in training than in real video, so their logits are too
 # high by about this much. The span is judged without it, and whether to believe it with it.
 _PRIOR = 3.0
-_TOP = 3  # a span is believed by its strongest few frames
+_TOP = 5  # a span is believed by its strongest few frames
 _LONGEST_EPISODE = 160  # bounds the look-ahead
 _SHORTEST_GAP = 5  # fewer blank frames than this are part of a transition, not a shot
 
