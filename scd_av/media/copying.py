@@ -99,7 +99,8 @@ class Copier:
                     except ValueError:
                         raise UnsupportedStreamError(
                             f"{self.extension} files cannot hold this "
-                            f"{facts.codec_name(source.stream)} video or its audio; split without --copy"
+                            f"{facts.codec_name(source.stream)} video or its audio; "
+                            "split without --copy"
                         ) from None
                     zero, limit = self._timeline.time(start), self._timeline.time(end)
                     for place, (pts, dts, duration) in plan.items():
