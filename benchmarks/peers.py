@@ -15,21 +15,8 @@ from scd_av.scoring import Score, score
 
 
 def scdet(clip: Path) -> list[int]:
-    graph = "scdet,metadata=mode=print:file=-"
-    command = [
-        "ffmpeg",
-        "-nostdin",
-        "-v",
-        "fatal",
-        "-i",
-        f"file:{clip}",
-        "-an",
-        "-vf",
-        graph,
-        "-f",
-        "null",
-        "-",
-    ]
+    options = ["-an", "-vf", "scdet,metadata=mode=print:file=-", "-f", "null", "-"]
+    command = ["ffmpeg", "-nostdin", "-v", "fatal", "-i", f"file:{clip}", *options]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [
         int(entry.split()[0])
@@ -40,18 +27,8 @@ def scdet(clip: Path) -> list[int]:
 
 def pyscenedetect(method: str, clip: Path) -> list[int]:
     with tempfile.TemporaryDirectory() as folder:
-        options = [
-            "-q",
-            "-i",
-            str(clip),
-            "-o",
-            folder,
-            f"detect-{method}",
-            "list-scenes",
-            "-s",
-            "-f",
-            "scenes.csv",
-        ]
+        steps = f"detect-{method} list-scenes -s -f scenes.csv".split()
+        options = ["-q", "-i", str(clip), "-o", folder, *steps]
         subprocess.run(
             [sys.executable, "-m", "scenedetect", *options], capture_output=True, check=True
         )

@@ -38,25 +38,14 @@ def measure(command: list[str]) -> Cost:
 
 def commands(path: str, scratch: str) -> dict[str, list[str]]:
     ours = ["scd-av", "analyze", path, "--format", "json", "--quiet"]
+    scdet = ["-an", "-vf", "scdet", "-f", "null", "-"]
     found = {
         "scd-av": ours,
         "`--threads 1`": [*ours, "--threads", "1"],
         "`--exhaustive`": [*ours, "--exhaustive"],
         "`--keyframes`": [*ours, "--keyframes", scratch],
         "bare decode": [sys.executable, "-c", BARE_DECODE, path],
-        "FFmpeg scdet": [
-            "ffmpeg",
-            "-v",
-            "fatal",
-            "-i",
-            path,
-            "-an",
-            "-vf",
-            "scdet",
-            "-f",
-            "null",
-            "-",
-        ],
+        "FFmpeg scdet": ["ffmpeg", "-v", "fatal", "-i", path, *scdet],
         "PySceneDetect": ["scenedetect", "-q", "-i", path, "detect-adaptive"],
     }
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])

@@ -7,13 +7,16 @@ import numpy as np
 
 from scd_av.detectors import fusion_network
 from scd_av.detectors.fusion_decisions import Decisions, scores
-from scd_av.detectors.fusion_network import GRADUAL, FeatureStream, Floats, Network
+from scd_av.detectors.fusion_network import CUT, GRADUAL, FeatureStream, Floats, Network
 from scd_av.detectors.pairwise import Scored
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
 from scd_av.results import Transition
 
 _LOGITS_PER_SENSITIVITY = 8
+# Training has few very long GOPs, so the network allows too little for their drift. After this
+# many P pictures, a cut at the next I picture needs this many logits more.
+_LONG_CHAINS, _DRIFT_DOUBTS = (20, 60), (0, 2)
 
 
 @dataclass
@@ -31,11 +34,15 @@ class Fusion(Scored):
         self._features = FeatureStream()
         self._network = Network(fusion_network.WEIGHTS_FILE)
         self._decisions: Decisions | None = None
+        self._doubts = np.zeros(0)  # for the frames whose logits are still to come
 
     def feed(self, pictures: Pictures) -> list[Transition]:
         self._decisions = self._decisions or Decisions(pictures.first)
         self._decisions.note_blank(pictures.blank)
-        return self._decisions.feed(self._logits(self._features.feed(pictures)))
+        rows = self._features.feed(pictures)
+        doubts = np.interp(self._features.drifted, _LONG_CHAINS, _DRIFT_DOUBTS)
+        self._doubts = np.concatenate([self._doubts, doubts])
+        return self._decisions.feed(self._logits(rows))
 
     def finish(self) -> list[Transition]:
         if self._decisions is None:
@@ -44,6 +51,8 @@ class Fusion(Scored):
 
     def _logits(self, rows: Floats) -> Floats:
         logits = self._network.feed(rows)
+        doubts, self._doubts = np.split(self._doubts, [len(logits)])
+        logits[:, CUT] -= doubts
         logits[:, : GRADUAL + 1] += np.float32(_LOGITS_PER_SENSITIVITY * (self.sensitivity - 0.5))
         self._scores.append(scores(logits))
         return logits

@@ -13,10 +13,10 @@ Mask = NDArray[np.bool_]
 
 _STIRRING = 0.12  # a frame under this on both counts belongs to no transition
 _INSIDE = 0.5  # frames over this make up a gradual transition's span
-_CUT = 0.5
+_CUT = 0.7
 # Gradual transitions are far commoner in training than in real video, so their logits are too
 # high by about this much. The span is judged without it, and whether to believe it with it.
-_PRIOR = 3.0
+_PRIOR = 2.5
 _TOP = 5  # a span is believed by its strongest few frames
 _LONGEST_EPISODE = 160  # bounds the look-ahead
 _SHORTEST_GAP = 5  # fewer blank frames than this are part of a transition, not a shot
@@ -101,7 +101,7 @@ def _judge(
     for at in np.flatnonzero(gaps[1:] != gaps[:-1]).tolist():
         # A long blank has a transition at each end: a cut, unless a fade below explains it.
         if chances[at].max() > _INSIDE and not cuts.keys() & {at - 1, at, at + 1}:
-            cuts[at] = _CUT
+            cuts[at] = _INSIDE
     for start, end in _runs((chances[:, GRADUAL] > _INSIDE) & ~gaps[1:]):
         evidence = logits[start:end, GRADUAL]
         sureness = float(_sigmoid(np.sort(evidence)[-_TOP:].mean() - _PRIOR))

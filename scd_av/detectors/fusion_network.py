@@ -45,6 +45,7 @@ class FeatureStream:
         self._features = features.Features()
         self._last: Pictures | None = None
         self._since_intra = 0
+        self.drifted = np.zeros(0, int)  # of the last batch: the P pictures before each I picture
 
     def feed(self, pictures: Pictures) -> Floats:
         rows = []
@@ -70,6 +71,7 @@ class FeatureStream:
     def _coding(self, pictures: Pictures) -> Floats:
         """What the bitstream says, and how far to trust the thumbnails. All 0 if decoded."""
         coding = np.zeros((len(pictures), 5), np.float32)
+        self.drifted = np.zeros(len(pictures), int)
         if pictures.counts is None:
             return coding
         is_p, is_intra = pictures.types == "P", pictures.types == "I"
@@ -78,7 +80,8 @@ class FeatureStream:
         predicted = self._since_intra + np.cumsum(is_p)
         at_intra = np.maximum.accumulate(np.where(is_intra, predicted, 0))
         self._since_intra = int(predicted[-1] - at_intra[-1])
-        coding[:, 0] = np.sqrt(np.sqrt(np.minimum(np.diff(at_intra, prepend=0), 100)))
+        self.drifted = np.diff(at_intra, prepend=0)
+        coding[:, 0] = np.sqrt(np.sqrt(np.minimum(self.drifted, 100)))
         coding[:, 1] = is_p
         coding[:, 2] = np.sqrt(shares[:, INTRA]) * ~is_intra
         coding[:, 3] = (shares[:, FORWARD] - shares[:, BACKWARD]) * ~is_p
