@@ -106,7 +106,9 @@ def _judge(
         evidence = logits[start:end, GRADUAL]
         sureness = float(_sigmoid(np.sort(evidence)[-_TOP:].mean() - _PRIOR))
         rivals = {at: chance for at, chance in cuts.items() if start <= at <= end}
-        if sureness > max([0.5, *rivals.values()]) and end - start > 1:
+        if gaps[start] or gaps[min(end + 1, len(gaps) - 1)]:  # there is a transition in any case
+            sureness = max(sureness, _INSIDE)
+        if sureness >= max([_INSIDE, *rivals.values()]) and end - start > 1:
             votes = (logits[start:end, KINDS] * evidence[:, None]).sum(axis=0)
             kind = GRADUAL_KINDS[int(votes.argmax())]
             found.append(
