@@ -107,7 +107,7 @@ def _marked_interlaced(frame):
 
 
 def loudness(shot):
-    return 0.1 + 0.2 * shot
+    return 0.05 + 0.1 * shot  # FFmpeg's AAC encoder distorts louder pure tones
 
 
 def _tone(number, rate):

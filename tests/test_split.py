@@ -30,7 +30,7 @@ def test_each_clip_has_exactly_its_frames_and_its_sound(tmp_path, clip):
         samples = sound(made.path)
         assert 0 <= len(samples) - length * 1920 < 1024 + 1  # AAC comes in whole frames
         for edge in (samples[200:700], samples[length * 1920 - 1000 : length * 1920 - 500]):
-            assert edge.std() * 2**0.5 == pytest.approx(media.loudness(number), abs=0.08)
+            assert edge.std() * 2**0.5 == pytest.approx(media.loudness(number), abs=0.02)
 
 
 def test_aspect_colour_depth_and_rotation_are_kept(tmp_path):
