@@ -123,9 +123,8 @@ def plan_output(
     if format is None and path is not None and path.lower().endswith((".html", ".htm")):
         raise OptionError("output: for an HTML report, use --html")
     format = format or (implied_format(path) if path else None)
+    check_choice("format", format or "table", formats)
+    outputs.check_files([path, *other_outputs], filter(None, inputs))
     if format is None and path and Path(path).suffix.lower() not in ("", ".txt"):
         warn(["its extension implies no format, so it gets the table; see --format"], path)
-    format = format or "table"
-    check_choice("format", format, formats)
-    outputs.check_files([path, *other_outputs], filter(None, inputs))
-    return format, path
+    return format or "table", path
