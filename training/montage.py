@@ -60,6 +60,7 @@ def _splice(rng: Generator, pieces: list[tuple[Pictures, np.ndarray]]) -> Exampl
     labels = []
     for at in np.cumsum([len(frames) for _, frames in pieces])[:-1].tolist():
         sides = pictures.thumbnails[at - 1 : at + 1].reshape(2, -1)
-        labels.append(Label(at, at, "unsure" if np.corrcoef(sides)[0, 1] > 0.85 else "cut"))
+        alike = np.corrcoef(sides).min() > 0.85
+        labels.append(Label(at, at, "unsure" if alike else "cut"))
     rows = features_of(regrade(rng, pictures)).astype(np.float16)
     return Example(rows, targets_of(labels, len(pictures), exact=True))

@@ -41,7 +41,8 @@ class CompressedRoute(Route):
 
     def _feed_in_parts(self, packet: Any) -> list[Pictures]:
         """A packet may hold any number of pictures, whose batches must not pile up."""
-        ready, stamps = [], (packet.pts, packet.dts)
+        ready: list[Pictures] = []
+        stamps = (packet.pts, packet.dts)
         for start in range(0, packet.size, _MOST_AT_ONCE):
             part = memoryview(packet)[start : start + _MOST_AT_ONCE]
             self._scanner.feed(part, *stamps, packet.is_discard, packet.is_corrupt)

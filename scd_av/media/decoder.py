@@ -106,11 +106,14 @@ class Decoder:
         # With frame threads, an error in the last packets comes while draining, and takes the
         # frames behind it along. One thread meets that error earlier, and loses nothing.
         context = limit(private_context(self._context), 1, **self._options)
-        for offset, packet in [*kept, (self._offset, None)]:
-            again = _decode_tagged(context, packet, offset) if packet else drain(context)
+        for offset, packet in kept:
+            again = _decode_tagged(context, packet, offset)
             self.refused += again is None and offset in self._pending and not packet.is_discard
-            frames += [self._trace(frame) for frame in again or () if frame.pts in self._pending]
-        return frames
+            frames += self._trace_missing(again or [])
+        return frames + self._trace_missing(drain(context))
+
+    def _trace_missing(self, frames: list[Any]) -> list[Decoded]:
+        return [self._trace(frame) for frame in frames if frame.pts in self._pending]
 
     def _keep(self, packet: Any) -> None:
         groups = self._groups
