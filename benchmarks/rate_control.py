@@ -19,6 +19,7 @@ import numpy as np
 
 import scd_av
 from scd_av.labels import labelled_clips, read_labels
+from scd_av.media.container import ANY_METADATA
 from scd_av.media.planes import plane_array
 from scd_av.ratecontrol.encoding import FRAMES_AFTER_CUT
 
@@ -35,7 +36,7 @@ def real_shots(folder: Path) -> Iterator[list[Any]]:
             [0, *(label.end for label in labels)], [*(label.start for label in labels), 10**9]
         )
         start = next(start + 8 for start, end in gaps if end - start > LONGEST_SHOT + 16)
-        with av.open(f"file:{clip}", metadata_errors="replace") as file:
+        with av.open(f"file:{clip}", **ANY_METADATA) as file:
             if file.streams.video[0].height >= 288:
                 frames = itertools.islice(file.decode(video=0), start, start + LONGEST_SHOT)
                 shot = [

@@ -12,6 +12,8 @@ import av
 import numpy as np
 import pytest
 
+from scd_av.media.container import ANY_METADATA
+
 SIZE = (256, 144)
 CUTS = [20, 43, 66]
 LENGTHS = (20, 23, 23, 24)
@@ -121,7 +123,7 @@ def _tone(number, rate):
 def decode(path, **options):
     """Every frame that FFmpeg's decoder puts out."""
     frames = []
-    with av.open(f"file:{path}", metadata_errors="ignore") as file:
+    with av.open(f"file:{path}", **ANY_METADATA) as file:
         stream = file.streams.best("video")
         stream.codec_context.options, stream.codec_context.thread_count = options, 1
         for packet in file.demux(stream):

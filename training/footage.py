@@ -9,6 +9,7 @@ from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from scd_av.labels import Label, labelled_clips, read_labels
+from scd_av.media.container import ANY_METADATA
 
 HEIGHT, WIDTH = 180, 320
 Frame = NDArray[np.uint8]  # Y, Cb and Cr planes, each HEIGHT x WIDTH
@@ -41,7 +42,7 @@ def shots_between(labels: list[Label], frames: int) -> list[range]:
 
 def load(video: Path, labels: Path) -> Clip:
     reformatter = VideoReformatter()
-    with av.open(f"file:{video}", metadata_errors="replace") as file:
+    with av.open(f"file:{video}", **ANY_METADATA) as file:
         frames = [
             reformatter.reformat(frame, WIDTH, HEIGHT, "yuv444p", threads=1).to_ndarray()
             for frame in file.decode(video=0)

@@ -24,6 +24,10 @@ _HEAD_BYTES = 1 << 19
 _MOST_ERRORS_IN_A_ROW = 200
 # FFmpeg draws text files as terminal art.
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+# For av.open. Before version 19, which has no such argument, PyAV refuses tags that are not UTF-8.
+ANY_METADATA: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _OPEN_OPTIONS = {
     "pattern_type": "none",  # a %d in a name is not an image sequence
     "max_pixels": str(2 * MOST_PIXELS),  # roomy, so that our own check can name the size
@@ -132,11 +136,11 @@ class Input:
         try:
             # Without "file:", a name such as "a:b.mpg" would be taken for a protocol.
             target: Any = self._pipe or f"file:{self.name}"
-            container = av.open(target, "r", options=options, metadata_errors="replace")
+            container = av.open(target, "r", options=options, **ANY_METADATA)
             if container.format.name == "image2":  # chosen by the extension alone: hide that
                 container.close()
                 nameless = self._closers.enter_context(io.FileIO(os.open(self.name, os.O_RDONLY)))
-                container = av.open(nameless, "r", options=options, metadata_errors="replace")
+                container = av.open(nameless, "r", options=options, **ANY_METADATA)
             return container
         except av.FFmpegError as error:
             head = self._pipe.head if self._pipe else self._head
