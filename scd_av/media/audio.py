@@ -20,7 +20,7 @@ from scd_av.media.decoder import decode_quietly
 from scd_av.media.timeline import Timeline
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
-_OPTIONS = {"aac_coder": "fast"}  # at these rates the default is slower, and can distort tones
+_AAC_OPTIONS = {"aac_coder": "fast"}  # at these rates the default is slower, and can distort tones
 _SLACK = Fraction(1, 50)  # a smaller gap or overlap is only a rounded timestamp
 
 
@@ -117,7 +117,8 @@ class EncodedTrack(Track):
         self._written: int | None = None  # the sample that the open clip has reached
 
     def add_to(self, output: Any) -> Any:
-        target = output.add_stream(self._codec, self._rate, dict(_OPTIONS), layout=self._layout)
+        options = dict(_AAC_OPTIONS) if self._codec == "aac" else {}
+        target = output.add_stream(self._codec, self._rate, options, layout=self._layout)
         target.bit_rate = (
             96_000 * av.AudioLayout(self._layout).nb_channels * min(self._rate, 48000) // 48000
         )
