@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import random
 
 import handmade
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import scd_av
 from scd_av import MacroblockType as Type
-from scd_av.bitstream import slices
+from scd_av.bitstream import codes, slices
 from scd_av.bitstream.layout import MACROBLOCK
 from scd_av.bitstream.scanner import Scanner
 
@@ -95,6 +96,44 @@ def test_intra_dc_terms_are_exact_whatever_coefficients_follow(tmp_path, precisi
     )
     pictures, frames = read(tmp_path, Stream(syntax).sequence().picture("I").picture("I", 1).data())
     assert max(luma_error(*pair).max() for pair in zip(pictures, frames)) < 0.3
+
+
+class EveryFirstCode(Stream):
+    """Opens its non-intra blocks with each code in turn, and notes the DC terms that they give."""
+
+    def __init__(self, syntax):
+        super().__init__(syntax)
+        table = codes.B14_COEFFICIENTS | {(0, 1): "1"}
+        plain = [(*entry, sign, table[entry]) for entry in table for sign in (1, -1)]
+        levels = (1, 63, 64, 127, 128, 255, *[2047] * syntax.mpeg2)
+        escaped = itertools.product((0, 1, 7, 8, 40), levels, (1, -1), [None])
+        self.openings, self.terms = [*plain, *escaped], []
+
+    def _coefficients(self, table, end_of_block, place, count):
+        if place == 0:
+            run, level, sign, bits = self.openings[len(self.terms) % len(self.openings)]
+            if bits:
+                self.put(bits, (sign < 0, 1))
+            else:
+                extension = (128 * (sign < 0), 8 * (level > 127 and not self.syntax.mpeg2))
+                value = (sign * level, 12 if self.syntax.mpeg2 else 8)
+                self.put(codes.COEFFICIENT_ESCAPE, (run, 6), extension, value)
+            self.terms.append(sign * (2 * level + 1) * (run == 0))
+            place, count = run + 1, count - 1
+        super()._coefficients(table, end_of_block, place, count)
+
+
+@pytest.mark.parametrize("mpeg2", [False, True])
+def test_residual_dc_terms_are_exact_for_every_code(mpeg2):
+    stream = EveryFirstCode(Syntax(mpeg2=mpeg2, columns=30, rows=20))
+    scanner = Scanner(99)
+    scanner.feed(stream.sequence().picture("I").picture("P", 1).data())
+    scanner.finish()
+    parsed = np.empty((2, 20, 30), MACROBLOCK)
+    assert not any(slices.parse(scanner.batches[0], np.arange(2), np.ones(2, int), parsed))
+    terms = parsed["dc"][parsed["flags"] & Type.INTRA == 0]
+    assert len(stream.terms) > 2 * len(stream.openings)
+    assert terms[terms != 0].tolist() == [term for term in stream.terms if term]
 
 
 def test_dc_differences_of_every_size(tmp_path):

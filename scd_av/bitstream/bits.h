@@ -1,4 +1,4 @@
-/* The unaligned 64-bit loads that Python syntax cannot spell. Each compiles to one or two
+/* The unaligned loads and the prefetch that Python syntax cannot spell. Each compiles to one or two
    instructions. */
 #ifndef SCD_AV_BITS_H
 #define SCD_AV_BITS_H
@@ -13,8 +13,10 @@
 #ifdef _MSC_VER
 #include <stdlib.h>
 #define scd_swap_bytes _byteswap_uint64
+#define scd_prefetch(source)
 #else
 #define scd_swap_bytes __builtin_bswap64
+#define scd_prefetch __builtin_prefetch
 #endif
 
 static inline uint64_t scd_load(const void *source) {

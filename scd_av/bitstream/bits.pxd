@@ -4,6 +4,8 @@ cdef extern from "bits.h" nogil:
     uint64_t load "scd_load"(const void *source)
     # The 57 or more bits from a bit position on, the first of them in the word's top bit.
     uint64_t peek "scd_peek"(const uint8_t *data, int64_t position)
+    # A hint that these bytes will soon be read. They need not exist.
+    void prefetch "scd_prefetch"(const void *source)
 
 cdef extern from * nogil:
     bint unlikely(bint condition)  # Cython's own hint to the compiler

@@ -1,21 +1,20 @@
-from libc.stdint cimport int8_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int8_t, uint8_t
 
 cdef enum:
     ADDRESS_ESCAPE = 34
     ADDRESS_STUFFING = 35
 
-    # A step table is indexed by the next STEP_BITS bits and passes every coefficient code that
-    # they show. An entry holds the bits passed (0: take the slow path), whether the block ended,
-    # and for the step that opens a non-intra block, that fact and 2 * level + sign of its DC term.
-    STEP_BITS = 13
+    # A step table is indexed by the next STEP_BITS bits, and passes every coefficient code whose
+    # length they show. An entry holds the bits passed, or 0 for MPEG-1's escape or a bad code.
+    STEP_BITS = 14
     STEP_LENGTH = 63
-    STEP_DC_SHIFT = 6
-    STEP_DC_BIAS = 32
-    # Also the offset of the half of the table that serves the start of a non-intra block.
-    STEP_ENDED = 8192
-    STEP_OPENS = 32768
+    STEP_ENDED = 128
+    END_OF_BLOCK = 0b10  # in B.14
 
-    # Tables.steps
+    # In Tables.dc_term: this may be an escape with a run of 0.
+    ESCAPED_TERM = -128
+
+    # Tables.intra_steps; the first two also Tables.inter_steps
     MPEG1_B14 = 0
     MPEG2_B14 = 1
     MPEG2_B15 = 2
@@ -33,14 +32,20 @@ ctypedef struct Tables:
     Code motion_code[1024]
     Code dual_prime[4]
     Code dc_size[2][1024]
-    # B.14's codes of run 0, for the DC terms that a step cannot hold
-    Code dc_level[32768]
-    # The length of the one coefficient code that STEP_BITS bits begin, sign included: B.14, B.15
-    uint8_t coefficient_length[2][8192]
-    uint16_t steps[3][16384]
+    # An end_of_block is the last code of its step, which then has STEP_ENDED.
+    uint8_t intra_steps[3][16384]
+    # An end_of_block is the first code of its step, which runs on into the next block.
+    uint8_t inter_steps[2][16384]
+    # By dc_term_index: 2 * level + sign of a non-intra block's first code if its run is 0, else 0
+    int8_t dc_term[1528]
     uint8_t quantiser_scale[2][32]
     # For each block of a pattern, its place among the coded blocks, or 7; then how many are coded
     uint8_t block_places[64][8]
 
 
 cdef Tables *tables() noexcept nogil
+
+
+cdef inline int dc_term_index(int first_16_bits) noexcept nogil:
+    # Only codes that start with six zeros need more than nine bits. This keeps the table small.
+    return min(first_16_bits, 1016 + (first_16_bits >> 7))

@@ -1,23 +1,25 @@
 """Turns the code tables into arrays that the next few bits of a stream index directly."""
 
 import cython
+from cython.cimports.libc.string import memset
 from cython.cimports.scd_av.bitstream.lookup import (
     ADDRESS_ESCAPE,
     ADDRESS_STUFFING,
+    END_OF_BLOCK,
+    ESCAPED_TERM,
     MPEG1_B14,
     MPEG2_B14,
     MPEG2_B15,
     STEP_BITS,
-    STEP_DC_BIAS,
-    STEP_DC_SHIFT,
     STEP_ENDED,
-    STEP_OPENS,
     Code,
     Tables,
+    dc_term_index,
 )
 
 from scd_av.bitstream import codes
 
+_ESCAPE = "000001"
 _tables = cython.declare(Tables)
 
 
@@ -40,50 +42,80 @@ def _fill(table: cython.pointer[Code], index_bits: cython.int, entries: dict) ->
 
 
 @cython.cfunc
-def _fill_lengths(lengths: cython.p_uchar, coefficients: dict) -> None:
-    # Codes longer than the index share their length with all others of the same first bits.
-    index: cython.int
-    for bits in coefficients.values():
-        length: cython.int = len(bits)
-        spare: cython.int = max(STEP_BITS - length, 0)
-        first: cython.int = int(bits[:STEP_BITS], 2) << spare
-        for index in range(first, first + (1 << spare)):
-            lengths[index] = length + 1
+def _fill_lengths(lengths: cython.p_uchar, table: cython.int) -> None:
+    """At (1 << count) + bits: the length that all codes starting with those bits share, or 0.
+
+    The sign counts, and an end_of_block has no length here.
+    """
+    coefficients = codes.B15_COEFFICIENTS if table == MPEG2_B15 else codes.B14_COEFFICIENTS
+    entries = {bits[:STEP_BITS]: len(bits) + 1 for bits in coefficients.values()}
+    if table == MPEG1_B14:  # only a level whose last seven bits are 0 is followed by eight more
+        entries |= {f"{_ESCAPE}{run_and_sign:07b}1": 20 for run_and_sign in range(128)}
+    else:
+        entries[_ESCAPE] = 24
+    memset(lengths, 0, 2 << STEP_BITS)
+    for bits, length in entries.items():
+        spare: cython.int = STEP_BITS - len(bits)
+        first: cython.int = int("1" + bits, 2) << spare
+        memset(lengths + first, length, 1 << spare)
+    node: cython.int
+    for node in range((1 << STEP_BITS) - 1, 0, -1):
+        lengths[node] = lengths[2 * node] if lengths[2 * node] == lengths[2 * node + 1] else 0
 
 
 @cython.cfunc
-def _step(index: cython.int, used: cython.int, table: cython.int) -> cython.int:
-    """Pass the codes in the index from bit `used` on: the bits passed, and STEP_ENDED."""
-    b15: cython.bint = table == MPEG2_B15
-    end_code: cython.int = 0b0110 if b15 else 0b10
-    end_length: cython.int = 4 if b15 else 2
+def _pass_codes(lengths: cython.p_uchar, index: cython.int, used: cython.int) -> cython.int:
+    """From bit `used` of an index, the bit at which the codes of known length end."""
     while used < STEP_BITS:
-        known: cython.int = STEP_BITS - used
-        rest: cython.int = (index << used) & ((1 << STEP_BITS) - 1)
-        length: cython.int = _tables.coefficient_length[b15][rest]
-        if known >= end_length and rest >> (STEP_BITS - end_length) == end_code:
-            return (used + end_length) | STEP_ENDED
-        if known >= 6 and rest >> (STEP_BITS - 6) == 1 and table != MPEG1_B14:
-            return used + 24  # MPEG-2's escape has one length; MPEG-1's depends on the level
-        if length == 0 or (used and length - 1 > known):
+        marker: cython.int = 1 << (STEP_BITS - used)
+        length: cython.int = lengths[marker + (index & (marker - 1))]
+        if length == 0:
             break
         used += length
     return used
 
 
 @cython.cfunc
-def _first_step(index: cython.int, table: cython.int) -> cython.int:
-    """The step at the start of a non-intra block, which may hold the DC term."""
-    code: Code = _tables.dc_level[index << (15 - STEP_BITS)]
-    used: cython.int = _tables.coefficient_length[0][index]
-    if index >> (STEP_BITS - 1):
-        code, used = Code(1, 1), 2
-    if used == 0 or used > STEP_BITS:
-        return 0
-    dc: cython.int = 2 * code.value + 1 if code.length else 0
-    if (index >> (STEP_BITS - used)) & 1:
-        dc = -dc
-    return _step(index, used, table) | (dc + STEP_DC_BIAS) << STEP_DC_SHIFT | STEP_OPENS
+def _intra_step(lengths: cython.p_uchar, index: cython.int, b15: cython.bint) -> cython.int:
+    end_code: cython.int = 0b0110 if b15 else END_OF_BLOCK
+    end_length: cython.int = 4 if b15 else 2
+    used: cython.int = _pass_codes(lengths, index, 0)
+    spare: cython.int = STEP_BITS - used - end_length
+    if spare >= 0 and (index >> spare) & ((1 << end_length) - 1) == end_code:
+        return (used + end_length) | STEP_ENDED
+    return used
+
+
+@cython.cfunc
+def _inter_step(lengths: cython.p_uchar, index: cython.int) -> cython.int:
+    if index >> (STEP_BITS - 2) != END_OF_BLOCK:
+        return _pass_codes(lengths, index, 0)
+    # A block's first code cannot end it, so there "1s" stands for a level of 1 (B.14, note 3).
+    short_first: cython.int = (index >> (STEP_BITS - 3)) & 1
+    return _pass_codes(lengths, index, 2 + 2 * short_first)
+
+
+@cython.cfunc
+def _fill_steps(table: cython.int) -> None:
+    lengths = cython.declare(cython.uchar[32768])
+    _fill_lengths(lengths, table)
+    index: cython.int
+    for index in range(1 << STEP_BITS):
+        _tables.intra_steps[table][index] = _intra_step(lengths, index, table == MPEG2_B15)
+        if table != MPEG2_B15:
+            _tables.inter_steps[table][index] = _inter_step(lengths, index)
+
+
+@cython.cfunc
+def _fill_dc_terms() -> None:
+    levels = {level: bits for (run, level), bits in codes.B14_COEFFICIENTS.items() if run == 0}
+    terms = {_ESCAPE + "000": ESCAPED_TERM}
+    for level, bits in (levels | {1: "1"}).items():
+        terms |= {bits + "0": 2 * level + 1, bits + "1": -2 * level - 1}
+    for bits, term in terms.items():
+        first: cython.int = dc_term_index(int(bits.ljust(16, "0"), 2))
+        last: cython.int = dc_term_index(int(bits.ljust(16, "1"), 2))
+        memset(_tables.dc_term + first, term, last - first + 1)
 
 
 @cython.cfunc
@@ -102,19 +134,12 @@ def _build() -> None:
     _fill(_tables.dual_prime, 2, {abs(v) + (v < 0): b for v, b in codes.B11_DUAL_PRIME.items()})
     _fill(_tables.dc_size[0], 10, codes.B12_LUMA_DC_SIZE)
     _fill(_tables.dc_size[1], 10, codes.B13_CHROMA_DC_SIZE)
-    levels = {level: bits for (run, level), bits in codes.B14_COEFFICIENTS.items() if run == 0}
-    _fill(_tables.dc_level, 15, levels)
-    _fill_lengths(_tables.coefficient_length[0], codes.B14_COEFFICIENTS)
-    _fill_lengths(_tables.coefficient_length[1], codes.B15_COEFFICIENTS)
+    _fill_dc_terms()
+    for table in (MPEG1_B14, MPEG2_B14, MPEG2_B15):
+        _fill_steps(table)
 
     index: cython.int
-    table: cython.int
     block: cython.int
-    for table in (MPEG1_B14, MPEG2_B14, MPEG2_B15):
-        for index in range(1 << STEP_BITS):
-            _tables.steps[table][index] = _step(index, 0, table)
-            if table != MPEG2_B15:
-                _tables.steps[table][STEP_ENDED + index] = _first_step(index, table)
     for index in range(32):
         _tables.quantiser_scale[0][index] = 2 * index
         _tables.quantiser_scale[1][index] = codes.NON_LINEAR_SCALE[index]

@@ -8,23 +8,23 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t, uint64_t
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.scd_av.bitstream.bits import find_zero_pair, peek, top, unlikely
+from cython.cimports.scd_av.bitstream.bits import find_zero_pair, peek, prefetch, top, unlikely
 from cython.cimports.scd_av.bitstream.lookup import (
     ADDRESS_ESCAPE,
     ADDRESS_STUFFING,
+    END_OF_BLOCK,
+    ESCAPED_TERM,
     MPEG1_B14,
     MPEG2_B14,
     MPEG2_B15,
     STEP_BITS,
-    STEP_DC_BIAS,
-    STEP_DC_SHIFT,
     STEP_ENDED,
     STEP_LENGTH,
-    STEP_OPENS,
     Code,
     Tables,
+    dc_term_index,
     tables,
 )
 from cython.cimports.scd_av.bitstream.syntax import (
@@ -57,11 +57,14 @@ from scd_av.bitstream.layout import CodedBatch
 Slice = cython.struct(
     data=cython.pointer[cython.const[uint8_t]],
     position=int64_t,
+    # The next bits, kept from a loop's last round so that what follows need not wait for a load:
+    # 54 or more between macroblocks, and 25 or more between intra blocks.
+    window=uint64_t,
     limit=int64_t,
     failed=cython.bint,
     tables=cython.pointer[Tables],
-    intra_steps=cython.pointer[uint16_t],
-    inter_steps=cython.pointer[uint16_t],
+    intra_steps=cython.p_uchar,
+    inter_steps=cython.p_uchar,
     picture=Picture,
     mpeg2=cython.bint,
     is_frame=cython.bint,
@@ -94,27 +97,28 @@ def _reset_vector_predictors(s: cython.pointer[Slice]) -> cython.void:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _rare_coefficient(
-    table: cython.pointer[Tables], window: uint64_t, mpeg2: cython.bint, dc: cython.p_int
-) -> cython.int:
-    """The length of an escape or a long B.14 code, or 0. With a run of 0, its level goes in dc."""
-    length: cython.int
-    level: cython.int
+def _escape_length(window: uint64_t) -> uint64_t:
+    """For a code that no step passes: its length if it is MPEG-1's escape, or else 0."""
     if top(window, 6) != 1:
-        length = table.coefficient_length[0][top(window, STEP_BITS)]
-        level = table.dc_level[top(window, 15)].value
-        if length and top(window, length) & 1:
-            level = -level
-    elif mpeg2:
-        length, level = 24, (top(window << 12, 12) ^ 2048) - 2048
-    elif top(window << 13, 7):
-        length, level = 20, (top(window << 12, 8) ^ 128) - 128
-    else:
-        length, level = 28, top(window << 20, 8) - 2 * top(window << 12, 8)
-    if top(window, 6) == 1 and top(window << 6, 6):
+        return 0
+    return 20 if top(window << 13, 7) else 28
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _escaped_term(window: uint64_t, mpeg2: cython.bint) -> cython.int:
+    """2 * level + sign of an escape whose run is 0, or else 0."""
+    level: cython.int
+    if top(window << 6, 6):
         level = 0
-    dc[0] = 2 * level + (level > 0) - (level < 0)
-    return length
+    elif mpeg2:
+        level = (top(window << 12, 12) ^ 2048) - 2048
+    elif top(window << 13, 7):
+        level = (top(window << 12, 8) ^ 128) - 128
+    else:
+        level = top(window << 20, 8) - 2 * top(window << 12, 8)
+    return 2 * level + (level > 0) - (level < 0)
 
 
 @cython.cfunc
@@ -122,49 +126,51 @@ def _rare_coefficient(
 @cython.nogil
 @cython.exceptval(check=False)
 def _read_inter_blocks(
-    s: cython.pointer[Slice], pattern: cython.int, dc: cython.pointer[int16_t]
+    s: cython.pointer[Slice], window: uint64_t, pattern: cython.int, dc: cython.pointer[int16_t]
 ) -> cython.void:
-    """Pass the coded blocks of a pattern, keeping their DC terms.
+    """Pass the coded blocks of a pattern, which `window` opens, then go back for their DC terms.
 
     One loop serves them all and a block's end is data, not a branch, so the processor mispredicts
-    once a macroblock instead of once a block. Every step is written down, and all but those that
-    open a block are written over.
+    once a macroblock instead of once a block. Every step's bits are written down, and all but
+    those that open a block are written over.
     """
     data: cython.pointer[cython.const[uint8_t]] = s.data
-    steps: cython.pointer[uint16_t] = s.inter_steps
+    steps: cython.p_uchar = s.inter_steps
     places: cython.p_uchar = s.tables.block_places[pattern]
-    position: int64_t = s.position
-    index: uint64_t = STEP_ENDED | peek(data, position) >> (64 - STEP_BITS)
-    remaining: uint64_t = places[6] * STEP_ENDED
-    openings = cython.declare(uint16_t[8])
+    # A step that opens a block starts at the end of the one before, so the first is given one.
+    position: int64_t = s.position - 2
+    index: uint64_t = END_OF_BLOCK << (STEP_BITS - 2) | window >> (66 - STEP_BITS)
+    openings = cython.declare(uint64_t[8])
+    openings[7] = 0  # for blocks that are not coded
     opened: uint64_t = 0
-    rare_term = cython.declare(cython.int)
-    rare_terms = cython.declare(int16_t[8])  # those too large for a step
-    memset(openings, 0, cython.sizeof(openings))
-    memset(rare_terms, 0, cython.sizeof(rare_terms))
-    openings[7] = STEP_DC_BIAS << STEP_DC_SHIFT
-    while remaining:
-        window: uint64_t = peek(data, position)
+    count: uint64_t = places[6]
+    while True:
+        window = peek(data, position)
         step: uint64_t = steps[index]
+        openings[opened] = window
+        # Whether the index starts with an end_of_block, in one unsigned comparison.
+        opened += index - (END_OF_BLOCK << (STEP_BITS - 2)) < 1 << (STEP_BITS - 2)
+        if opened > count:
+            break
         if unlikely(step == 0 or position > s.limit):
-            step = _rare_coefficient(s.tables, window, s.mpeg2, cython.address(rare_term))
+            step = _escape_length(window)
             if step == 0 or position > s.limit:
                 s.failed = True
-                break
-            if index & STEP_ENDED:
-                rare_terms[opened] = cython.cast(int16_t, rare_term)
-                step |= STEP_OPENS | STEP_DC_BIAS << STEP_DC_SHIFT
-        index = step & STEP_ENDED | (window << (step & STEP_LENGTH)) >> (64 - STEP_BITS)
-        position += step & STEP_LENGTH
-        openings[opened] = cython.cast(uint16_t, step)
-        opened += step // STEP_OPENS
-        remaining -= step & STEP_ENDED
-    s.position = position
+                s.position = position
+                return
+        index = (window << step) >> (64 - STEP_BITS)
+        position += step
+    s.position, s.window = position + 2, window << 2
     block: cython.int
-    for block in range(8):  # vectorised
-        rare_terms[block] += ((openings[block] >> STEP_DC_SHIFT) & 63) - STEP_DC_BIAS
+    least: cython.int = 0
     for block in range(6):
-        dc[block] = rare_terms[places[block]]
+        window = openings[places[block]] << 2
+        term: cython.int = s.tables.dc_term[dc_term_index(window >> 48)]
+        dc[block], least = term, min(least, term)
+    if unlikely(least == ESCAPED_TERM):
+        for block in range(6):
+            if dc[block] == ESCAPED_TERM:
+                dc[block] = _escaped_term(openings[places[block]] << 2, s.mpeg2)
 
 
 @cython.cfunc
@@ -175,29 +181,28 @@ def _read_intra_block(s: cython.pointer[Slice], component: cython.int) -> cython
     """The block's mean level, in sixteenths (7.2.1)."""
     data: cython.pointer[cython.const[uint8_t]] = s.data
     window: uint64_t = peek(data, s.position)
-    size: Code = s.tables.dc_size[component != 0][window >> 54]
+    size: Code = s.tables.dc_size[component != 0][s.window >> 54]
     window <<= size.length
     differential: cython.int = top(window, size.value)
     differential -= ((1 << size.value) - 1) & (cython.cast(cython.int, window >> 63) - 1)
     s.dc_predictor[component] = cython.cast(int16_t, s.dc_predictor[component] + differential)
     position: int64_t = s.position + size.length + size.value
 
-    index: uint64_t = (window << size.value) >> (64 - STEP_BITS)
-    step: uint32_t = STEP_ENDED if s.picture.picture_coding_type == D_PICTURE else 0
-    unused = cython.declare(cython.int)
+    window <<= size.value
+    index: uint64_t = window >> (64 - STEP_BITS)
+    step: uint64_t = STEP_ENDED if s.picture.picture_coding_type == D_PICTURE else 0
     while not step & STEP_ENDED:
         window = peek(data, position)
         step = s.intra_steps[index]
-        length: uint32_t = step & STEP_LENGTH
-        if unlikely(length == 0 or position > s.limit):
-            if not s.mpeg2:
-                length = _rare_coefficient(s.tables, window, False, cython.address(unused))
-            if length == 0 or position > s.limit:
+        if unlikely(step == 0 or position > s.limit):
+            step = _escape_length(window)
+            if step == 0 or position > s.limit:
                 s.failed = True
                 break
-        index = (window << length) >> (64 - STEP_BITS)
-        position += length
-    s.position = position
+        window <<= step & STEP_LENGTH
+        index = window >> (64 - STEP_BITS)
+        position += step & ~STEP_ENDED  # with a mask of its own, the shift above needs none
+    s.position, s.window = position, window
     return s.dc_predictor[component] * (16 >> s.picture.intra_dc_precision)
 
 
@@ -206,6 +211,7 @@ def _read_intra_block(s: cython.pointer[Slice], component: cython.int) -> cython
 @cython.nogil
 @cython.exceptval(check=False)
 def _read_intra_blocks(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -> cython.void:
+    s.window = peek(s.data, s.position)
     block: cython.int
     for block in range(4):
         mb.dc[block] = cython.cast(int16_t, _read_intra_block(s, 0))
@@ -220,6 +226,7 @@ def _read_intra_blocks(s: cython.pointer[Slice], mb: cython.pointer[Macroblock])
     if s.picture.picture_coding_type == D_PICTURE:
         s.failed |= not top(peek(s.data, s.position), 1)  # end_of_macroblock
         s.position += 1
+    s.window = peek(s.data, s.position)
 
 
 @cython.cfunc
@@ -231,11 +238,11 @@ def _read_pattern_blocks(s: cython.pointer[Slice], mb: cython.pointer[Macroblock
     pattern: Code = s.tables.block_pattern[window >> 55]
     s.failed |= pattern.length == 0
     s.position += pattern.length + s.extra_blocks
-    _read_inter_blocks(s, pattern.value, mb.dc)
+    _read_inter_blocks(s, window << pattern.length + s.extra_blocks, pattern.value, mb.dc)
     if s.extra_blocks:
-        extra = cython.declare(int16_t[6])
+        extra = cython.declare(int16_t[6], [0, 0, 0, 0, 0, 0])
         more: cython.int = top(window << pattern.length, s.extra_blocks) << (6 - s.extra_blocks)
-        _read_inter_blocks(s, more, extra)
+        _read_inter_blocks(s, peek(s.data, s.position), more, extra)
         mb.dc[4] = cython.cast(int16_t, mb.dc[4] + extra[0] + extra[2] + extra[4])
         mb.dc[5] = cython.cast(int16_t, mb.dc[5] + extra[1] + extra[3] + extra[5])
 
@@ -270,11 +277,11 @@ def _read_component(
 @cython.exceptval(check=False)
 def _read_vector(
     s: cython.pointer[Slice],
+    window: uint64_t,
     mb: cython.pointer[Macroblock],
     direction: cython.int,
     which: cython.int,
 ) -> cython.void:
-    window: uint64_t = peek(s.data, s.position)
     in_fields: cython.int = mb.prediction != FRAME_BASED
     selects: cython.int = in_fields & (mb.prediction != DUAL_PRIME)
     mb.field_select |= (cython.cast(cython.int, window >> 63) & selects) << (2 * direction + which)
@@ -303,11 +310,14 @@ def _read_vector(
 @cython.nogil
 @cython.exceptval(check=False)
 def _read_vectors(
-    s: cython.pointer[Slice], mb: cython.pointer[Macroblock], direction: cython.int
+    s: cython.pointer[Slice],
+    window: uint64_t,
+    mb: cython.pointer[Macroblock],
+    direction: cython.int,
 ) -> cython.void:
-    _read_vector(s, mb, direction, 0)
+    _read_vector(s, window, mb, direction, 0)
     if mb.prediction == (FIELD_BASED if s.is_frame else HALVES_16X8):
-        _read_vector(s, mb, direction, 1)
+        _read_vector(s, peek(s.data, s.position), mb, direction, 1)
     else:
         s.vector_predictor[direction][1][0] = s.vector_predictor[direction][0][0]
         s.vector_predictor[direction][1][1] = s.vector_predictor[direction][0][1]
@@ -319,9 +329,9 @@ def _read_vectors(
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _read_modes(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -> cython.void:
-    """macroblock_modes (6.2.5.1) and the quantiser that may follow."""
-    window: uint64_t = peek(s.data, s.position)
+def _read_modes(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -> uint64_t:
+    """macroblock_modes (6.2.5.1) and the quantiser. Returns the next bits, enough for a vector."""
+    window: uint64_t = s.window
     code: Code = s.tables.macroblock_type[s.picture.picture_coding_type][window >> 58]
     s.failed |= code.length == 0
     flags: cython.int = code.value
@@ -341,6 +351,7 @@ def _read_modes(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -> cyt
         used += 5
     s.position += used
     mb.flags, mb.prediction, mb.quantiser_scale = flags, prediction, s.quantiser_scale
+    return window << used
 
 
 @cython.cfunc
@@ -349,11 +360,11 @@ def _read_modes(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -> cyt
 @cython.exceptval(check=False)
 def _read_macroblock(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -> cython.void:
     memset(mb, 0, cython.sizeof(Macroblock))
-    _read_modes(s, mb)
+    window: uint64_t = _read_modes(s, mb)
     flags: cython.int = mb.flags
     if flags & INTRA:
         if s.picture.concealment_motion_vectors:
-            _read_vectors(s, mb, 0)
+            _read_vectors(s, window, mb, 0)
             s.position += 1  # marker_bit
             memset(mb.vector, 0, cython.sizeof(mb.vector))
         else:
@@ -362,14 +373,16 @@ def _read_macroblock(s: cython.pointer[Slice], mb: cython.pointer[Macroblock]) -
         return
     _reset_dc_predictors(s)
     if flags & FORWARD:
-        _read_vectors(s, mb, 0)
+        _read_vectors(s, window, mb, 0)
     elif s.picture.picture_coding_type == P_PICTURE:  # 7.6.3.5: predicted, with a zero vector
         _reset_vector_predictors(s)
         mb.flags, mb.field_select = flags | FORWARD, s.own_parity
     if flags & BACKWARD:
-        _read_vectors(s, mb, 1)
+        _read_vectors(s, peek(s.data, s.position), mb, 1)
     if flags & PATTERN:
         _read_pattern_blocks(s, mb)
+    else:
+        s.window = peek(s.data, s.position)
 
 
 @cython.cfunc
@@ -410,9 +423,6 @@ def _read_address_increment(s: cython.pointer[Slice]) -> cython.int:
     increment: cython.int = 0
     while s.position <= s.limit and increment < 1 << 20:
         window: uint64_t = peek(s.data, s.position)
-        if window >> 63:  # by far the commonest code, and a branch is quicker than a look-up
-            s.position += 1
-            return increment + 1
         code: Code = s.tables.address_increment[window >> 53]
         if code.length == 0:
             s.failed |= top(window, 23) != 0 or increment != 0
@@ -421,6 +431,7 @@ def _read_address_increment(s: cython.pointer[Slice]) -> cython.int:
         if code.value == ADDRESS_ESCAPE:
             increment += 33
         elif code.value != ADDRESS_STUFFING:
+            s.window = peek(s.data, s.position)
             return increment + code.value
     s.failed = True
     return 0
@@ -465,10 +476,17 @@ def _read_slice(
     state: Slice = shared[0]  # a local, so that the compiler may keep it in registers
     s: cython.pointer[Slice] = cython.address(state)
     while True:
+        # Another core may have gathered these bytes, and a miss would stall the whole chain.
+        prefetch(s.data + (s.position >> 3) + 256)
+        prefetch(macroblocks + address + 16)
         _read_macroblock(s, macroblocks + address)
         address += 1
         if s.failed or (junk_follows and address == end):
             break
+        # By far the commonest increment, and a branch is quicker than a look-up.
+        if s.window >> 63 and address < end and s.position <= s.limit:
+            s.position, s.window = s.position + 1, s.window << 1
+            continue
         increment: cython.int = _read_address_increment(s)
         s.failed |= address + increment > end
         if increment == 0 or s.failed:
@@ -521,10 +539,9 @@ def _prepare(
     s.limit = 8 * picture.end
     s.tables = tables()
     s.mpeg2 = sequence.mpeg2
-    s.inter_steps = s.tables.steps[MPEG2_B14 if s.mpeg2 else MPEG1_B14]
-    s.intra_steps = s.inter_steps
-    if picture.intra_vlc_format:
-        s.intra_steps = s.tables.steps[MPEG2_B15]
+    b14: cython.int = MPEG2_B14 if s.mpeg2 else MPEG1_B14
+    s.inter_steps = s.tables.inter_steps[b14]
+    s.intra_steps = s.tables.intra_steps[MPEG2_B15 if picture.intra_vlc_format else b14]
     s.is_frame = picture.picture_structure == FRAME_PICTURE
     s.extra_blocks = (1 << sequence.chroma_format) - 2
     s.own_parity = 15 if picture.picture_structure == BOTTOM_FIELD else 0
