@@ -39,12 +39,15 @@ def test_a_grid_larger_than_the_plane_is_refused():
         )
 
 
-def test_convolution(rng):
+@pytest.mark.parametrize("rectify", [False, True])
+def test_convolution(rng, rectify):
     inputs, weights, bias = (
         rng.normal(size=shape).astype("f4") for shape in ((20, 7), (3, 7, 48), 48)
     )
-    expected = bias + sum(inputs[4 * tap :][:12] @ weights[tap] for tap in range(3))
-    assert convolve(inputs, weights, bias, 4) == pytest.approx(expected, abs=1e-4)
+    inputs[5] = -abs(inputs[5])
+    counted = np.maximum(inputs, 0) if rectify else inputs
+    expected = bias + sum(counted[4 * tap :][:12] @ weights[tap] for tap in range(3))
+    assert convolve(inputs, weights, bias, 4, rectify) == pytest.approx(expected, abs=1e-4)
 
 
 def test_correlation_and_difference(rng):

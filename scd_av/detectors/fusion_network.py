@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.kernels import features
+from scd_av.kernels.alignment import aligned_zeros
 from scd_av.kernels.convolution import CHANNELS, convolve
 from scd_av.pictures import BACKWARD, FORWARD, INTRA, Pictures
 
@@ -34,7 +35,9 @@ WEIGHTS_FILE = Path(__file__).with_name("fusion.npy")
 @functools.cache
 def load_layers(path: Path) -> tuple[tuple[Floats, Floats], ...]:
     sizes = [size for shape in SHAPES for size in (math.prod(shape), CHANNELS)]
-    parts = np.split(np.load(path).astype(np.float32), np.cumsum(sizes)[:-1])
+    weights = aligned_zeros(sum(sizes), np.float32)
+    weights[:] = np.load(path)
+    parts = np.split(weights, np.cumsum(sizes)[:-1])
     return tuple((parts[2 * i].reshape(shape), parts[2 * i + 1]) for i, shape in enumerate(SHAPES))
 
 
@@ -100,6 +103,6 @@ class Network:
         for i, dilation in enumerate(DILATIONS):
             state = np.concatenate([self._tails[i], state])
             self._tails[i] = state[-2 * dilation :]
-            update = convolve(np.maximum(state, 0), *self._layers[i + 1], dilation)
+            update = convolve(state, *self._layers[i + 1], dilation, rectify=True)
             state = update + state[dilation : dilation + len(update)]
-        return convolve(np.maximum(state, 0), *self._layers[-1], 1)[:, :OUTPUTS]
+        return convolve(state, *self._layers[-1], 1, rectify=True)[:, :OUTPUTS]

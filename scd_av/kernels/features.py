@@ -14,6 +14,8 @@ from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.scd_av.kernels.hot import hot_void
 
+from scd_av.kernels.alignment import aligned_zeros
+
 COUNT = 96
 # A frame's row is complete once this many more frames have come.
 DELAY = 16
@@ -24,7 +26,6 @@ Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 Prepared = cython.struct(
     luma=uint8_t[576],
     detail=uint8_t[576],  # local contrast, which lighting hardly changes
-    color=uint8_t[288],
     centred=int16_t[576],  # luma less its mean
     edges=int16_t[576],  # luma less its surroundings
     levels=uint8_t[128],  # cumulative histogram of luma
@@ -32,6 +33,7 @@ Prepared = cython.struct(
     # For each of 33 offsets, a strip 8 wide and 24 high of the padded, contrast-normalised image.
     # Any block at any shift is then 48 bytes in a row.
     strips=uint8_t[6336],
+    color=uint8_t[288],
     texture=cython.float[12],
     mean=cython.float,
     energy=cython.float,
@@ -42,6 +44,7 @@ Prepared = cython.struct(
     distance=cython.float[6],
     square_distance=cython.float[6],
     edge_distance=cython.float[6],
+    filler=cython.float[5],  # to a whole number of cache lines, as each array up to color is
 )
 # Rings of the latest frames, and of the rows that are still being filled.
 History = cython.struct(
@@ -362,9 +365,12 @@ def _measure(h: cython.pointer[History]) -> hot_void:
 class Features:
     """Fed thumbnails, it gives a row of COUNT features for each, DELAY frames late."""
 
-    _history: History
+    _memory: uint8_t[::1]
+    _history: cython.pointer[History]
 
     def __init__(self) -> None:
+        self._memory = aligned_zeros(cython.sizeof(History))
+        self._history = cython.cast(cython.pointer[History], cython.address(self._memory[0]))
         level: cython.int
         for level in range(256):  # fine near grey, where most colours lie
             self._history.hue_bins[level] = sum(
@@ -385,7 +391,7 @@ class Features:
             raise ValueError(f"unexpected shapes {shapes}")
         result = np.empty((count, COUNT), np.float32)
         out: cython.float[:, ::1] = result
-        h: cython.pointer[History] = cython.address(self._history)
+        h: cython.pointer[History] = self._history
         i: cython.Py_ssize_t
         with cython.nogil:
             for i in range(count):
