@@ -32,6 +32,14 @@ def test_shrinking_is_an_area_average(rng, dtype):
     assert not out[0].any()
 
 
+@pytest.mark.parametrize(("cells", "samples"), [(16, 3), (17, 1), (37, 5)])
+def test_shrinking_rows_of_many_cells(rng, cells, samples):
+    plane = rng.integers(0, 256, (1, 2, cells * samples)).astype("u1")
+    out = np.zeros((1, 1, 1, cells), "u1")
+    Shrinker(np.arange(cells + 1) * samples, [0, 2])(plane, np.array([0]), out)
+    assert out.ravel() == pytest.approx(plane.reshape(2, cells, -1).mean(axis=(0, 2)), abs=0.51)
+
+
 def test_a_grid_larger_than_the_plane_is_refused():
     with pytest.raises(ValueError, match="cannot shrink"):
         Shrinker([0, 9], [0, 4])(

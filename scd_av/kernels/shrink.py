@@ -4,10 +4,31 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t, uint32_t
+from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t
 from cython.cimports.libc.string import memset
+from cython.cimports.scd_av.kernels.hot import hot_void
 
 Sample = cython.fused_type(uint8_t, uint16_t)
+# Cells are summed 16 at a time. A tap is a column's overlap with each of them, in sixteenths of a
+# sample. Each group's taps end with one whose column is -1.
+Tap = cython.struct(weights=cython.float[16], column=int64_t)
+_TAP = np.dtype([("weights", "f4", 16), ("column", "i8")])
+Grid = cython.struct(
+    rows=cython.pointer[int64_t],  # edges, in sixteenths of a sample
+    taps=cython.pointer[Tap],
+    scales=cython.p_float,
+    width=cython.Py_ssize_t,  # in cells
+    height=cython.Py_ssize_t,
+    samples=cython.Py_ssize_t,  # read of each source row
+    components=cython.Py_ssize_t,
+    offset=cython.float,
+)
+Plane = cython.struct(
+    data=cython.p_uchar,
+    component_stride=cython.Py_ssize_t,
+    row_stride=cython.Py_ssize_t,
+    wide=cython.bint,  # 16 bits to a sample
+)
 
 # More source rows than this to one row of output add nothing but time.
 MOST_ROWS = cython.declare(cython.int, 9)
@@ -19,27 +40,87 @@ MOST_ROWS = cython.declare(cython.int, 9)
 def _add_rows(
     plane: cython.pointer[Sample],
     stride: cython.Py_ssize_t,
-    top: int64_t,
-    bottom: int64_t,
-    sums: cython.pointer[uint32_t],
+    edges: cython.pointer[int64_t],
+    sums: cython.p_float,
     width: cython.Py_ssize_t,
 ) -> cython.int:
     """Sum the rows between two edges, each by its overlap. Returns the total weight."""
-    memset(sums, 0, width * cython.sizeof(uint32_t))
+    memset(sums, 0, width * cython.sizeof(cython.float))
+    top: int64_t = edges[0]
+    bottom: int64_t = edges[1]
     row: int64_t = top >> 4
     end: int64_t = (bottom + 15) >> 4
-    step: int64_t = (end - row + MOST_ROWS - 1) // MOST_ROWS | 1  # odd, to meet both fields
-    row += (end - row - 1) % step // 2
+    step: int64_t = 1
+    if end - row > MOST_ROWS:
+        step = (end - row + MOST_ROWS - 1) // MOST_ROWS | 1  # odd, to meet both fields
+        row += (end - row - 1) % step // 2
     total: cython.int = 0
     x: cython.Py_ssize_t
     while row < end:
-        weight: uint16_t = min(bottom, 16 * row + 16) - max(top, 16 * row)
+        weight: cython.int = min(bottom, 16 * row + 16) - max(top, 16 * row)
         line: cython.pointer[Sample] = plane + row * stride
         for x in range(width):
-            sums[x] += cython.cast(uint32_t, line[x]) * weight
+            sums[x] += cython.cast(cython.float, line[x]) * cython.cast(cython.float, weight)
         total += weight
         row += step
     return total
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _add_columns(grid: Grid, sums: cython.p_float, cells: cython.p_float) -> cython.void:
+    group = cython.declare(cython.float[16])
+    tap: cython.pointer[Tap] = grid.taps
+    first: cython.Py_ssize_t
+    j: cython.int
+    for first in range(0, grid.width, 16):
+        for j in range(16):
+            group[j] = 0
+        while tap.column >= 0:
+            value: cython.float = sums[tap.column]
+            for j in range(16):  # vectorised
+                group[j] += value * tap.weights[j]
+            tap += 1
+        tap += 1
+        for j in range(16):
+            cells[first + j] = group[j]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _store(
+    grid: Grid, cells: cython.p_float, scale: cython.float, out: cython.p_uchar, wide: cython.bint
+) -> cython.void:
+    x: cython.Py_ssize_t
+    for x in range(grid.width):  # vectorised
+        level: cython.int = cython.cast(cython.int, cells[x] * grid.scales[x] * scale + grid.offset)
+        if wide:
+            cython.cast(cython.pointer[uint16_t], out)[x] = level
+        else:
+            out[x] = min(level, 255)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _shrink(grid: Grid, plane: Plane, out: Plane, sums: cython.p_float) -> hot_void:
+    cells: cython.p_float = sums + grid.samples
+    words: cython.pointer[uint16_t] = cython.cast(cython.pointer[uint16_t], plane.data)
+    row: cython.Py_ssize_t
+    component: cython.Py_ssize_t
+    weight: cython.int
+    for row in range(grid.height):
+        edges: cython.pointer[int64_t] = grid.rows + row
+        if plane.wide:
+            weight = _add_rows(words, plane.row_stride // 2, edges, sums, grid.samples)
+        else:
+            weight = _add_rows[uint8_t](plane.data, plane.row_stride, edges, sums, grid.samples)
+        for component in range(grid.components):
+            _add_columns(grid, sums + component, cells)
+            line: cython.p_uchar = out.data + component * out.component_stride
+            _store(grid, cells, 1.0 / weight, line + row * out.row_stride, out.wide)
 
 
 @cython.final
@@ -51,12 +132,10 @@ class Shrinker:
     interleave `step` components, of which the first `components` are wanted.
     """
 
-    _columns: int64_t[::1]  # edges, in sixteenths of a sample
     _rows: int64_t[::1]
+    _taps: uint8_t[::1]
     _scales: cython.float[::1]
-    _step: cython.Py_ssize_t
-    _components: cython.Py_ssize_t
-    _offset: cython.float
+    _grid: Grid  # points into those three
     shape = cython.declare(tuple, visibility="readonly")
 
     def __init__(
@@ -68,98 +147,41 @@ class Shrinker:
         step: int = 1,
         components: int = 1,
     ) -> None:
-        self._columns, self._rows = _edges(columns), _edges(rows)
-        self._scales = (gain / np.diff(self._columns)).astype(np.float32)
-        self._step, self._components, self._offset = step, components, offset + 0.5
+        columns, self._rows = _edges(columns), _edges(rows)
+        self._taps = _taps(columns, step).view(np.uint8)
+        self._scales = (gain / np.diff(columns)).astype(np.float32)
         self.shape = (components, len(rows) - 1, len(columns) - 1)
+        self._grid = Grid(
+            cython.address(self._rows[0]),
+            cython.cast(cython.pointer[Tap], cython.address(self._taps[0])),
+            cython.address(self._scales[0]),
+            len(columns) - 1,
+            len(rows) - 1,
+            (columns.max() + 15) // 16 * step,
+            components,
+            offset + 0.5,
+        )
 
     def __call__(self, planes: Any, chosen: cython.Py_ssize_t[::1], out: Any) -> None:
         """Shrink planes[i] into out[i] for each chosen i. Both hold 8- or 16-bit samples."""
         source: cython.const[uint8_t][:, :, :] = planes.view(np.uint8)
         target: uint8_t[:, :, :, :] = out.view(np.uint8)
-        wide: cython.bint = planes.itemsize == 2
-        wide_target: cython.bint = out.itemsize == 2
-        samples: cython.Py_ssize_t = (self._columns[self._columns.shape[0] - 1] + 15) >> 4
+        grid: Grid = self._grid
         if (
             out.shape[1:] != self.shape
-            or samples * self._step > planes.shape[2]
-            or self._rows[self._rows.shape[0] - 1] > 16 * planes.shape[1]
+            or grid.samples > planes.shape[2]
+            or grid.rows[grid.height] > 16 * planes.shape[1]
         ):
             raise ValueError(f"cannot shrink {planes.shape} to {out.shape} on this grid")
-        sums: uint32_t[::1] = np.zeros((samples + 1) * self._step, np.uint32)
-        totals: int64_t[::1] = np.zeros(samples + 1, np.int64)
+        plane: Plane = Plane(cython.NULL, 0, source.strides[1], planes.itemsize == 2)
+        shrunk: Plane = Plane(cython.NULL, target.strides[1], target.strides[2], out.itemsize == 2)
+        room: cython.float[::1] = np.empty(grid.samples + grid.width + 16, np.float32)
         i: cython.Py_ssize_t
-        row: cython.Py_ssize_t
-        component: cython.Py_ssize_t
-        weight: cython.int
         with cython.nogil:
             for i in range(chosen.shape[0]):
-                plane: cython.p_uchar = cython.cast(
-                    cython.p_uchar, cython.address(source[chosen[i], 0, 0])
-                )
-                for row in range(self._rows.shape[0] - 1):
-                    top: int64_t = self._rows[row]
-                    if wide:
-                        weight = _add_rows(
-                            cython.cast(cython.pointer[uint16_t], plane),
-                            source.strides[1] // 2,
-                            top,
-                            self._rows[row + 1],
-                            cython.address(sums[0]),
-                            samples * self._step,
-                        )
-                    else:
-                        weight = _add_rows(
-                            cython.cast(cython.pointer[uint8_t], plane),
-                            source.strides[1],
-                            top,
-                            self._rows[row + 1],
-                            cython.address(sums[0]),
-                            samples * self._step,
-                        )
-                    for component in range(self._components):
-                        self._add_columns(
-                            cython.address(sums[component]),
-                            cython.address(totals[0]),
-                            samples,
-                            1.0 / weight,
-                            cython.address(target[chosen[i], component, row, 0]),
-                            wide_target,
-                        )
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def _add_columns(
-        self,
-        sums: cython.pointer[uint32_t],
-        totals: cython.pointer[int64_t],
-        samples: cython.Py_ssize_t,
-        scale: cython.float,
-        out: cython.p_uchar,
-        wide: cython.bint,
-    ) -> cython.void:
-        # With running totals, a cell of any width costs one subtraction.
-        step: cython.Py_ssize_t = self._step
-        edges: cython.pointer[int64_t] = cython.address(self._columns[0])
-        scales: cython.p_float = cython.address(self._scales[0])
-        cells: cython.Py_ssize_t = self._scales.shape[0]
-        offset: cython.float = self._offset
-        total: int64_t = 0
-        x: cython.Py_ssize_t
-        for x in range(samples):
-            total += sums[x * step]
-            totals[x + 1] = total
-        left: int64_t = 16 * totals[edges[0] >> 4] + (edges[0] & 15) * sums[(edges[0] >> 4) * step]
-        for x in range(cells):
-            edge: int64_t = edges[x + 1]
-            right: int64_t = 16 * totals[edge >> 4] + (edge & 15) * sums[(edge >> 4) * step]
-            level: cython.int = cython.cast(cython.int, (right - left) * scales[x] * scale + offset)
-            if wide:
-                cython.cast(cython.pointer[uint16_t], out)[x] = level
-            else:
-                out[x] = min(level, 255)
-            left = right
+                plane.data = cython.cast(cython.p_uchar, cython.address(source[chosen[i], 0, 0]))
+                shrunk.data = cython.address(target[chosen[i], 0, 0, 0])
+                _shrink(grid, plane, shrunk, cython.address(room[0]))
 
 
 def _edges(edges: Any) -> Any:
@@ -168,3 +190,15 @@ def _edges(edges: Any) -> Any:
     if np.any(np.diff(sixteenths) < 1) or sixteenths[0] < 0:
         raise ValueError("cell edges must rise by a sixteenth of a sample or more")
     return sixteenths
+
+
+def _taps(edges: Any, step: int) -> Any:
+    groups = []
+    for first in range(0, len(edges) - 1, 16):
+        near = edges[np.minimum(first + np.arange(17), len(edges) - 1)]
+        columns = np.arange(near[0] // 16, (near[16] + 15) // 16 + 1)
+        taps = np.empty(len(columns), _TAP)
+        taps["weights"] = np.diff((near - 16 * columns[:, None]).clip(0, 16))
+        taps["column"] = np.append(columns[: len(columns) - 1] * step, -1)
+        groups.append(taps)
+    return np.concatenate(groups)
