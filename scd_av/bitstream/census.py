@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.stdint import int32_t, uint8_t
+from cython.cimports.libc.stdint import int32_t, uint8_t, uint64_t
 from cython.cimports.scd_av.bitstream.syntax import (
     BACKWARD,
     CONCEALED,
@@ -16,6 +16,20 @@ from cython.cimports.scd_av.bitstream.syntax import (
 )
 
 from scd_av.bitstream.layout import CodedBatch
+
+# One multiplication moves bit n of the flags to bit 12 n, so that one addition counts all five.
+SPREAD = cython.declare(uint64_t, 0x1002_0040_0801)
+LANES = cython.declare(uint64_t, 0x1_001_001_001_001)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _count_of(tally: uint64_t, flag: cython.int) -> cython.int:
+    while flag > 1:
+        tally, flag = tally >> 12, flag >> 1
+    return tally & 0xFFF
 
 
 def count(
@@ -56,18 +70,18 @@ def count(
                 line: cython.pointer[Macroblock] = cython.cast(
                     cython.pointer[Macroblock], cython.address(parsed[frame, stored, 0])
                 )
+                tally: uint64_t = 0
                 for column in range(left, right):
-                    flags: cython.int = line[column].flags
-                    intra += flags & INTRA
-                    forward += flags & FORWARD
-                    backward += flags & BACKWARD
-                    skipped += flags & SKIPPED
-                    concealed += flags & CONCEALED
-            forward, backward = forward // FORWARD, backward // BACKWARD
-            predicted: cython.int = (bottom - top) * (right - left) - intra - concealed // CONCEALED
+                    tally += (line[column].flags & 31) * SPREAD & LANES
+                intra += _count_of(tally, INTRA)
+                forward += _count_of(tally, FORWARD)
+                backward += _count_of(tally, BACKWARD)
+                skipped += _count_of(tally, SKIPPED)
+                concealed += _count_of(tally, CONCEALED)
+            predicted: cython.int = (bottom - top) * (right - left) - intra - concealed
             out[frame, 0] = intra
             out[frame, 1] = predicted - backward
             out[frame, 2] = predicted - forward
             out[frame, 3] = forward + backward - predicted
-            out[frame, 4] = skipped // SKIPPED
-            out[frame, 5] = concealed // CONCEALED
+            out[frame, 4] = skipped
+            out[frame, 5] = concealed
