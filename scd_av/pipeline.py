@@ -5,6 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+# Deeper in our chain of imports, numpy's own would cross the end of a block of CPython's frame
+# stack some 1,700 times, and map and unmap memory at each: a tenth of start-up.
+import numpy  # noqa: F401
+
 from scd_av import outputs
 from scd_av.analyzer import LIVE_BATCH_FRAMES, Run
 from scd_av.detectors import registry

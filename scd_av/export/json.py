@@ -13,8 +13,9 @@ def dumps(document: dict[str, object]) -> str:
     """A line for each member, and for each item of a list: easy to read, and to diff."""
     members = []
     for name, value in document.items():
-        text = json.dumps(value)
         if isinstance(value, list) and value:
             text = "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
+        else:
+            text = json.dumps(value)
         members.append(f"{json.dumps(name)}: {text}")
     return "{" + ",\n ".join(members) + "}\n"
