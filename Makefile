@@ -43,7 +43,7 @@ sanitize: $(VENV)/tools
 	$(call sanitized,sanitized,gcc,address$(COMMA)undefined)
 	$(CHECKED) PYTHONPATH=build/sanitized \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	$(BIN)/pytest --capture=sys tests/test_parser.py tests/test_kernels.py
+	$(BIN)/pytest --capture=sys tests/test_parser.py tests/test_program_streams.py tests/test_kernels.py
 
 fuzz: $(VENV)/tools
 	$(BIN)/python -m pip install --quiet atheris

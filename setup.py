@@ -10,6 +10,7 @@ COMPILED = [
     "scd_av.bitstream.census",
     "scd_av.bitstream.headers",
     "scd_av.bitstream.lookup",
+    "scd_av.bitstream.packs",
     "scd_av.bitstream.prediction",
     "scd_av.bitstream.scanner",
     "scd_av.bitstream.slices",

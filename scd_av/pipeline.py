@@ -133,10 +133,9 @@ def run(
                 on_shot(analyser.shots[told - 1])
 
         try:
-            if analyser.route.name == "compressed":
-                source.skip_framing()
+            packets = source.unframed() if analyser.route.name == "compressed" else source.packets()
             watched = progress or on_shot
-            for packet in stopwatch.timing(source.packets()) if timed else source.packets():
+            for packet in stopwatch.timing(packets) if timed else packets:
                 found = analyser.feed(packet)
                 if watched and (found or len(timeline) >= frames + LIVE_BATCH_FRAMES):
                     frames = len(timeline)

@@ -52,9 +52,7 @@ def pictures_of(source: Input, route: str, threads: int | None) -> Iterator[Pict
 def batches_of(source: Input, reader: Route) -> Iterator[Pictures]:
     """Run a route over a whole input, and close it."""
     try:
-        if reader.name == "compressed":
-            source.skip_framing()
-        for packet in source.packets():
+        for packet in source.unframed() if reader.name == "compressed" else source.packets():
             yield from reader.feed(packet)
         yield from reader.finish()
     finally:

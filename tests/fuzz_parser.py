@@ -1,4 +1,4 @@
-"""The fuzz target: any bytes through the scanner, the slice parser and the predictor.
+"""The fuzz target: any bytes through the pack reader, scanner, slice parser and predictor.
 
 `make fuzz` runs it under libFuzzer with the sanitizers. The tests call `exercise` too.
 """
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from scd_av.bitstream.packs import find_payloads
 from scd_av.bitstream.scanner import Scanner
 from scd_av.errors import UnsupportedStreamError
 from scd_av.media.batch_job import BatchJob, Geometry
@@ -46,8 +47,19 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
     return summaries
 
 
+def unpack(data, last):
+    """The video bytes of a program stream, as far as they are plain."""
+    exact = np.frombuffer(data, np.uint8).copy()  # bytes have a spare zero at their end
+    table, used, _ = find_payloads(exact, 0xE0, 0, last)
+    ends = table["start"] + table["size"]
+    assert np.all(np.append(0, ends) <= np.append(table["start"], used))
+    assert used <= len(data)
+    return b"".join(data[start:end] for start, end in zip(table["start"], ends))
+
+
 def _one_input(data):
     choice = data[-1] if data else 0
+    data = unpack(data, bool(choice & 128)) or data
     request = Request(approximate=True) if choice & 1 else EVERYTHING
     exercise(
         data,
@@ -66,5 +78,6 @@ if __name__ == "__main__":
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(handmade.every_variety()):
         (corpus / f"seed-{number}").write_bytes(seed)
+        (corpus / f"packed-{number}").write_bytes(handmade.packed(seed, number))
     atheris.Setup(sys.argv, _one_input)
     atheris.Fuzz()

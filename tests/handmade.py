@@ -371,3 +371,43 @@ def every_variety(seed=0):
         Stream(Syntax(mpeg2=False), seed).sequence().group().picture("D").picture("D", 1)
     )
     return [stream.data() for stream in streams]
+
+
+def packed(video, seed=0):
+    """A program stream of this video, in packets of every form, among others that are not video."""
+    rng, parts = random.Random(seed), []
+
+    def stamp(prefix):
+        time = 90_000 + 3600 * len(parts)
+        fields = (
+            prefix << 36 | time >> 30 << 33 | (time >> 15 & 0x7FFF) << 17 | (time & 0x7FFF) << 1
+        )
+        return (fields | 0x1_0001_0001).to_bytes(5)
+
+    def packet(stream_id, body):
+        parts.append(bytes([0, 0, 1, stream_id]) + len(body).to_bytes(2) + body)
+
+    def header():
+        count = rng.randrange(3)
+        stamps = [b"", stamp(2), stamp(3) + stamp(1)][count]
+        stuffing = b"\xff" * rng.randrange(4)
+        if rng.random() < 0.5:  # MPEG-1's
+            return stuffing + rng.choice([b"", b"\x60\x2e"]) + (stamps or b"\x0f")
+        extension = rng.choice([b"", b"\x1e\x60\xe8"])
+        fields = stamps + extension + stuffing
+        return bytes([0x81, (0, 0x80, 0xC0)[count] | bool(extension), len(fields)]) + fields
+
+    decoy = b"\0\0\1\xe0\0\5\x0fjunk"
+    while video:
+        parts.append(b"\0\0\1\xba\x44\0\4\0\4\1\1\x89\xc3\xf8")
+        size = rng.choice([0, 1, 3, 90, 700, 2000]) if len(parts) > 1 else 2000
+        packet(0xE0, header() + video[:size])
+        video = video[size:]
+        other = rng.randrange(6)
+        if other == 0:
+            packet(0xBE, decoy)  # padding
+        elif other == 1:
+            packet(0xC0, header() + decoy)
+        elif other == 2:
+            parts.append(bytes(20))  # as on a Video CD
+    return b"".join(parts)

@@ -109,7 +109,7 @@ def test_strict_turns_the_warning_into_failure(tmp_path, streams):
 
 
 @pytest.mark.parametrize("route", media.ROUTES)
-def test_a_demuxer_error_part_way(monkeypatch, mpeg, route):
+def test_a_demuxer_error_part_way(tmp_path, monkeypatch, route):
     class Flaky:
         def __init__(self, container):
             self.container, self.count = container, 0
@@ -131,7 +131,7 @@ def test_a_demuxer_error_part_way(monkeypatch, mpeg, route):
         return packets(self)
 
     monkeypatch.setattr(Input, "packets", flaky_packets)
-    analysis = scd_av.analyze(mpeg, route=route)
+    analysis = scd_av.analyze(media.write(tmp_path / "a.mkv"), route=route)
     assert cuts_of(analysis) == media.CUTS
     assert "the container is damaged in 1 place" in analysis.warnings[0]
 

@@ -56,8 +56,9 @@ def test_variable_frame_rate(tmp_path, route):
 
 
 @pytest.mark.parametrize("first", [600 * 25, 2**33 // 3600 - 40], ids=["600 s", "33-bit wrap"])
-def test_a_late_start(tmp_path, route, first):
-    path = media.write(tmp_path / "a.ts", stamps=range(first, first + 90))
+@pytest.mark.parametrize("name", ["a.ts", "a.vob"])
+def test_a_late_start(tmp_path, route, name, first):
+    path = media.write(tmp_path / name, stamps=range(first, first + 90))
     assert_steady(scd_av.analyze(path, route=route))
 
 

@@ -23,6 +23,8 @@ MACROBLOCK = np.dtype(
         ("field_select", "u1"),
     ]
 )
+# syntax.pxd's Payload.
+PAYLOAD = np.dtype([(name, "i8") for name in ("start", "size", "pts", "dts")])
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from cython.cimports.scd_av.bitstream.syntax import (
     I_PICTURE,
     P_PICTURE,
     PADDING,
+    Payload,
     Picture,
     Sequence,
 )
@@ -44,6 +45,7 @@ MOST_BYTES = cython.declare(int64_t, 1 << 26)
 MOST_MACROBLOCKS = cython.declare(int64_t, 2_000_000)
 MOST_FRAMES = cython.declare(int64_t, 512)
 
+Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 Stamp = cython.struct(pts=int64_t, dts=int64_t, hidden=int64_t)
 
 Frame = cython.struct(
@@ -153,28 +155,25 @@ class Scanner:
         corrupt: cython.bint = False,
     ) -> None:
         """Add bytes. The timestamps belong to the first picture that starts in them."""
-        if self._stamp.pts != INT64_MIN or self._stamp.dts != INT64_MIN:
-            self._earlier_stamp = self._stamp
-        self._stamp.pts = INT64_MIN if pts is None else pts
-        self._stamp.dts = INT64_MIN if dts is None else dts
-        self._stamp.hidden = hidden
-        self._packet_start = self._base + self._length
-        self._packet_corrupt = corrupt
-
+        stamp: Stamp = Stamp(INT64_MIN, INT64_MIN, hidden)
+        if pts is not None:
+            stamp.pts = pts
+        if dts is not None:
+            stamp.dts = dts
         view = cython.declare(cython.Py_buffer)
         PyObject_GetBuffer(packet, cython.address(view), PyBUF_SIMPLE)
         try:
-            done: int64_t = 0
-            while done < view.len:
-                size: int64_t = min(view.len - done, PIECE_BYTES)
-                self._append(cython.cast(cython.pointer[uint8_t], view.buf) + done, size)
-                self._scan()
-                done += size
+            self._feed(cython.cast(Bytes, view.buf), view.len, stamp, corrupt)
         finally:
             PyBuffer_Release(cython.address(view))
-        if corrupt:
-            self._note_damage()
-            self._loss = True
+
+    def feed_payloads(self, piece: cython.const[uint8_t][::1], payloads: Payload[::1]) -> None:
+        """As `feed`, for each of these parts of the piece."""
+        i: cython.Py_ssize_t
+        for i in range(payloads.shape[0]):
+            part: Payload = payloads[i]
+            stamp: Stamp = Stamp(part.pts, part.dts, False)
+            self._feed(cython.address(piece[part.start]), part.size, stamp, False)
 
     def finish(self) -> None:
         """The stream has ended: hand over the rest."""
@@ -184,13 +183,29 @@ class Scanner:
         self._hand_over(self._length)
 
     @cython.cfunc
+    def _feed(self, source: Bytes, length: int64_t, stamp: Stamp, corrupt: cython.bint) -> None:
+        if self._stamp.pts != INT64_MIN or self._stamp.dts != INT64_MIN:
+            self._earlier_stamp = self._stamp
+        self._stamp, self._packet_corrupt = stamp, corrupt
+        self._packet_start = self._base + self._length
+        done: int64_t = 0
+        while done < length:
+            size: int64_t = min(length - done, PIECE_BYTES)
+            self._append(source + done, size)
+            self._scan()
+            done += size
+        if corrupt:
+            self._note_damage()
+            self._loss = True
+
+    @cython.cfunc
     def _new_buffer(self, needed: int64_t) -> None:
         self._capacity = needed + needed // 2 + 4096
         self._array = np.empty(self._capacity + PADDING, np.uint8)
         self._data = cython.cast(cython.pointer[uint8_t], _address(self._array))
 
     @cython.cfunc
-    def _append(self, source: cython.pointer[uint8_t], size: int64_t) -> None:
+    def _append(self, source: Bytes, size: int64_t) -> None:
         if self._length > MOST_BYTES:
             self.finish()
             self._unit, self._header_valid = -1, False

@@ -87,3 +87,11 @@ ctypedef struct Macroblock:
     uint8_t quantiser_scale
     uint8_t prediction
     uint8_t field_select  # bit 2 * direction + vector; set for the bottom field
+
+
+# What a packet of a program stream carries. A missing timestamp is INT64_MIN.
+ctypedef struct Payload:
+    int64_t start
+    int64_t size
+    int64_t pts
+    int64_t dts

@@ -10,6 +10,8 @@ from av.video.stream import VideoStream
 from scd_av.bitstream.layout import B_PICTURE, I_PICTURE, NO_TIMESTAMP, CodedBatch
 from scd_av.bitstream.scanner import Scanner
 from scd_av.media.batch_job import BatchJob, Carried, Geometry
+from scd_av.media.gathering import Gatherer
+from scd_av.media.program_stream import Payloads
 from scd_av.media.route import CONTEXT_FRAMES, Request, Route
 from scd_av.media.workers import Workers
 from scd_av.pictures import Pictures
@@ -34,9 +36,12 @@ class CompressedRoute(Route):
         self._held: deque[BatchJob] = deque()
 
     def feed(self, packet: Any) -> list[Pictures]:
-        if packet.size > _MOST_AT_ONCE:
+        if isinstance(packet, Payloads):
+            self._scanner.feed_payloads(packet.piece, packet.table)
+        elif packet.size > _MOST_AT_ONCE:
             return self._feed_in_parts(packet)
-        self._scanner.feed(packet, packet.pts, packet.dts, packet.is_discard, packet.is_corrupt)
+        else:
+            self._scanner.feed(packet, packet.pts, packet.dts, packet.is_discard, packet.is_corrupt)
         return self._dispatch() if self._scanner.batches else []
 
     def _feed_in_parts(self, packet: Any) -> list[Pictures]:

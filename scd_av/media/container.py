@@ -15,7 +15,7 @@ from av.video.stream import VideoStream
 
 from scd_av.errors import InputError, UnsupportedStreamError
 from scd_av.limits import MOST_PIXELS, check_picture_size
-from scd_av.media import facts
+from scd_av.media import facts, program_stream
 from scd_av.media.pipe import Pipe
 from scd_av.media.scrambling import is_scrambled
 from scd_av.options import FilePath
@@ -72,13 +72,22 @@ class Input:
         if isinstance(error, UnsupportedStreamError):
             raise self._error(str(error)) from None
 
-    def skip_framing(self) -> None:
-        """Spare FFmpeg the work of framing and dating packets, for a reader that does both."""
+    def unframed(self) -> Iterator[Any]:
+        """The video's bytes in the cheapest form, for a reader that frames and dates them itself.
+
+        That is packets, or `Payloads`.
+        """
         name = self.container.format.name
         if name in ("mpeg", "mpegts"):
             self._set_flag(Flags.no_fillin, True)
         if name == "mpegts":  # a program stream's 2 KB packets would cost more than they save
             self._set_flag(Flags.no_parse, True)
+        pieces = self.packets()
+        if not self.is_pipe and program_stream.can_read(self.name, self._head, self.stream):
+            pieces = program_stream.read(self.name, self.stream, pieces)
+        for piece in pieces:
+            self._packet = piece
+            yield piece
 
     def packets(self, other: Stream | None = None) -> Iterator[Any]:
         """The video's packets, or another stream's, up to the end."""
