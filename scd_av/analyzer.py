@@ -92,9 +92,8 @@ class Run:
         damaged = self._damage.count(self._first, self._frames)
         harm = [self._damage.describe(self._first, self._frames, when)] if damaged else []
         # Numbering trails reading by up to a batch.
-        if errors := [
-            n for n in self._read_errors if self._first - CONTEXT_FRAMES <= n <= self._frames
-        ]:
+        earliest = self._first - Request.batch_frames
+        if errors := [n for n in self._read_errors if earliest <= n <= self._frames]:
             places = counted(len(errors), "place")
             harm.append(f"the container is damaged in {places}, after {clock(when(errors[0]))}")
         if harm and self._settings.strict:

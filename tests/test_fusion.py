@@ -10,7 +10,9 @@ from media import ROUTES, blend, cuts_of, scene
 
 import scd_av
 from scd_av import pipeline
+from scd_av.bitstream.scanner import Scanner
 from scd_av.detectors import fusion_network
+from scd_av.media import compressed
 from scd_av.media.container import Input
 from scd_av.media.route import Request
 from scd_av.media.routing import open_route
@@ -147,6 +149,25 @@ def test_neither_threads_nor_batches_change_a_single_score(tmp_path, monkeypatch
         )
         results.add((outcome.analysis, outcome.trace.scores(0, 339).tobytes()))
     assert len(results) == 1
+
+
+def test_small_batches_are_joined_but_not_across_a_change_of_size(tmp_path, monkeypatch):
+    parts = [
+        media.write(tmp_path / "part.m2v", media.film((30, 30), size)).read_bytes()
+        for size in ((64, 48), (96, 64))
+    ]
+    (tmp_path / "a.m2v").write_bytes(b"".join(parts))
+
+    def batches():
+        with Input(tmp_path / "a.m2v") as source:
+            return list(batches_of(source, open_route(source.stream, "auto", Request(), "")))
+
+    whole = batches()
+    monkeypatch.setattr(compressed, "Scanner", lambda _, extradata: Scanner(4, extradata))
+    assert [pictures.first for pictures in whole] == [0, 59]
+    for joined, expected in zip(batches(), whole, strict=True):
+        for name, value in vars(expected).items():
+            assert np.array_equal(getattr(joined, name), value)
 
 
 def test_most_b_pictures_go_unparsed_but_not_those_at_a_cut(mpeg):

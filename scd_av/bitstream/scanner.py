@@ -43,7 +43,7 @@ BATCH_MACROBLOCKS = cython.declare(int64_t, 200_000)
 # A batch waits for the next I or P picture, but no real stream makes it wait for this much.
 MOST_BYTES = cython.declare(int64_t, 1 << 26)
 MOST_MACROBLOCKS = cython.declare(int64_t, 2_000_000)
-MOST_FRAMES = cython.declare(int64_t, 512)
+MOST_FRAMES = cython.declare(int64_t, 1024)
 
 Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 Stamp = cython.struct(pts=int64_t, dts=int64_t, hidden=int64_t)

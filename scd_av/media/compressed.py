@@ -30,6 +30,7 @@ class CompressedRoute(Route):
         np.empty(30 << 20, np.uint8)
         self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
         self._workers: Workers[Pictures] = Workers(request.threads)
+        self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
         self._geometry: Geometry | None = None
         self._handovers: deque[Future[Carried]] = deque()
         self._started = request.start is None
@@ -56,7 +57,7 @@ class CompressedRoute(Route):
 
     def finish(self) -> list[Pictures]:
         self._scanner.finish()
-        return self._dispatch() + [pictures for pictures in self._workers.drain() if len(pictures)]
+        return self._dispatch() + self._gatherer.add(self._workers.drain()) + self._gatherer.flush()
 
     def close(self) -> None:
         for carried in self._handovers:  # if interrupted, a job may be waiting for one
@@ -76,13 +77,14 @@ class CompressedRoute(Route):
                 while self._handovers[0].done():
                     self._handovers.popleft()
                 ready += self._workers.add(job.run)
-        return [pictures for pictures in ready if len(pictures)]
+        return self._gatherer.add(ready)
 
     def _number(self, batch: CodedBatch) -> BatchJob:
         """Give the batch's frames their numbers and times, which needs no parsing."""
         if batch.references_lost or self._geometry is None:
             region = self._region(batch.sequence["width"], batch.sequence["height"])
             self._geometry = Geometry(region)
+            self._gatherer.break_at(len(self.timeline))
         order = batch.display_order()
         shown = batch.frames[order]
         first = len(self.timeline)

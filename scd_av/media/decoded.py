@@ -16,6 +16,7 @@ from scd_av.pictures import COLOR_SHAPE, SCANS, SOME_DAMAGE, THUMBNAIL_SHAPE, Pi
 
 # By AVPictureType: none, I, P, B, S, SI, SP, BI
 _TYPE_NAMES = "?IPBPIPB"
+_MOST_FRAMES = 256  # to a batch; more would only delay the end of a range
 _BATCH_PIXELS = 1 << 22  # of whole frames; they are large
 _BATCH_DC_PIXELS = 1 << 26
 _JOIN_FRAMES = 4
@@ -45,7 +46,7 @@ class DecodedRoute(Route):
         self._decoder: Decoder | None = Decoder(stream, context)
         self._form: tuple[Any, ...] = ()
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)
-        self._capacity = request.batch_frames
+        self._capacity = self._most_frames = min(request.batch_frames, _MOST_FRAMES)
         self._thumbnails = np.empty((self._capacity + _JOIN_FRAMES, *THUMBNAIL_SHAPE), np.uint8)
         self._colors = np.empty((self._capacity + _JOIN_FRAMES, *COLOR_SHAPE), np.uint8)
 
@@ -88,7 +89,7 @@ class DecodedRoute(Route):
         if not self._form and self.timecode is None:
             self.timecode = _frame_timecode(frame)
         self._reader = PlaneReader(frame, self._region(frame.width, frame.height))
-        self._capacity = self.request.batch_frames
+        self._capacity = self._most_frames
         if self.request.needs:
             room = _BATCH_PIXELS if self.request.needs & {"pixels", "rgb"} else _BATCH_DC_PIXELS
             self._capacity = max(min(self._capacity, room // (frame.width * frame.height)), 1)

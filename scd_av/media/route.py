@@ -29,7 +29,7 @@ class Request:
     approximate: bool = False  # thumbnails may be estimated where that is much cheaper
     start: Position | None = None  # frames well before this need only be counted
     keep_index: bool = False
-    batch_frames: int = 256
+    batch_frames: int = 512
 
 
 class FrameIndex:

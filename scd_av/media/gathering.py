@@ -1,0 +1,48 @@
+"""Joins the summaries of small batches.
+
+A batch is cut to fit memory, which at HD is two dozen frames. Its thumbnails are tiny, and the
+steps after it cost more for each call than for each frame.
+"""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from scd_av.pictures import Pictures
+
+
+class Gatherer:
+    """Holds summaries back until they come to `least` frames."""
+
+    def __init__(self, least: int) -> None:
+        self._least = least
+        self._held: list[Pictures] = []
+        self._breaks: set[int] = set()
+
+    def break_at(self, frame: int) -> None:
+        """The pictures change size here."""
+        self._breaks.add(frame)
+
+    def add(self, batches: list[Pictures]) -> list[Pictures]:
+        ready: list[Pictures] = []
+        for pictures in filter(len, batches):
+            if self._held and (
+                pictures.first in self._breaks or pictures.frame_rate != self._held[0].frame_rate
+            ):
+                ready += self.flush()
+            self._held.append(pictures)
+            if sum(map(len, self._held)) >= self._least:
+                ready += self.flush()
+        return ready
+
+    def flush(self) -> list[Pictures]:
+        held, self._held = self._held, []
+        if len(held) < 2:
+            return held
+        arrays: dict[str, Any] = {
+            field.name: np.concatenate([getattr(pictures, field.name) for pictures in held])
+            for field in fields(Pictures)
+            if isinstance(getattr(held[0], field.name), np.ndarray)
+        }
+        return [replace(held[0], **arrays)]
