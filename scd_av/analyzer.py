@@ -12,7 +12,7 @@ from scd_av.errors import OptionError, UnsupportedStreamError
 from scd_av.media import facts
 from scd_av.media.route import CONTEXT_FRAMES, NO_PICTURES, Request
 from scd_av.media.routing import open_route
-from scd_av.options import Settings, parse_crop, thread_count
+from scd_av.options import Settings, parse_crop, spare_decoder_threads, thread_count
 from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
 from scd_av.results import KINDS, Analysis, Shot, Source, Transition
@@ -42,6 +42,7 @@ class Run:
         request = Request(
             needs=frozenset(self._detector.needs),
             threads=thread_count(settings.threads),
+            spare_decoder_threads=spare_decoder_threads(settings.threads),
             crop=parse_crop(settings.crop),
             approximate=getattr(self._detector, "accepts_estimates", False) and not exact,
             start=self._start,

@@ -95,6 +95,11 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
+def spare_decoder_threads(threads: int | None) -> int:
+    """A decoder's threads wait on one another, so with no limit set a few more fill the cores."""
+    return 4 if threads is None and usable_cores() > 1 else 0
+
+
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import scd_av
+from scd_av.options import thread_count, usable_cores
 from scd_av_cli.main import COMMANDS
 
 NAMES = [name for names in COMMANDS.values() for name in names]
@@ -157,6 +158,16 @@ def test_threads_is_a_real_limit(broadcast, route, threads, most):
     with live(broadcast, "--format", "jsonl", "--threads", threads, "--route", route) as process:
         process.stdout.readline()
         assert psutil.Process(process.pid).num_threads() <= most
+
+
+@pytest.mark.skipif(usable_cores() < 2, reason="one core gets one thread")
+def test_only_without_a_limit_does_a_decoder_get_spare_threads(broadcast):
+    def threads(*limit):
+        with live(broadcast, "--format", "jsonl", "--route", "decoded", *limit) as process:
+            process.stdout.readline()
+            return psutil.Process(process.pid).num_threads()
+
+    assert threads() > threads("--threads", thread_count(None))
 
 
 def test_a_terminal_gets_a_progress_bar(mpeg):

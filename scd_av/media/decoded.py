@@ -42,7 +42,8 @@ class DecodedRoute(Route):
         )
         if self._with_vectors:
             options["flags2"] = "+export_mvs"
-        context = limit(private_context(stream.codec_context), request.threads, **options)
+        threads = request.threads + request.spare_decoder_threads
+        context = limit(private_context(stream.codec_context), threads, **options)
         self._decoder: Decoder | None = Decoder(stream, context)
         self._form: tuple[Any, ...] = ()
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)

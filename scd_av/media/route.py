@@ -25,6 +25,7 @@ NO_PICTURES = "no picture could be read; the video is damaged, scrambled, empty 
 class Request:
     needs: frozenset[str] = frozenset()
     threads: int = 1
+    spare_decoder_threads: int = 0
     crop: Crop | None = None
     approximate: bool = False  # thumbnails may be estimated where that is much cheaper
     start: Position | None = None  # frames well before this need only be counted
