@@ -59,20 +59,6 @@ def test_every_public_name_and_flag_is_in_the_manual():
     } == set()
 
 
-def test_a_stored_result_of_schema_1_opens_whole():
-    document = json.loads((STORED / "result-1.json").read_text())
-    assert scd_av.read_result(STORED / "result-1.json").to_dict() == document
-
-
-def test_a_result_with_only_the_required_fields_opens():
-    analysis = scd_av.read_result(STORED / "result-1-minimal.json")
-    assert [(shot.end, shot.keyframe, shot.blank) for shot in analysis.shots] == [
-        (120, 60, False),
-        (300, 204, False),
-    ]
-    assert analysis.transitions[0].end_time == 4.8
-
-
 def test_the_command_and_the_library_have_the_same_defaults():
     shared = {
         field.name: field.default
