@@ -43,15 +43,16 @@ sanitize: $(VENV)/tools
 	$(call sanitized,sanitized,gcc,address$(COMMA)undefined)
 	$(CHECKED) PYTHONPATH=build/sanitized \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	$(BIN)/pytest --capture=sys tests/test_parser.py tests/test_program_streams.py tests/test_kernels.py
+	$(BIN)/pytest --capture=sys tests/bitstream tests/kernels tests/media/test_program_streams.py \
+		tests/detectors/test_fusion_features.py
 
 fuzz: $(VENV)/tools
 	$(BIN)/python -m pip install --quiet atheris
 	$(call sanitized,fuzzing,clang,address$(COMMA)undefined$(COMMA)fuzzer-no-link \
 		-fno-sanitize-coverage=trace-cmp)
-	$(CHECKED) PYTHONPATH=build/fuzzing OPENBLAS_NUM_THREADS=1 \
+	$(CHECKED) PYTHONPATH=build/fuzzing:tests OPENBLAS_NUM_THREADS=1 \
 	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
-	$(BIN)/python tests/fuzz_parser.py build/fuzz-corpus -artifact_prefix=build/ \
+	$(BIN)/python -P -m helpers.fuzz_parser build/fuzz-corpus -artifact_prefix=build/ \
 		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10
 
 # Builds a wheel from the sdist, and runs it in a clean environment outside the checkout.

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from scd_av.labels import labelled_clips, read_labels
 from scd_av.results import Transition
-from scd_av.scoring import Score, score
+from scd_av.scoring.labels import labelled_clips, read_labels
+from scd_av.scoring.matching import Score, score
 
 
 def scdet(clip: Path) -> list[int]:

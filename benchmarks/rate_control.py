@@ -18,10 +18,10 @@ import av
 import numpy as np
 
 import scd_av
-from scd_av.labels import labelled_clips, read_labels
-from scd_av.media.container import ANY_METADATA
-from scd_av.media.planes import plane_array
-from scd_av.ratecontrol.encoding import FRAMES_AFTER_CUT
+from scd_av.media.frames import plane_array
+from scd_av.media.input.container import ANY_METADATA
+from scd_av.ratecontrol.results import FRAMES_AFTER_CUT
+from scd_av.scoring.labels import labelled_clips, read_labels
 
 WIDTH, HEIGHT, RATE, GOP = 720, 480, 30, 12
 PHASES = [6, 1, 3, 8, 9, 7]  # where in the GOP each cut falls: P, B, P, B, P, B

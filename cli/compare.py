@@ -3,8 +3,8 @@ from typing import Annotated, Any
 
 import scd_av
 from scd_av.detectors.names import BUILT_IN
+from scd_av.formatting import counted
 from scd_av.options import TOLERANCE
-from scd_av.text import counted
 
 from . import options as o
 from . import terminal

@@ -2,8 +2,8 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import scd_av
+from scd_av.formatting import counted
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
-from scd_av.text import counted
 
 from . import options as o
 from . import terminal

@@ -32,7 +32,7 @@ def evaluate(
     quiet: o.Quiet = False,
 ) -> None:
     """Score a detector against labels."""
-    from scd_av.labels import files_involved
+    from scd_av.scoring.labels import files_involved
 
     format, output = o.plan_output(
         format, output, o.REPORT_FORMATS, [truth, *files_involved(Path(path))]

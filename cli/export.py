@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 import scd_av
-from scd_av import outputs
+from scd_av.files import outputs
 
 from . import options as o
 from . import shot_list

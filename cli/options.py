@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from scd_av import outputs
 from scd_av.detectors.names import BUILT_IN
 from scd_av.errors import OptionError
 from scd_av.export import FORMATS, implied_format
+from scd_av.files import outputs
 from scd_av.options import IMAGE_FORMATS, ROUTES, SHORT_SHOTS, check_choice
 
 from .terminal import warn

@@ -5,9 +5,9 @@ from typing import Any
 
 from scd_av.export import FORMATS, format_result, load_writer
 from scd_av.export.timing import openings
+from scd_av.formatting import counted
 from scd_av.positions import clock
 from scd_av.results import Analysis
-from scd_av.text import counted
 
 from . import terminal
 from .options import plan_output

@@ -8,10 +8,10 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from scd_av import outputs
 from scd_av.errors import OutputError
+from scd_av.files import outputs
+from scd_av.formatting import csv_table, printable
 from scd_av.options import Progress
-from scd_av.text import csv_table, printable
 
 _UNLIMITED = 400  # columns, when no terminal sets a width
 

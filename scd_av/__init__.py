@@ -3,34 +3,43 @@
 Names are imported on first use, so that `import scd_av` loads neither numpy nor PyAV.
 """
 
+import sys
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from scd_av._released import MovedModules
 
 if TYPE_CHECKING:
-    from scd_av.analyzer import Analyzer
-    from scd_av.batches import batch
-    from scd_av.comparison import compare
+    from scd_av.analysis.analyzer import Analyzer
+    from scd_av.commands.analyze import analyze
+    from scd_av.commands.batch.command import Batch, batch
+    from scd_av.commands.compare import Comparison, compare
+    from scd_av.commands.encode import encode
+    from scd_av.commands.evaluate import Evaluation, evaluate
+    from scd_av.commands.inspect import Inspection, inspect
+    from scd_av.commands.read_pictures import read_pictures
+    from scd_av.commands.split import Split, split
     from scd_av.detectors.protocol import Detector
     from scd_av.errors import Error, InputError, OptionError, OutputError
-    from scd_av.evaluation import evaluate
     from scd_av.export import format_result
-    from scd_av.inspection import inspect
+    from scd_av.files.saved_results import read_result
     from scd_av.pictures import MacroblockType, Picture, Pictures
-    from scd_av.pipeline import analyze
-    from scd_av.ratecontrol.encoding import encode
-    from scd_av.reading import read_pictures
+    from scd_av.ratecontrol.results import Encoding
     from scd_av.results import Analysis, Shot, Source, Transition
-    from scd_av.splitting import split
-    from scd_av.stored import read_result
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Analysis",
     "Analyzer",
+    "Batch",
+    "Comparison",
     "Detector",
+    "Encoding",
     "Error",
+    "Evaluation",
     "InputError",
+    "Inspection",
     "MacroblockType",
     "OptionError",
     "OutputError",
@@ -38,6 +47,7 @@ __all__ = [
     "Pictures",
     "Shot",
     "Source",
+    "Split",
     "Transition",
     "analyze",
     "batch",
@@ -51,28 +61,32 @@ __all__ = [
     "split",
 ]
 
-_HOMES = {
-    "analyzer": ["Analyzer"],
-    "batches": ["batch"],
-    "comparison": ["compare"],
+_NAMES_BY_MODULE = {
+    "analysis.analyzer": ["Analyzer"],
+    "commands.analyze": ["analyze"],
+    "commands.batch.command": ["Batch", "batch"],
+    "commands.compare": ["Comparison", "compare"],
+    "commands.encode": ["encode"],
+    "commands.evaluate": ["Evaluation", "evaluate"],
+    "commands.inspect": ["Inspection", "inspect"],
+    "commands.read_pictures": ["read_pictures"],
+    "commands.split": ["Split", "split"],
     "detectors.protocol": ["Detector"],
     "errors": ["Error", "InputError", "OptionError", "OutputError"],
-    "evaluation": ["evaluate"],
     "export": ["format_result"],
-    "inspection": ["inspect"],
+    "files.saved_results": ["read_result"],
     "pictures": ["MacroblockType", "Picture", "Pictures"],
-    "pipeline": ["analyze"],
-    "ratecontrol.encoding": ["encode"],
-    "reading": ["read_pictures"],
+    "ratecontrol.results": ["Encoding"],
     "results": ["Analysis", "Shot", "Source", "Transition"],
-    "splitting": ["split"],
-    "stored": ["read_result"],
 }
 
-if not TYPE_CHECKING:  # or a type checker would accept any name
+sys.meta_path.append(MovedModules())
 
-    def __getattr__(name: str) -> Any:
-        for module, names in _HOMES.items():
+# A type checker that saw __getattr__ would accept any name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 return getattr(import_module(f"scd_av.{module}"), name)
         raise AttributeError(f"module 'scd_av' has no attribute {name!r}")

@@ -1,5 +1,7 @@
 """What the library raises. Each message is one line, fit to show to a user as it is."""
 
+NO_PICTURES = "no picture could be read; the video is damaged, scrambled, empty or above 8K"
+
 
 class Error(Exception):
     """The base of every error that scd-av raises on purpose."""

@@ -2,12 +2,12 @@
 
 from scd_av.errors import UnsupportedStreamError
 
-MOST_SIDE = 8192
-MOST_PIXELS = 8192 * 4352
+MAX_SIDE = 8192
+MAX_PIXELS = 8192 * 4352
 
 
 def picture_size_allowed(width: int, height: int) -> bool:
-    return max(width, height) <= MOST_SIDE and width * height <= MOST_PIXELS
+    return max(width, height) <= MAX_SIDE and width * height <= MAX_PIXELS
 
 
 def check_picture_size(width: int, height: int) -> None:

@@ -1,6 +1,7 @@
-import media
 import pytest
 from hypothesis import settings
+
+from helpers import media
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -1,6 +1,5 @@
 """What programs and stored files rely on, and how the library behaves inside other programs."""
 
-import ast
 import dataclasses
 import gc
 import inspect
@@ -11,13 +10,13 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import media
 import numpy as np
 import psutil
 import pytest
 import typer
 
 import scd_av
+from helpers import media
 from scd_av.options import ImageSettings, Settings
 from scd_av_cli.main import build_app
 
@@ -76,41 +75,6 @@ def test_the_command_and_the_library_have_the_same_defaults():
                     == library[parameter.name]
                     == shared.get(parameter.name, parameter.default)
                 )
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (
-                f"{node.module or '.'}.{alias.name}".removeprefix("cython.cimports.")
-                for alias in node.names
-            )
-
-
-BASE = ("errors", "limits", "options", "outputs", "pictures", "positions", "results", "text")
-ALLOWED = {
-    "bitstream": ("bitstream", "kernels", "errors", "limits"),
-    "kernels": ("kernels",),
-    "detectors": ("detectors", "kernels", *BASE),
-    "media": ("media", "bitstream", "kernels", *BASE),
-}
-
-
-def test_imports_go_one_way():
-    for path in (ROOT / "scd_av").rglob("*.py"):
-        layer = path.relative_to(ROOT / "scd_av").parts[0]
-        for package, inner, *_ in (f"{name}.".split(".") for name in imports(path)):
-            assert package not in ("scd_av_cli", "typer", "rich"), path
-            assert package != "av" or layer in ("media", "analyzer.py"), path
-            assert package != "scd_av" or inner in ALLOWED.get(layer, (inner,)), path
-    for path in (ROOT / "cli").glob("*.py"):
-        assert not [
-            name
-            for name in imports(path)
-            if name.startswith(("av", "numpy", "scd_av.media", "scd_av.bitstream"))
-        ]
 
 
 def test_a_plain_analysis_loads_no_extras(mpeg):

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from scd_av.detectors.fusion_network import WEIGHTS_FILE
-from scd_av.labels import labelled_clips
+from scd_av.detectors.fusion.network import WEIGHTS_FILE
+from scd_av.files.outputs import write_file
 from scd_av.options import usable_cores
-from scd_av.outputs import write_file
+from scd_av.scoring.labels import labelled_clips
 from training import corpus, dataset, footage, montage, validation
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 from numpy.random import Generator
 
-from scd_av.outputs import whole_file, write_file
+from scd_av.files.outputs import whole_file, write_file
 from training import footage, reels
 from training.drawn import drawn_clips
 

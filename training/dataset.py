@@ -8,13 +8,13 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from scd_av.detectors.fusion_network import GRADUAL_KINDS, FeatureStream
-from scd_av.labels import Label, read_labels
-from scd_av.media.container import Input
-from scd_av.media.route import Request
-from scd_av.media.routing import open_route
+from scd_av.commands.read_pictures import batches_of
+from scd_av.detectors.fusion.network import GRADUAL_KINDS, FeatureStream
+from scd_av.media.input.container import Input
 from scd_av.pictures import Pictures
-from scd_av.reading import batches_of
+from scd_av.routes.protocol import Request
+from scd_av.routes.table import open_route
+from scd_av.scoring.labels import Label, read_labels
 
 _ARRAYS = ("types", "sizes", "thumbnails", "colors", "damage", "estimated", "counts")
 # The columns of Example.targets

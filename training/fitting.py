@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from torch import nn
 from torch.nn import functional
 
-from scd_av.detectors.fusion_network import CUT, DILATIONS, GRADUAL, KINDS, OUTPUTS, REACH
-from scd_av.kernels import features
+from scd_av.detectors.fusion import features
+from scd_av.detectors.fusion.network import CUT, DILATIONS, GRADUAL, KINDS, OUTPUTS, REACH
 from scd_av.kernels.convolution import CHANNELS
 from training import dataset
 from training.dataset import Example
@@ -20,7 +20,7 @@ _CODING = slice(features.COUNT - 3, features.COUNT - 1)  # the macroblock shares
 
 
 class Model(nn.Module):
-    """The twin of fusion_network.Network, for whole windows."""
+    """The twin of network.Network, for whole windows."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -8,8 +8,8 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
-from scd_av.labels import Label, labelled_clips, read_labels
-from scd_av.media.container import ANY_METADATA
+from scd_av.media.input.container import ANY_METADATA
+from scd_av.scoring.labels import Label, labelled_clips, read_labels
 
 HEIGHT, WIDTH = 180, 320
 Frame = NDArray[np.uint8]  # Y, Cb and Cr planes, each HEIGHT x WIDTH

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from scd_av.labels import Label, read_labels
 from scd_av.pictures import Pictures
+from scd_av.scoring.labels import Label, read_labels
 from training.dataset import Example, features_of, regrade, summarise, targets_of
 from training.footage import shots_between
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from scd_av.labels import Label
+from scd_av.scoring.labels import Label
 from training import edits
 from training.disturbances import disturb, overlay_mask, reframe
 from training.drawn import DrawnClip

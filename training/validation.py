@@ -5,17 +5,17 @@ from statistics import fmean
 from typing import Any
 
 import scd_av
-from scd_av.detectors import fusion_network
-from scd_av.labels import Label, read_labels
+from scd_av.detectors.fusion import network
 from scd_av.results import Transition
-from scd_av.scoring import Score, match, score
+from scd_av.scoring.labels import Label, read_labels
+from scd_av.scoring.matching import Score, match, score
 
 Judged = list[tuple[Path, list[Label], tuple[Transition, ...]]]
 
 
 def judge(weights: Path, clips: list[tuple[Path, Path]], options: dict[str, Any]) -> Judged:
     """For a process of its own, as it swaps the detector's weights."""
-    fusion_network.WEIGHTS_FILE = weights
+    network.WEIGHTS_FILE = weights
     return [
         (video, read_labels(labels), scd_av.analyze(video, threads=1, **options).transitions)
         for video, labels in clips

@@ -1,1 +1,1 @@
-"""MPEG-1/2 video syntax: start codes, headers, slices and DC images. Imports no PyAV."""
+"""The syntax of video streams, with a module or a folder for each codec. It imports no PyAV."""

@@ -9,9 +9,9 @@ import cython
 import numpy as np
 from cython.cimports.libc.stdint import INT64_MIN, int64_t, uint8_t
 from cython.cimports.scd_av.bitstream.bits import find_zero_pair
-from cython.cimports.scd_av.bitstream.syntax import Payload
+from cython.cimports.scd_av.bitstream.payloads import Payload
 
-from scd_av.bitstream.layout import PAYLOAD
+from scd_av.bitstream.payloads import PAYLOAD
 
 Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 STAMP_BITS = cython.declare(int64_t, 0x1_FFFF_FFFF)

@@ -1,7 +1,7 @@
 """The built-in detectors, as module:class. The CLI reads this without importing any."""
 
 BUILT_IN = {
-    "fusion": "fusion:Fusion",
+    "fusion": "fusion.detector:Fusion",
     "macroblock": "macroblock:MacroblockRules",
     "bidirectional": "bidirectional:Bidirectional",
     "mcifc": "mcifc:Mcifc",

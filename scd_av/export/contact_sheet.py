@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scd_av.media.images import Rgb, Still
+from scd_av.media.stills.images import Rgb, Still
 from scd_av.positions import clock
 from scd_av.results import Shot
 

@@ -1,8 +1,8 @@
 """A row for each shot, with the transition that opens it."""
 
 from scd_av.export.timing import openings
+from scd_av.formatting import csv_lines
 from scd_av.results import Analysis
-from scd_av.text import csv_lines
 
 _HEADER = (
     *("shot", "start", "end", "start_time", "end_time"),

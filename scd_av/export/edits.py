@@ -6,8 +6,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from scd_av.export.timing import grid_frame, openings
+from scd_av.formatting import printable
 from scd_av.results import Analysis
-from scd_av.text import printable
 
 _TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;.,])(\d{2,3})")
 

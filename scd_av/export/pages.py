@@ -5,8 +5,8 @@ from typing import Any
 
 import jinja2
 
+from scd_av.formatting import counted, printable
 from scd_av.positions import clock
-from scd_av.text import counted, printable
 
 
 def fill(template: str, **values: Any) -> str:

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.export.pages import fill
 from scd_av.export.timing import openings
 from scd_av.results import Analysis
-from scd_av.trace import Trace
 
 _MOST_POINTS = 4000  # more than any screen is wide
 
 
 def render_report(
-    analysis: Analysis, trace: Trace, previews: Mapping[int, bytes], comparison: Any = None
+    analysis: Analysis,
+    trace: FrameStatistics,
+    previews: Mapping[int, bytes],
+    comparison: Any = None,
 ) -> str:
     """`previews` holds small JPEGs by frame."""
     shots = analysis.shots

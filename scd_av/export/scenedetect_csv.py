@@ -1,8 +1,8 @@
 """PySceneDetect's scene list. Its frames count from 1, and a scene's end is its last frame."""
 
+from scd_av.formatting import csv_lines
 from scd_av.positions import clock
 from scd_av.results import Analysis
-from scd_av.text import csv_lines
 
 _HEADER = (
     "Scene Number",

@@ -9,7 +9,7 @@ from typing import IO, Any, Self
 
 import numpy as np
 
-from scd_av import outputs
+from scd_av.files import outputs
 from scd_av.options import FilePath
 from scd_av.pictures import Picture
 

@@ -1,1 +1,1 @@
-"""Everything that touches PyAV: demuxing, the two routes, stills and clips."""
+"""Video and audio through PyAV: reading it, making stills of it, and writing it."""

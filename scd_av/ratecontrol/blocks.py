@@ -9,7 +9,7 @@ from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.scd_av.ratecontrol.blocks import Block, Word, Writer, put, put_word
 
-from scd_av.bitstream import codes
+from scd_av.bitstream.mpeg2 import codes
 
 # fmt: off
 # 6.3.11, the default matrix for intra blocks. That for the others is 16 throughout.

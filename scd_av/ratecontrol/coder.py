@@ -8,7 +8,7 @@ import numpy as np
 from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcmp, memset
-from cython.cimports.scd_av.bitstream.syntax import (
+from cython.cimports.scd_av.bitstream.mpeg2.syntax import (
     BACKWARD,
     FORWARD,
     INTRA,
@@ -29,7 +29,7 @@ from cython.cimports.scd_av.ratecontrol.blocks import (
 )
 from cython.cimports.scd_av.ratecontrol.motion import block_distance, predict
 
-from scd_av.bitstream import codes
+from scd_av.bitstream.mpeg2 import codes
 
 # The squared error that one bit is worth, per square of quantiser_scale.
 BIT_PRICE = cython.declare(cython.float, 0.17)

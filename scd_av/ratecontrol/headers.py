@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from scd_av.bitstream.codes import FRAME_RATES
+from scd_av.bitstream.mpeg2.codes import FRAME_RATES
 from scd_av.errors import UnsupportedStreamError
 
 SEQUENCE_END = b"\0\0\1\xb7"

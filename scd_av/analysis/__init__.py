@@ -1,0 +1,1 @@
+"""The pass over one stream: its range, damage, shot rules, frame statistics and keyframe choice."""

@@ -1,0 +1,1 @@
+"""`batch`: the command, the task that it makes of each file, and what runs those tasks."""

@@ -1,0 +1,1 @@
+"""The default detector: its features, its network, its decisions and its weights."""

@@ -1,0 +1,1 @@
+"""Opening a source, demuxing and decoding it, and numbering and timing its frames."""

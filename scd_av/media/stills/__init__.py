@@ -1,0 +1,1 @@
+"""Decoding chosen frames, and turning them into images as a viewer would see them."""

@@ -1,0 +1,1 @@
+"""The decoded route: FFmpeg decodes, and each frame is shrunk."""

@@ -1,0 +1,119 @@
+"""The compressed route: MPEG-1/2 packets go to our parser, a batch of frames to each job."""
+
+from collections import deque
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+from av.video.stream import VideoStream
+
+from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
+from scd_av.bitstream.mpeg2.scanner import Scanner
+from scd_av.bitstream.payloads import NO_TIMESTAMP
+from scd_av.media.input.program_stream import Payloads
+from scd_av.pictures import Pictures
+from scd_av.routes.mpeg2.gathering import Gatherer
+from scd_av.routes.mpeg2.parsing import Carried, Geometry, ParseJob
+from scd_av.routes.mpeg2.workers import Workers
+from scd_av.routes.protocol import CONTEXT_FRAMES, Request, Route
+
+_MOST_HELD_BATCHES = 32
+_MOST_AT_ONCE = 1 << 19  # bytes
+
+
+class CompressedRoute(Route):
+    name = "compressed"
+
+    def __init__(self, stream: VideoStream, request: Request) -> None:
+        super().__init__(stream, request)
+        # Freeing one large block, untouched, teaches glibc to keep such memory. Otherwise it maps
+        # and faults in each batch's arrays afresh, which costs a tenth of the run.
+        np.empty(30 << 20, np.uint8)
+        self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
+        self._workers: Workers[Pictures] = Workers(request.threads)
+        self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
+        self._geometry: Geometry | None = None
+        self._handovers: deque[Future[Carried]] = deque()
+        self._started = request.start is None
+        self._held: deque[ParseJob] = deque()
+
+    def feed(self, packet: Any) -> list[Pictures]:
+        if isinstance(packet, Payloads):
+            self._scanner.feed_payloads(packet.piece, packet.table)
+        elif packet.size > _MOST_AT_ONCE:
+            return self._feed_in_parts(packet)
+        else:
+            self._scanner.feed(packet, packet.pts, packet.dts, packet.is_discard, packet.is_corrupt)
+        return self._dispatch() if self._scanner.batches else []
+
+    def _feed_in_parts(self, packet: Any) -> list[Pictures]:
+        """A packet may hold any number of pictures, whose batches must not pile up."""
+        ready: list[Pictures] = []
+        stamps = (packet.pts, packet.dts)
+        for start in range(0, packet.size, _MOST_AT_ONCE):
+            part = memoryview(packet)[start : start + _MOST_AT_ONCE]
+            self._scanner.feed(part, *stamps, packet.is_discard, packet.is_corrupt)
+            ready, stamps = ready + self._dispatch(), (None, None)
+        return ready
+
+    def finish(self) -> list[Pictures]:
+        self._scanner.finish()
+        return self._dispatch() + self._gatherer.add(self._workers.drain()) + self._gatherer.flush()
+
+    def close(self) -> None:
+        for carried in self._handovers:  # if interrupted, a job may be waiting for one
+            carried.cancel()
+        self._workers.close()
+
+    def _dispatch(self) -> list[Pictures]:
+        ready: list[Pictures] = []
+        while self._scanner.batches:
+            self._held.append(self._number(self._scanner.batches.pop(0)))
+            if not self._started:
+                self._approach_start()
+            while self._started and self._held:
+                job = self._held.popleft()
+                job.previous = self._handovers[-1] if self._handovers else None
+                self._handovers.append(job.carried)
+                while self._handovers[0].done():
+                    self._handovers.popleft()
+                ready += self._workers.add(job.run)
+        return self._gatherer.add(ready)
+
+    def _number(self, batch: CodedBatch) -> ParseJob:
+        """Give the batch's frames their numbers and times, which needs no parsing."""
+        if batch.references_lost or self._geometry is None:
+            region = self._region(batch.sequence["width"], batch.sequence["height"])
+            self._geometry = Geometry(region)
+            self._gatherer.break_at(len(self.timeline))
+        order = batch.display_order()
+        shown = batch.frames[order]
+        first = len(self.timeline)
+        stamps = np.full(len(order), NO_TIMESTAMP)
+        if self._has_timestamps:  # a B picture is shown as it is decoded
+            undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
+            stamps = np.where(undated, shown["dts"], shown["pts"])
+        field_ticks = round(self.timeline.unit / (2 * (batch.frame_rate or self.frame_rate)))
+        self.timeline.add(stamps.tolist(), (shown["fields"] * field_ticks).tolist())
+        if self.index is not None:
+            self.index.offsets.extend(shown["offset"].tolist())
+            self.index.entries.extend(shown["entry"].tolist())
+            self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
+        if first == 0 and len(order) and self.timecode is None:
+            self.timecode = batch.first_timecode(order[0])
+        return ParseJob(batch, order, first, float(self.frame_rate), self._geometry, self.request)
+
+    def _approach_start(self) -> None:
+        """Before the start, keep only what leads from an I picture to the frames of context."""
+        start, frames = self.request.start, len(self.timeline)
+        assert start is not None
+        if start.exceeded_by(frames, self.timeline.time(frames)):
+            self._started = True
+            return
+        for place in range(len(self._held) - 2, 0, -1):
+            early_enough = frames - self._held[place + 1].first >= CONTEXT_FRAMES
+            if early_enough and I_PICTURE in self._held[place].batch.types:
+                for _ in range(place):
+                    self._held.popleft()
+                break
+        self._started = len(self._held) > _MOST_HELD_BATCHES

@@ -1,0 +1,72 @@
+"""What the compressed and the decoded route have in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from av.video.stream import VideoStream
+
+from scd_av.errors import UnsupportedStreamError
+from scd_av.media.input import facts
+from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.timeline import Timeline
+from scd_av.options import Crop
+from scd_av.pictures import Pictures
+from scd_av.positions import Position
+
+# Frames read on either side of a range, so that it is judged as in a full run.
+CONTEXT_FRAMES = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    needs: frozenset[str] = frozenset()
+    threads: int = 1
+    spare_decoder_threads: int = 0
+    crop: Crop | None = None
+    approximate: bool = False  # thumbnails may be estimated where that is much cheaper
+    start: Position | None = None  # frames well before this need only be counted
+    keep_index: bool = False
+    batch_frames: int = 512
+
+
+class Route(ABC):
+    """Turns a stream's packets into summaries of its frames."""
+
+    name: str
+
+    def __init__(self, stream: VideoStream, request: Request) -> None:
+        self.request = request
+        self.timeline = Timeline.of(stream)
+        self.index = FrameIndex() if request.keep_index else None
+        self.frame_rate = facts.frame_rate(stream)
+        self.size: tuple[int, int] | None = None  # of the first frame
+        self.timecode = facts.stated_timecode(stream)
+        self._has_timestamps = facts.has_timestamps(stream)
+
+    @abstractmethod
+    def feed(self, packet: Any) -> list[Pictures]: ...
+
+    @abstractmethod
+    def finish(self) -> list[Pictures]: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def _region(self, width: int, height: int) -> Crop:
+        """The part of a picture to look at. If the size changes, the crop keeps its proportions."""
+        self.size = self.size or (width, height)
+        crop, (first_width, first_height) = self.request.crop, self.size
+        if crop is None:
+            return Crop(width, height, 0, 0)
+        if crop.x + crop.width > first_width or crop.y + crop.height > first_height:
+            raise UnsupportedStreamError(
+                f"the crop {':'.join(map(str, crop))} lies outside the "
+                f"{first_width}x{first_height} picture"
+            )
+        return Crop(
+            max(crop.width * width // first_width, 1),
+            max(crop.height * height // first_height, 1),
+            crop.x * width // first_width,
+            crop.y * height // first_height,
+        )

@@ -1,0 +1,31 @@
+"""The geometry that both routes share: which blocks and cells cover a region of a picture."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scd_av.options import Crop
+
+
+def blocks(region: Crop, size: int) -> tuple[slice, slice]:
+    """The rows and columns of blocks that a region touches."""
+    return (
+        slice(region.y // size, -(-(region.y + region.height) // size)),
+        slice(region.x // size, -(-(region.x + region.width) // size)),
+    )
+
+
+def even_cells(
+    region: Crop, x_scale: int, y_scale: int, shape: tuple[int, ...]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Column and row edges that divide a region evenly, in a plane reduced by those scales."""
+
+    def edges(start: int, length: int, scale: int, cells: int) -> NDArray[np.float64]:
+        # In sixteenths of a sample, the finest that a Shrinker divides: one or more to a cell.
+        end = max(16 * (start + length) // scale, cells)
+        first = min(16 * start // scale, end - cells)
+        return (first + np.arange(cells + 1) * (end - first) // cells) / 16
+
+    return (
+        edges(region.x, region.width, x_scale, shape[-1]),
+        edges(region.y, region.height, y_scale, shape[-2]),
+    )

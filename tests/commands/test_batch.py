@@ -1,0 +1,164 @@
+import contextlib
+import csv
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import scd_av
+from helpers import media
+
+
+@pytest.fixture
+def archive(tmp_path, mpeg, h264):
+    for name, source in (("a.mpg", mpeg), ("a.mp4", h264), ("deep/er/=b.MPG", mpeg)):
+        (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "in" / name).write_bytes(source.read_bytes())
+    return tmp_path / "in"
+
+
+def statuses(*arguments, **options):
+    return {
+        Path(f["path"]).name: f["status"]
+        for f in media.cli_json("batch", *arguments, **options)["files"]
+    }
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return outcome
+
+
+def reader_of(fifo, processes):
+    """Hold a worker inside a file: open the pipe that it waits on, and find out who it is."""
+
+    def connect():
+        with contextlib.suppress(OSError):  # until someone reads
+            return os.open(fifo, os.O_WRONLY | os.O_NONBLOCK)
+
+    def find():
+        for process in processes():
+            with contextlib.suppress(OSError):
+                folder = f"/proc/{process.pid}/fd"
+                if any(os.readlink(f"{folder}/{fd}") == str(fifo) for fd in os.listdir(folder)):  # noqa: PTH115, PTH208
+                    return process
+        return None
+
+    return wait_for(connect), wait_for(find)
+
+
+def test_results_mirror_the_inputs_and_a_bad_file_fails_alone(tmp_path, archive):
+    (archive / "bad.ts").write_text("not a video")
+    os.mkfifo(archive / "silent.ts")
+    (archive / "notes.txt").write_text("ignored")
+    out = tmp_path / "out"
+    done = media.cli(
+        "batch",
+        archive,
+        "-o",
+        out,
+        "--keyframes",
+        tmp_path / "stills",
+        "--min-shot",
+        "21f",
+        status=1,
+    )
+    assert "3 done, 0 skipped, 1 failed" in done.stdout
+    assert "bad.ts: not a video" in done.stderr
+    assert sorted(str(p.relative_to(out)) for p in out.rglob("*.*")) == [
+        "a.mp4.json",
+        "a.mpg.json",
+        "deep/er/=b.MPG.json",
+        "summary.csv",
+    ]
+    result = scd_av.read_result(out / "deep/er/=b.MPG.json")
+    assert media.cuts_of(result) == [43, 66]
+    assert result.shots[0].images == (str(tmp_path / "stills/deep/er/=b.MPG/=b-0001.jpg"),)
+    with (out / "summary.csv").open() as file:
+        assert [(row["status"], row["shots"]) for row in csv.DictReader(file)] == [
+            ("done", "3")
+        ] * 2 + [("failed", ""), ("done", "3")]
+
+
+def test_a_second_run_does_only_what_changed(tmp_path, archive):
+    arguments = (archive, "-o", tmp_path / "out")
+    assert set(statuses(*arguments).values()) == {"done"}
+    assert set(statuses(*arguments, "--threads", 1, "--route", "auto").values()) == {"skipped"}
+    media.write(archive / "a.mpg", media.scene(0, 10))
+    (tmp_path / "out/a.mp4.json").write_text('{"schema": 1, "sour')
+    assert statuses(*arguments) == {"a.mpg": "done", "a.mp4": "done", "=b.MPG": "skipped"}
+    assert set(statuses(*arguments, "--detector", "ifc").values()) == {"done"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("victim", ["worker", "batch"])
+def test_a_kill_loses_only_the_file_in_hand(tmp_path, archive, victim):
+    os.mkfifo(fifo := archive / "b.ts")
+    arguments = [archive / "a.mp4", archive / "a.mpg", fifo, archive, "-o", tmp_path / "out", "-j1"]
+    with subprocess.Popen([*media.COMMAND, "batch", *arguments], stderr=subprocess.PIPE) as batch:
+        pipe, worker = reader_of(fifo, psutil.Process(batch.pid).children)
+        (worker if victim == "worker" else batch).kill()
+        assert batch.wait(60) == (1 if victim == "worker" else -signal.SIGKILL)
+        assert victim == "batch" or b"b.ts: the worker process died" in batch.stderr.read()
+        wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+    os.close(pipe)
+    fifo.unlink()
+    last = "skipped" if victim == "worker" else "done"
+    assert statuses(archive, "-o", tmp_path / "out") == {
+        "a.mpg": "skipped",
+        "a.mp4": "skipped",
+        "=b.MPG": last,
+    }
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_cluster_outlives_one_of_its_workers(tmp_path, archive, mpeg):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    address, private = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    os.mkfifo(fifo := archive / "b.ts")
+    with contextlib.ExitStack() as stack:
+
+        def start(*command):
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        start(sys.executable, "-m", "dask", "scheduler", "--port", str(port), *private)
+        workers = [
+            start(
+                sys.executable,
+                "-m",
+                "dask",
+                "worker",
+                address,
+                "--nthreads",
+                "1",
+                "--no-nanny",
+                *private,
+            )
+            for _ in range(2)
+        ]
+        batch = start(*media.COMMAND, "batch", "in", "in/b.ts", "-o", "out", "--scheduler", address)
+        pipe, victim = reader_of(fifo, lambda: workers)
+        (tmp_path / "real.ts").write_bytes(mpeg.read_bytes())
+        (tmp_path / "real.ts").replace(fifo)  # what the other worker will find
+        victim.kill()
+        assert batch.wait(90) == 0
+        os.close(pipe)
+    results = sorted((tmp_path / "out").rglob("*.json"))
+    assert [media.cuts_of(scd_av.read_result(path)) for path in results] == [media.CUTS] * 4

@@ -1,0 +1,159 @@
+"""Each compiled kernel against a plain numpy reference, or a paper's worked value."""
+
+import numpy as np
+import pytest
+
+from scd_av.kernels import activity, correlation, histograms, thumbnails
+from scd_av.kernels.convolution import convolve
+from scd_av.kernels.shrink import Shrinker
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_shrinking_is_an_area_average(rng, dtype):
+    planes = rng.integers(0, 256, (2, 20, 3 * 30)).astype(dtype)
+    columns, rows = np.array([0.5, 3.25, 4, 17.0625, 30]), np.array([1, 2.5, 9, 16.75])
+    out = np.zeros((2, 2, 3, 4), "u2")
+    Shrinker(columns, rows, gain=16, offset=3, step=3, components=2)(planes, np.array([1]), out)
+    for component in (0, 1):
+        fine = planes[1, :, component::3].repeat(16, axis=0).repeat(16, axis=1)
+        for row, column in np.ndindex(3, 4):
+            (top, bottom), (left, right) = (
+                (16 * rows[row : row + 2]).astype(int),
+                (16 * columns[column : column + 2]).astype(int),
+            )
+            assert out[1, component, row, column] == pytest.approx(
+                16 * fine[top:bottom, left:right].mean() + 3, abs=0.51
+            )
+    assert not out[0].any()
+
+
+@pytest.mark.parametrize(("cells", "samples"), [(16, 3), (17, 1), (37, 5)])
+def test_shrinking_rows_of_many_cells(rng, cells, samples):
+    plane = rng.integers(0, 256, (1, 2, cells * samples)).astype("u1")
+    out = np.zeros((1, 1, 1, cells), "u1")
+    Shrinker(np.arange(cells + 1) * samples, [0, 2])(plane, np.array([0]), out)
+    assert out.ravel() == pytest.approx(plane.reshape(2, cells, -1).mean(axis=(0, 2)), abs=0.51)
+
+
+def test_a_grid_larger_than_the_plane_is_refused():
+    with pytest.raises(ValueError, match="cannot shrink"):
+        Shrinker([0, 9], [0, 4])(
+            np.zeros((1, 4, 8), "u1"), np.array([0]), np.zeros((1, 1, 1, 1), "u1")
+        )
+
+
+@pytest.mark.parametrize("rectify", [False, True])
+def test_convolution(rng, rectify):
+    inputs, weights, bias = (
+        rng.normal(size=shape).astype("f4") for shape in ((20, 7), (3, 7, 48), 48)
+    )
+    inputs[5] = -abs(inputs[5])
+    counted = np.maximum(inputs, 0) if rectify else inputs
+    expected = bias + sum(counted[4 * tap :][:12] @ weights[tap] for tap in range(3))
+    assert convolve(inputs, weights, bias, 4, rectify) == pytest.approx(expected, abs=1e-4)
+
+
+def test_correlation_and_difference(rng):
+    a = rng.integers(0, 256, (30, 50)).astype("u1")
+    b = (a // 2 + rng.integers(0, 100, a.shape)).astype("u1")
+    expected = np.corrcoef(a.ravel(), b.ravel())[0, 1]
+    assert correlation.correlate_pixels(a, b) == pytest.approx(expected)
+    assert correlation.correlate_levels(a.astype("f4"), b.astype("f4")) == pytest.approx(expected)
+    assert correlation.absolute_difference(a, b) == np.abs(a.astype(int) - b).sum()
+
+
+@pytest.mark.parametrize(("level", "expected"), [(17, 1), (200, 0)])
+def test_flat_pictures_correlate_by_their_level(level, expected):
+    assert (
+        correlation.correlate_pixels(np.full((8, 8), 16, "u1"), np.full((8, 8), level, "u1"))
+        == expected
+    )
+
+
+def plain_search(before, after, good_enough):
+    moved = before.copy()
+    for top, left in np.ndindex(after.shape[0] // 2, after.shape[1] // 2):
+        home = (2 * top, 2 * left)
+        block = after[home[0] :, home[1] :][:2, :2]
+
+        def error(place, block=block):
+            return np.abs(before[place[0] :, place[1] :][:2, :2] - block).mean()
+
+        visited = [home]
+        while len(visited) < 3 and min(map(error, visited)) > good_enough:
+            y, x = visited[-1]
+            ring = [(y + dy, x + dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
+            inside = [
+                p for p in ring if 0 <= p[0] < len(before) - 1 and 0 <= p[1] < before.shape[1] - 1
+            ]
+            visited.append(min(inside, key=error))
+        y, x = min(visited, key=error)
+        moved[home[0] :, home[1] :][:2, :2] = before[y : y + 2, x : x + 2]
+    return moved
+
+
+@pytest.mark.parametrize("good_enough", [0, 40, 255])
+def test_the_modified_three_step_search(rng, good_enough):
+    before, after = rng.integers(0, 256, (2, 11, 14)).astype("f4")
+    assert np.array_equal(
+        correlation.compensate(before, after, good_enough), plain_search(before, after, good_enough)
+    )
+
+
+def test_histograms(rng):
+    rgb = rng.integers(0, 256, (9, 13, 3)).astype("u1")
+    assert np.array_equal(
+        histograms.level_histogram(rgb[..., 1]), np.bincount(rgb[..., 1].ravel(), minlength=256)
+    )
+    assert np.array_equal(
+        histograms.color_histogram(rgb), np.bincount((rgb // 64 @ [16, 4, 1]).ravel(), minlength=64)
+    )
+
+
+def test_songs_figure_3():
+    flat, varied = (
+        np.full((4, 4), 2, "u1"),
+        np.repeat(np.arange(4, dtype="u1"), [3, 3, 6, 4]).reshape(4, 4),
+    )
+    assert histograms.block_information(np.hstack([flat, varied]), 4, 1).tolist() == [[0, 10]]
+    assert histograms.block_information(varied, 4, 2).tolist() == [[6]]  # less the 6 and the 4
+
+
+@pytest.mark.parametrize(
+    ("width", "expected"), [(8, 395.5), (4, 1186.5), (2, 2768.5), (1, 12656.25)]
+)
+def test_lees_figure_2(width, expected):
+    stripes = np.tile((50 + 150 * (np.arange(16) // width % 2)).astype("u1"), (16, 1))
+    assert stripes.var() == 5625
+    assert activity.local_variance(stripes).item() == pytest.approx(expected, abs=0.06)
+
+
+def test_activities(rng):
+    image = rng.integers(0, 256, (32, 48)).astype("u1")
+    around = (
+        np.lib.stride_tricks.sliding_window_view(np.pad(image, 1, "reflect"), (3, 3)).sum(
+            axis=(2, 3)
+        )
+        - image
+    )
+    local = ((image - around / 8) ** 2).reshape(2, 16, 3, 16).mean(axis=(1, 3))
+    assert activity.local_variance(image) == pytest.approx(local)
+    assert activity.block_variance(image) == pytest.approx(
+        image.reshape(4, 8, 6, 8).var(axis=(1, 3))
+    )
+
+
+def test_thumbnail_sums(rng):
+    stack = rng.integers(20, 200, (4, 2, 9, 16)).astype("u1")
+    wide = stack.astype(float)
+    assert thumbnails.steps(stack, np.array([3, 0, 1])) == pytest.approx(
+        [np.abs(wide[3] - wide[0]).mean(), np.abs(wide[0] - wide[1]).mean()]
+    )
+    assert np.array_equal(thumbnails.ranges(stack), np.ptp(stack, axis=(1, 2, 3)))
+    thumbnails.mix(stack, np.array([[1, 0, 3, 64]]))
+    assert np.array_equal(stack[1], np.floor(0.75 * wide[0] + 0.25 * wide[3] + 0.5))

@@ -1,0 +1,135 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import scd_av
+from helpers import media
+from scd_av.media.stills import reading as stills
+
+
+def image_of(path, **options):
+    analysis = scd_av.analyze(
+        path, keyframes=path.parent / "out", **{"image_format": "png"} | options
+    )
+    return media.read_image(analysis.shots[0].images[0])
+
+
+@pytest.mark.parametrize("name", ["a.mpg", "a.ts", "a.m2v", "a.mov"])
+@pytest.mark.parametrize("route", media.ROUTES)
+def test_every_frame_can_be_had_exactly_by_the_index(tmp_path, monkeypatch, name, route):
+    monkeypatch.setattr(stills, "_by_counting", None)
+    path = media.write(tmp_path / name, media.scene(0, 40))
+    frames = media.as_rgb(media.decode(path))
+    for per_shot in (40, 7):
+        (shot,) = scd_av.analyze(
+            path, route=route, keyframes=tmp_path, per_shot=per_shot, image_format="png"
+        ).shots
+        assert len(shot.images) == per_shot
+        assert [media.nearest(media.read_image(image), frames) for image in shot.images] == list(
+            shot.image_frames
+        )
+
+
+def test_a_frame_that_the_index_fails_to_give_is_found_by_counting(tmp_path, monkeypatch, clip):
+    monkeypatch.setattr(stills, "_by_index", lambda *_: ())
+    shot = scd_av.analyze(clip, keyframes=tmp_path, image_format="png").shots[2]
+    assert (
+        media.nearest(media.read_image(shot.images[0]), media.as_rgb(media.decode(clip)))
+        == shot.keyframe
+    )
+
+
+def test_a_keyframe_is_not_a_flash_or_a_blur_and_is_intra_if_it_can_be(tmp_path):
+    frames = media.scene(0, 60, speed=0)
+    frames[23:26] = [media.blend(frames[0], 255, 0.6)] * 3
+    frames[33:39] = media.scene(0, 6, speed=2, first=1)
+    (shot,) = scd_av.analyze(
+        media.write(tmp_path / "a.ts", frames), keyframes=tmp_path, min_shot="60f"
+    ).shots
+    assert shot.keyframe in (12, 48)
+
+
+@pytest.mark.parametrize("image_format", ["jpg", "png", "webp"])
+@pytest.mark.parametrize(
+    ("size", "tags"),
+    [((64, 48), {}), ((64, 48), {"colorspace": 1}), ((64, 48), {"color_range": 2})],
+    ids=["601", "709", "full range"],
+)
+def test_colours_come_out_as_they_went_in(tmp_path, image_format, size, tags):
+    colour = np.full((*size[::-1], 3), (30, 200, 60), "u1")
+    path = media.write(tmp_path / "a.mp4", [colour] * 3, "libx264", **tags)
+    assert (
+        np.abs(image_of(path, image_format=image_format) - colour).max() <= 7
+    )  # the wrong matrix is 20 off
+
+
+def test_untagged_high_definition_is_taken_for_bt709(tmp_path):
+    colour = np.full((720, 1280, 3), (30, 200, 60), "u1")
+    data = media.write(
+        tmp_path / "a.m2v", [colour] * 2, colorspace=1, options={"seq_disp_ext": "never"}
+    )
+    assert media.decode(data)[0].colorspace == 2
+    assert np.abs(image_of(data) - colour).max() <= 4
+
+
+@pytest.mark.parametrize(("aspect", "width"), [(Fraction(4, 3), 256), (Fraction(0), 192)])
+@pytest.mark.parametrize(("name", "codec"), [("a.ts", "mpeg2video"), ("a.mp4", "libx264")])
+def test_pixels_are_made_square(tmp_path, name, codec, aspect, width):
+    path = media.write(
+        tmp_path / name, media.scene(0, 3, (192, 144)), codec, sample_aspect_ratio=aspect
+    )
+    assert image_of(path).shape == (144, width, 3)
+    assert image_of(path, image_width=width // 2).shape == (72, width // 2, 3)
+
+
+@pytest.mark.parametrize("quarters", [1, 2, 3])
+def test_rotation_is_applied(tmp_path, quarters):
+    frames = media.scene(0, 3, speed=0)
+    path = media.write(tmp_path / "a.mp4", frames, "libx264", rotation=90 * quarters)
+    assert np.abs(image_of(path) - np.rot90(frames[0], quarters)).mean() < 5
+    assert image_of(path, image_width=100).shape[1] == 100
+
+
+def test_combing_is_removed(tmp_path):
+    frames = media.scene(1, 3, speed=0)
+    combed = frames[0].copy()
+    combed[1::2] = np.roll(combed, 14, axis=1)[1::2]
+    path = media.write(tmp_path / "a.ts", [combed] * 3, options={"flags": "+ildct+ilme"})
+
+    def teeth(image):
+        return np.abs(np.diff(image.astype(float), 2, axis=0)).mean()
+
+    assert teeth(image_of(path)) < teeth(combed) / 5
+    assert np.abs(image_of(path) - frames[0]).mean() < 6
+
+
+@pytest.mark.parametrize(
+    ("transfer", "signals"),
+    [(16, (0, 0.38, 0.58, 0.75)), (18, (0, 0.38, 0.75, 1))],
+    ids=["PQ", "HLG"],
+)
+def test_hdr_is_tone_mapped(tmp_path, transfer, signals):
+    """The signals of black, 18% grey, reference white and 1,000 nits, from BT.2408."""
+    bars = (
+        np.repeat(np.rint(255 * np.array(signals)).astype("u1"), 32)[None, :, None]
+        .repeat(64, 0)
+        .repeat(3, 2)
+    )
+    tags = {"color_trc": transfer, "color_primaries": 9, "colorspace": 9}
+    path = media.write(tmp_path / "a.mp4", [bars] * 3, "libx264", pix_fmt="yuv420p10le", **tags)
+    black, grey, white, peak = image_of(path)[32, 16::32, 1]
+    assert black < 5
+    assert 95 < grey < 125
+    assert 220 < white < peak
+
+
+def test_the_contact_sheet_shows_each_keyframe(tmp_path, mpeg):
+    analysis = scd_av.analyze(mpeg, contact_sheet=tmp_path / "sheet.png")
+    sheet = media.read_image(tmp_path / "sheet.png")
+    frames = [frame.reformat(320, 180, "rgb24").to_ndarray() for frame in media.decode(mpeg)]
+    tiles = [sheet[6:186, 6 + 326 * place :][:, :320] for place in range(4)]
+    assert [media.nearest(tile, frames) for tile in tiles] == [
+        shot.keyframe for shot in analysis.shots
+    ]
+    assert sheet[189:199].max() > 200  # the captions
