@@ -1,80 +1,56 @@
-from typing import Annotated
+"""The `analyze` command."""
+
+from typing import Annotated, Unpack
 
 import typer
 
 import scd_av
 from scd_av.export import jsonl
-from scd_av.options import ImageSettings, Settings
+from scd_av.options import IMAGES, AnalyzeOptions
+from scd_av.results import Shot
 
-from . import options as o
-from . import shot_list, terminal
+from . import flags, shot_list, terminal
 
 EXAMPLE = "film.mpg --keyframes out -o shots.json"
 
 
+@flags.with_library_options
 def analyze(
     path: Annotated[str, typer.Argument(metavar="FILE", help="A video, or - for a pipe.")],
-    format: o.ExportFormat = None,
-    output: o.OutputFile = None,
-    html: o.Html = None,
+    format: flags.ExportFormat = None,
+    output: flags.OutputFile = None,
+    html: flags.Html = None,
     scores: Annotated[
-        str | None, o.option(o.OUTPUT, "PATH", "Write each frame's score as CSV.")
+        str | None, flags.option(flags.OUTPUT, "PATH", "Write each frame's score as CSV.")
     ] = None,
-    quiet: o.Quiet = False,
+    quiet: flags.Quiet = False,
     keyframes: Annotated[
-        str | None, o.option(o.IMAGES, "DIR", "Write an image of each shot here.")
+        str | None, flags.option(IMAGES, "DIR", "Write an image of each shot here.")
     ] = None,
-    per_shot: o.PerShot = ImageSettings.per_shot,
-    image_format: o.ImageFormat = ImageSettings.image_format,
-    image_width: o.ImageWidth = None,
     contact_sheet: Annotated[
-        str | None, o.option(o.IMAGES, "PATH", "Write the storyboard as one image.")
+        str | None, flags.option(IMAGES, "PATH", "Write the storyboard as one image.")
     ] = None,
-    detector: o.Detector = Settings.detector,
-    sensitivity: o.Sensitivity = None,
-    parameters: o.Parameters = None,
-    route: o.Route = Settings.route,
-    exhaustive: o.Exhaustive = False,
-    min_shot: o.MinShot = None,
-    max_shot: o.MaxShot = None,
-    short_shots: o.ShortShots = Settings.short_shots,
-    start: o.Start = None,
-    end: o.End = None,
-    stream: o.Stream = None,
-    crop: o.Crop = None,
-    strict: o.Strict = False,
-    threads: o.Threads = None,
+    **options: Unpack[AnalyzeOptions],
 ) -> None:
     """Find the shots in a video."""
     format, output = shot_list.plan(format, output, path, [html, scores, contact_sheet])
-    live = format == "jsonl" and not (output or keyframes or strict)
+    # A shot is printed as soon as it is certain, unless the rest of the run may add to it or fail.
+    live = format == "jsonl" and not (output or keyframes or options["strict"])
     with terminal.progress_bar(quiet or live) as progress:
         analysis = scd_av.analyze(
             path,
-            detector=detector,
-            parameters=o.parse_parameters(parameters),
-            sensitivity=sensitivity,
-            route=route,
-            exhaustive=exhaustive,
-            stream=stream,
-            crop=crop,
-            start=start,
-            end=end,
-            min_shot=min_shot,
-            max_shot=max_shot,
-            short_shots=short_shots,
-            strict=strict,
-            threads=threads,
             keyframes=keyframes,
-            per_shot=per_shot,
-            image_format=image_format,
-            image_width=image_width,
             scores=scores,
             html=html,
             contact_sheet=contact_sheet,
             progress=progress,
-            on_shot=(lambda shot: terminal.emit(jsonl.line(shot))) if live else None,
+            on_shot=_print_shot if live else None,
+            **options,
         )
     if not live:
         shot_list.write(analysis, format, output)
     terminal.warn(analysis.warnings, path)
+
+
+def _print_shot(shot: Shot) -> None:
+    terminal.emit(jsonl.line(shot))

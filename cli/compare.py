@@ -1,43 +1,47 @@
-from collections.abc import Iterator
-from typing import Annotated, Any
+"""The `compare` command."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import scd_av
 from scd_av.detectors.names import BUILT_IN
 from scd_av.formatting import counted
-from scd_av.options import TOLERANCE
+from scd_av.options import DETECTION, TOLERANCE
 
-from . import options as o
-from . import terminal
+from . import flags, terminal
 from .terminal import figure
 
 EXAMPLE = "film.mpg --truth film.labels.tsv --repeat 3"
-_WIDE, _WIDE_WITH_TRUTH = 112, 160  # the columns that the whole table needs
+# A terminal with fewer columns than these gets several tables.
+_TABLE_WIDTH = 112
+_TABLE_WIDTH_WITH_TRUTH = 160
+Columns = dict[str, Sequence[object]]
 
 
 def compare(
-    path: o.Video,
+    path: flags.Video,
     detectors: Annotated[
         list[str] | None,
-        o.option(
-            o.DETECTION,
+        flags.option(
+            DETECTION,
             "NAME",
             "A method to time. Repeatable. Default: all.",
             "--detector",
             choices=list(BUILT_IN),
         ),
     ] = None,
-    repeat: Annotated[int, o.option(o.DETECTION, "N", "Take the median of this many runs.")] = 1,
-    truth: o.Truth = None,
-    tolerance: o.Tolerance = TOLERANCE,
-    stream: o.Stream = None,
-    threads: o.Threads = None,
-    format: o.ReportFormat = None,
-    output: o.OutputFile = None,
-    html: o.Html = None,
-    quiet: o.Quiet = False,
+    repeat: Annotated[int, flags.option(DETECTION, "N", "Take the median of this many runs.")] = 1,
+    truth: flags.Truth = None,
+    tolerance: flags.Tolerance = TOLERANCE,
+    stream: flags.Stream = None,
+    threads: flags.Threads = None,
+    format: flags.ReportFormat = None,
+    output: flags.OutputFile = None,
+    html: flags.Html = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Time compressed and decoded methods side by side."""
-    format, output = o.plan_output(format, output, o.REPORT_FORMATS, [path, truth], [html])
+    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, [path, truth], [html])
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.compare(
             path,
@@ -51,49 +55,58 @@ def compare(
             progress=progress,
         )
     terminal.report(
-        result, format, output, lambda result: _parts(result, terminal.terminal_width(output))
+        result, format, output, lambda result: _layout(result, terminal.terminal_width(output))
     )
 
 
-def _parts(result: Any, width: int | None) -> Iterator[Any]:
-    source, methods = result.source, result.methods
+def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal.Part]:
+    source = result.source
+    methods = result.methods
     yield source.path
     amounts = f"{counted(source.frames, 'frame')}, {counted(result.threads, 'thread')}"
     yield f"{source.codec} {source.width}x{source.height}, {amounts}"
-    speed = {
-        "Wall s": [figure(m.wall) for m in methods],
-        "CPU s": [figure(m.cpu) for m in methods],
-        "Frames/s": [figure(m.frames_per_second, ",.0f") for m in methods],
-        "Real time": [f"{m.times_real_time:,.0f}x" for m in methods],
-        "Speed-up": [f"{m.speed_up:.1f}x" for m in methods],
+    speed: Columns = {
+        "Wall s": [figure(method.wall) for method in methods],
+        "CPU s": [figure(method.cpu) for method in methods],
+        "Frames/s": [figure(method.frames_per_second, ",.0f") for method in methods],
+        "Real time": [f"{method.times_real_time:,.0f}x" for method in methods],
+        "Speed-up": [f"{method.speed_up:.1f}x" for method in methods],
     }
-    work = {
-        "Demux": [figure(m.demux / m.cpu, ".0%") for m in methods],
-        "Read": [figure(m.read / m.cpu, ".0%") for m in methods],
-        "Detect": [figure(m.detect / m.cpu, ".0%") for m in methods],
-        "Found": [m.transitions for m in methods],
-        "Agrees": [figure(m.agreement, ".2f") for m in methods],
+    work: Columns = {
+        "Demux": [figure(method.demux / method.cpu, ".0%") for method in methods],
+        "Read": [figure(method.read / method.cpu, ".0%") for method in methods],
+        "Detect": [figure(method.detect / method.cpu, ".0%") for method in methods],
+        "Found": [method.transitions for method in methods],
+        "Agrees": [figure(method.agreement, ".2f") for method in methods],
     }
-    groups: list[dict[str, Any]] = [speed, work]
-    if any(m.score for m in methods):
-        names = {"Right": "correct", "False": "false", "Missed": "missed", "Prec.": "precision"}
-        names |= {"Recall": "recall", "F1": "f1", "Error": "error_rate"}
-        forms = dict.fromkeys(("correct", "false", "missed"), "d")
-        groups.append(
-            {
-                title: [
-                    figure(getattr(m.score, name, None), forms.get(name, ".2f")) for m in methods
-                ]
-                for title, name in names.items()
-            }
-        )
-    # One table, unless the terminal is too narrow for it.
-    if not width or width >= (_WIDE if len(groups) == 2 else _WIDE_WITH_TRUTH):
+    groups = [speed, work]
+    width_needed = _TABLE_WIDTH
+    if any(method.score for method in methods):
+        groups.append(_score_columns(result))
+        width_needed = _TABLE_WIDTH_WITH_TRUTH
+    if not width or width >= width_needed:
         groups = [{title: cells for group in groups for title, cells in group.items()}]
+    names: Columns = {
+        "Method": [method.name for method in methods],
+        "Route": [method.route for method in methods],
+    }
     for group in groups:
-        columns = {"Method": [m.name for m in methods], "Route": [m.route for m in methods]} | group
+        columns = names | group
         yield ""
         yield terminal.table(list(columns), zip(*columns.values()), left=[0, 1])
     yield ""
     yield "Speed-up is over the bare decode. Read is parsing or decoding."
     yield "Agrees is F1 against the default detector."
+
+
+def _score_columns(result: "scd_av.Comparison") -> Columns:
+    scores = [method.score for method in result.methods]
+    return {
+        "Right": [score and score.correct for score in scores],
+        "False": [score and score.false for score in scores],
+        "Missed": [score and score.missed for score in scores],
+        "Prec.": [score and figure(score.precision, ".2f") for score in scores],
+        "Recall": [score and figure(score.recall, ".2f") for score in scores],
+        "F1": [score and figure(score.f1, ".2f") for score in scores],
+        "Error": [score and figure(score.error_rate, ".2f") for score in scores],
+    }

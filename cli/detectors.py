@@ -1,35 +1,40 @@
-from collections.abc import Iterator
-from typing import Any
+"""The `detectors` command."""
 
-from . import options as o
-from . import terminal
+from collections.abc import Iterator
+
+from scd_av.detectors.registry import Catalogue, catalogue
+from scd_av.formatting import printable
+
+from . import flags, terminal
 
 EXAMPLE = "--format json"
 
 
-def detectors(format: o.ReportFormat = None) -> None:
+def detectors(format: flags.ReportFormat = None) -> None:
     """List the methods, what each needs, and its parameters."""
-    from scd_av.detectors.registry import catalogue
-
-    format, _ = o.plan_output(format, None, o.REPORT_FORMATS)
-    terminal.report(catalogue(), format, None, _parts)
+    format, _ = flags.plan_output(format, None, flags.REPORT_FORMATS)
+    terminal.report(catalogue(), format, None, _layout)
 
 
-def _parts(catalogue: Any) -> Iterator[Any]:
+def _layout(result: Catalogue) -> Iterator[terminal.Part]:
     from rich.padding import Padding
     from rich.text import Text
 
-    def settings(values: dict[str, Any]) -> str:
-        return " ".join(
-            f"{name}={str(value).lower() if type(value) is bool else value}"
-            for name, value in values.items()
-        )
-
-    for info in catalogue.detectors:
+    for info in result.detectors:
         lines = [info.summary, f"needs: {', '.join(info.needs) or 'thumbnails'}"]
-        lines.append(f"--set {settings(info.parameters)}" if info.parameters else "no parameters")
+        lines.append(f"--set {_as_flags(info.parameters)}" if info.parameters else "no parameters")
         if info.paper is not None:
-            changed = {k: v for k, v in info.paper.items() if v != info.parameters[k]}
-            lines.append(f"preset=paper: {settings(changed) or 'the same'}")
-        yield Text(terminal.printable(info.name), "bold")
-        yield Padding(Text("\n".join(map(terminal.printable, lines))), (0, 0, 0, 2), expand=False)
+            changed = {
+                name: value for name, value in info.paper.items() if value != info.parameters[name]
+            }
+            lines.append(f"preset=paper: {_as_flags(changed) or 'the same'}")
+        yield Text(printable(info.name), "bold")
+        yield Padding(Text("\n".join(map(printable, lines))), (0, 0, 0, 2), expand=False)
+
+
+def _as_flags(parameters: dict[str, object]) -> str:
+    settings = []
+    for name, value in parameters.items():
+        text = str(value).lower() if isinstance(value, bool) else value
+        settings.append(f"{name}={text}")
+    return " ".join(settings)

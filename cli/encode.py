@@ -1,12 +1,13 @@
+"""The `encode` command."""
+
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import scd_av
 from scd_av.formatting import counted
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
 
-from . import options as o
-from . import terminal
+from . import flags, terminal
 from .terminal import figure
 
 EXAMPLE = "film.mp4 -o film.mpg --bitrate 6M --compare"
@@ -14,36 +15,39 @@ CODING = "Coding"
 
 
 def encode(
-    path: o.Video,
+    path: flags.Video,
     output: Annotated[
-        str, o.option(o.OUTPUT, "PATH", "The video to write: .m2v, .mpg or .ts.", "--output", "-o")
+        str,
+        flags.option(
+            flags.OUTPUT, "PATH", "The video to write: .m2v, .mpg or .ts.", "--output", "-o"
+        ),
     ],
-    bitrate: Annotated[str, o.option(CODING, "RATE", "Bits a second of video: 6M, 800k.")] = str(
-        EncodeSettings.bitrate
-    ),
+    bitrate: Annotated[
+        str, flags.option(CODING, "RATE", "Bits a second of video: 6M, 800k.")
+    ] = str(EncodeSettings.bitrate),
     rate_control: Annotated[
-        str, o.option(CODING, "NAME", "adaptive or tm5.", choices=RATE_CONTROLS)
+        str, flags.option(CODING, "NAME", "adaptive or tm5.", choices=RATE_CONTROLS)
     ] = EncodeSettings.rate_control,
     gop: Annotated[
-        int, o.option(CODING, "FRAMES", "From one I picture to the next.")
+        int, flags.option(CODING, "FRAMES", "From one I picture to the next.")
     ] = EncodeSettings.gop,
     b_frames: Annotated[
-        int, o.option(CODING, "N", "B pictures between anchors.")
+        int, flags.option(CODING, "N", "B pictures between anchors.")
     ] = EncodeSettings.b_frames,
     compare: Annotated[
-        bool, o.option(CODING, None, "Measure the other rate control too.", "--compare")
+        bool, flags.option(CODING, None, "Measure the other rate control too.", "--compare")
     ] = False,
-    stream: o.Stream = None,
-    threads: o.Threads = None,
+    stream: flags.Stream = None,
+    threads: flags.Threads = None,
     stats: Annotated[
-        str | None, o.option(o.OUTPUT, "PATH", "Write each picture's bits and PSNR as CSV.")
+        str | None, flags.option(flags.OUTPUT, "PATH", "Write each picture's bits and PSNR as CSV.")
     ] = None,
-    html: o.Html = None,
-    format: o.ReportFormat = None,
-    quiet: o.Quiet = False,
+    html: flags.Html = None,
+    format: flags.ReportFormat = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Encode MPEG-2, with bits allotted by scene."""
-    format, _ = o.plan_output(format, None, o.REPORT_FORMATS)
+    format, _ = flags.plan_output(format, None, flags.REPORT_FORMATS)
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.encode(
             path,
@@ -59,10 +63,10 @@ def encode(
             html=html,
             progress=progress,
         )
-    terminal.report(result, format, None, _parts)
+    terminal.report(result, format, None, _layout)
 
 
-def _parts(result: Any) -> Iterator[Any]:
+def _layout(result: "scd_av.Encoding") -> Iterator[terminal.Part]:
     written = result.runs[0].rate_control
     yield f"{result.output}: {counted(result.frames, 'frame')}, written with {written}"
     yield ""

@@ -1,70 +1,66 @@
+"""The `evaluate` command."""
+
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Unpack
 
 import typer
 
 import scd_av
-from scd_av.options import TOLERANCE, Settings
+from scd_av.options import TOLERANCE, DetectionOptions
 
-from . import options as o
-from . import terminal
+from . import flags, terminal
 from .terminal import figure
 
 EXAMPLE = "clips --detector mcifc --set preset=paper"
 
 
+@flags.with_library_options
 def evaluate(
     path: Annotated[
         str,
         typer.Argument(metavar="PATH", help="A clip or a folder, with labels beside each clip."),
     ],
-    truth: o.Truth = None,
-    tolerance: o.Tolerance = TOLERANCE,
-    threads: o.Threads = None,
-    detector: o.Detector = Settings.detector,
-    sensitivity: o.Sensitivity = None,
-    parameters: o.Parameters = None,
-    route: o.Route = Settings.route,
-    exhaustive: o.Exhaustive = False,
-    format: o.ReportFormat = None,
-    output: o.OutputFile = None,
-    quiet: o.Quiet = False,
+    truth: flags.Truth = None,
+    tolerance: flags.Tolerance = TOLERANCE,
+    format: flags.ReportFormat = None,
+    output: flags.OutputFile = None,
+    quiet: flags.Quiet = False,
+    **options: Unpack[DetectionOptions],
 ) -> None:
     """Score a detector against labels."""
     from scd_av.scoring.labels import files_involved
 
-    format, output = o.plan_output(
-        format, output, o.REPORT_FORMATS, [truth, *files_involved(Path(path))]
+    format, output = flags.plan_output(
+        format, output, flags.REPORT_FORMATS, [truth, *files_involved(Path(path))]
     )
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.evaluate(
             path,
             truth=truth,
             tolerance=tolerance,
-            detector=detector,
-            parameters=o.parse_parameters(parameters),
-            sensitivity=sensitivity,
-            route=route,
-            exhaustive=exhaustive,
-            threads=threads,
             progress=progress,
+            **options,
         )
-    terminal.report(result, format, output, _parts)
+    terminal.report(result, format, output, _layout)
 
 
-def _parts(result: Any) -> Iterator[Any]:
+def _layout(result: "scd_av.Evaluation") -> Iterator[terminal.Part]:
     total = result.total
     named = [(Path(path).name, score) for path, score in result.clips.items()]
+    if len(named) > 1:
+        named.append(("All", total))
     rows = (
         (
             name,
-            f"{s.cuts_found}/{s.cuts}",
-            f"{s.graduals_found}/{s.graduals}",
-            s.false,
-            *map(figure, (s.precision, s.recall, s.f1)),
+            f"{score.cuts_found}/{score.cuts}",
+            f"{score.graduals_found}/{score.graduals}",
+            score.false,
+            figure(score.precision),
+            figure(score.recall),
+            figure(score.f1),
         )
-        for name, s in named + [("All", total)] * (len(named) > 1)
+        for name, score in named
     )
     yield terminal.table(
         ["Clip", "Cuts", "Graduals", "False", "Precision", "Recall", "F1"], rows, left=[0]

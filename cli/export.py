@@ -1,3 +1,5 @@
+"""The `export` command."""
+
 from typing import Annotated
 
 import typer
@@ -5,16 +7,15 @@ import typer
 import scd_av
 from scd_av.files import outputs
 
-from . import options as o
-from . import shot_list
+from . import flags, shot_list
 
 EXAMPLE = "shots.json -o shots.edl"
 
 
 def export(
     path: Annotated[str, typer.Argument(metavar="RESULT.json", help="A result saved as JSON.")],
-    format: o.ExportFormat = None,
-    output: o.OutputFile = None,
+    format: flags.ExportFormat = None,
+    output: flags.OutputFile = None,
 ) -> None:
     """Write a saved result in another format."""
     format, output = shot_list.plan(format, output, path)

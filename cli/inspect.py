@@ -1,11 +1,13 @@
+"""The `inspect` command."""
+
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import scd_av
+from scd_av.options import INPUT
 from scd_av.positions import clock
 
-from . import options as o
-from . import terminal
+from . import flags, terminal
 from .terminal import figure
 
 EXAMPLE = "film.mpg --frame 120 --image blocks.png"
@@ -13,31 +15,32 @@ _HEADERS = ("Frame", "Time", "Type", "Bytes", "Q", "Intra", "Fwd", "Back", "Both
 
 
 def inspect(
-    path: o.Video,
-    frame: Annotated[int | None, o.option(o.INPUT, "N", "Show this frame alone.")] = None,
-    stream: o.Stream = None,
-    threads: o.Threads = None,
+    path: flags.Video,
+    frame: Annotated[int | None, flags.option(INPUT, "N", "Show this frame alone.")] = None,
+    stream: flags.Stream = None,
+    threads: flags.Threads = None,
     summary: Annotated[
-        bool, o.option(o.OUTPUT, None, "Leave the pictures out of the table.", "--summary")
+        bool, flags.option(flags.OUTPUT, None, "Leave the pictures out of the table.", "--summary")
     ] = False,
-    format: o.ReportFormat = None,
-    output: o.OutputFile = None,
+    format: flags.ReportFormat = None,
+    output: flags.OutputFile = None,
     npz: Annotated[
-        str | None, o.option(o.OUTPUT, "PATH", "Save DC images, macroblock maps and vectors.")
+        str | None,
+        flags.option(flags.OUTPUT, "PATH", "Save DC images, macroblock maps and vectors."),
     ] = None,
     image: Annotated[
         str | None,
-        o.option(
-            o.OUTPUT,
+        flags.option(
+            flags.OUTPUT,
             "PATH",
             "Draw --frame's vectors and macroblocks: "
             "red intra, blue forward, green backward, yellow both.",
         ),
     ] = None,
-    quiet: o.Quiet = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Show a stream's side data, picture by picture."""
-    format, output = o.plan_output(format, output, o.REPORT_FORMATS, [path], [npz, image])
+    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, [path], [npz, image])
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.inspect(
             path,
@@ -48,36 +51,39 @@ def inspect(
             threads=threads,
             progress=progress,
         )
-    terminal.report(result, format, output, lambda result: _parts(result, summary))
+    terminal.report(result, format, output, lambda result: _layout(result, summary))
 
 
-def _parts(result: Any, summary_only: bool) -> Iterator[Any]:
-    s = result.summary
-    yield s.path
-    yield f"Codec        {s.codec}" + f", {s.profile} profile" * bool(s.profile)
-    yield f"Picture      {s.width}x{s.height} {s.pixel_format}, {s.frame_rate} frames/s"
-    yield f"Length       {s.frames:,} frames, {clock(s.duration)}"
-    yield f"Bit rate     {s.bit_rate / 1000:,.0f} kbit/s"
-    yield f"GOP          {s.gop_pattern} ({s.gop_length})"
-    yield f"Interlacing  {s.interlacing}"
-    yield f"Pulldown     {s.pulldown}"
-    yield f"Damage       {f'{s.damaged_frames:,} frames' if s.damaged_frames else 'none'}"
+def _layout(result: "scd_av.Inspection", summary_only: bool) -> Iterator[terminal.Part]:
+    summary = result.summary
+    profile = f", {summary.profile} profile" if summary.profile else ""
+    size = f"{summary.width}x{summary.height}"
+    damage = f"{summary.damaged_frames:,} frames" if summary.damaged_frames else "none"
+    yield summary.path
+    yield f"Codec        {summary.codec}{profile}"
+    yield f"Picture      {size} {summary.pixel_format}, {summary.frame_rate} frames/s"
+    yield f"Length       {summary.frames:,} frames, {clock(summary.duration)}"
+    yield f"Bit rate     {summary.bit_rate / 1000:,.0f} kbit/s"
+    yield f"GOP          {summary.gop_pattern} ({summary.gop_length})"
+    yield f"Interlacing  {summary.interlacing}"
+    yield f"Pulldown     {summary.pulldown}"
+    yield f"Damage       {damage}"
     if not summary_only:
         rows = (
             (
-                p.frame,
-                clock(p.time),
-                p.type + "!" * bool(p.concealed),
-                p.bytes,
-                figure(p.quantiser, ".1f"),
-                p.intra,
-                p.forward,
-                p.backward,
-                p.both,
-                p.skipped,
-                figure(p.motion, ".1f"),
+                picture.frame,
+                clock(picture.time),
+                f"{picture.type}!" if picture.concealed else picture.type,
+                picture.bytes,
+                figure(picture.quantiser, ".1f"),
+                picture.intra,
+                picture.forward,
+                picture.backward,
+                picture.both,
+                picture.skipped,
+                figure(picture.motion, ".1f"),
             )
-            for p in result.pictures
+            for picture in result.pictures
         )
         yield ""
         yield terminal.table(_HEADERS, rows)

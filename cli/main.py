@@ -1,11 +1,12 @@
 """The entry point: gathers the commands, and turns every failure into one line and a status."""
 
 import gc
+import io
 import os
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -55,19 +56,25 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
+def _named_command() -> str | None:
+    first_argument = sys.argv[1] if len(sys.argv) > 1 else None
+    is_command = any(first_argument in names for names in COMMANDS.values())
+    return first_argument if is_command else None
+
+
 def run() -> None:
     # Nothing here uses BLAS, whose threads would start with numpy and spin outside --threads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
     # Importing makes many objects and little garbage, so collecting while at it is time wasted.
     gc.set_threshold(200_000)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that part files are removed
-    streams: list[Any] = [sys.stdout, sys.stderr]
-    for stream in filter(None, streams):
-        stream.reconfigure(errors="replace")
-    named = [name for names in COMMANDS.values() for name in names if [name] == sys.argv[1:2]]
+    # Treating a kill as Ctrl-C lets half-written files be removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
-        build_app(*named)(prog_name="scd-av")
+        build_app(only=_named_command())(prog_name="scd-av")
     except Error as error:
         complain("error", error)
         sys.exit(2 if isinstance(error, OptionError) else 1)
@@ -77,4 +84,4 @@ def run() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
-        gc.freeze()  # spares the interpreter a last collection on its way out
+        gc.freeze()  # This spares the interpreter a last collection on its way out.

@@ -1,7 +1,6 @@
 """An analysis on the terminal or in an export format, for `analyze` and `export`."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from scd_av.export import FORMATS, format_result, load_writer
 from scd_av.export.timing import openings
@@ -10,7 +9,7 @@ from scd_av.positions import clock
 from scd_av.results import Analysis
 
 from . import terminal
-from .options import plan_output
+from .flags import plan_output
 
 
 def plan(
@@ -24,12 +23,12 @@ def plan(
 
 def write(analysis: Analysis, format: str, path: str | None) -> None:
     if format == "table":
-        terminal.show(_parts(analysis, terminal.terminal_width(path) or 78), path)
+        terminal.show(_layout(analysis, terminal.terminal_width(path) or 78), path)
     else:
         terminal.emit(format_result(analysis, format), path)
 
 
-def _parts(analysis: Analysis, width: int) -> Iterator[Any]:
+def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     source = analysis.source
     numerator, _, denominator = source.frame_rate.partition("/")
     rate = f"{float(numerator) / float(denominator or 1):.5g}"
@@ -45,36 +44,51 @@ def _parts(analysis: Analysis, width: int) -> Iterator[Any]:
     yield ""
     yield _timeline(analysis, min(width, 100))
     yield ""
-    headers = ["Shot", "Start", "End", "Frames", "Opens with", "Sure"]
-    pictured = any(shot.keyframe is not None for shot in analysis.shots)
-    rows = [
-        [
-            *(number, clock(shot.start_time), clock(shot.end_time), f"{shot.start}-{shot.end - 1}"),
-            ((opening.kind if opening else "") + " (blank)" * shot.blank).strip(),
-            f"{opening.confidence:.0%}" if opening else "",
-            *[shot.keyframe] * pictured,
-        ]
-        for number, (shot, opening) in enumerate(openings(analysis), 1)
-    ]
-    yield terminal.table(headers + ["Keyframe"] * pictured, rows, left=[4])
-    if images := [image for shot in analysis.shots for image in shot.images]:
+    yield _shot_table(analysis)
+    images = [image for shot in analysis.shots for image in shot.images]
+    if images:
+        names = images[0] if len(images) == 1 else f"{images[0]} to {images[-1]}"
         yield ""
-        yield f"{counted(len(images), 'image')}: {images[0]}" + f" to {images[-1]}" * (
-            len(images) > 1
-        )
+        yield f"{counted(len(images), 'image')}: {names}"
 
 
-def _timeline(analysis: Analysis, width: int) -> Any:
+def _shot_table(analysis: Analysis) -> terminal.Part:
+    headers = ["Shot", "Start", "End", "Frames", "Opens with", "Sure"]
+    has_keyframes = any(shot.keyframe is not None for shot in analysis.shots)
+    if has_keyframes:
+        headers.append("Keyframe")
+    rows = []
+    for number, (shot, opening) in enumerate(openings(analysis), 1):
+        opens_with = opening.kind if opening else ""
+        if shot.blank:
+            opens_with = f"{opens_with} (blank)".strip()
+        row: list[object] = [
+            number,
+            clock(shot.start_time),
+            clock(shot.end_time),
+            f"{shot.start}-{shot.end - 1}",
+            opens_with,
+            f"{opening.confidence:.0%}" if opening else "",
+        ]
+        if has_keyframes:
+            row.append(shot.keyframe)
+        rows.append(row)
+    return terminal.table(headers, rows, left=[4])
+
+
+def _timeline(analysis: Analysis, width: int) -> terminal.Part:
     """A bar with a tick at each cut and a shaded stretch for each gradual transition."""
     from rich.text import Text
 
-    first, end = analysis.shots[0].start, analysis.shots[-1].end
+    first = analysis.shots[0].start
+    end = analysis.shots[-1].end
 
     def column(frame: int) -> int:
         return min(max((frame - first) * width // (end - first), 0), width - 1)
 
     cells = [("─", "dim")] * width
-    for transition in sorted(analysis.transitions, key=lambda t: t.kind == "cut"):
+    # Cuts are drawn last, so that no shading hides one.
+    for transition in sorted(analysis.transitions, key=lambda item: item.kind == "cut"):
         for place in range(column(transition.start), column(transition.end) + 1):
             cells[place] = ("┃", "red") if transition.kind == "cut" else ("▒", "blue")
     return Text.assemble(*cells)

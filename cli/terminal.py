@@ -6,14 +6,35 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
 from scd_av.errors import OutputError
 from scd_av.files import outputs
 from scd_av.formatting import csv_table, printable
 from scd_av.options import Progress
+from scd_av.results import Document
 
-_UNLIMITED = 400  # columns, when no terminal sets a width
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+# A line of text, a table, or anything else that rich can print.
+Part: TypeAlias = "RenderableType"
+_COLUMNS_WITHOUT_TERMINAL = 400
+_SECONDS_BETWEEN_REDRAWS = 0.1
+
+
+class Reportable(Protocol):
+    """The result of a command, as `report` needs it."""
+
+    @property
+    def warnings(self) -> Sequence[str]: ...
+
+    def rows(self) -> list[Document]: ...
+
+    def to_dict(self) -> Document: ...
+
+
+Result = TypeVar("Result", bound=Reportable)
 
 
 def complain(level: str, message: object) -> None:
@@ -42,19 +63,24 @@ def emit(text: str, path: str | None = None) -> None:
 
 
 def terminal_width(path: str | None = None) -> int | None:
-    with contextlib.suppress(OSError):
-        return None if path else os.get_terminal_size(sys.stdout.fileno()).columns or None
-    return None
+    """The columns of the terminal that output goes to, or None if it goes elsewhere."""
+    if path:
+        return None
+    try:
+        return os.get_terminal_size(sys.stdout.fileno()).columns or None
+    except OSError:
+        return None
 
 
-def show(parts: Iterable[Any], path: str | None = None) -> None:
+def show(parts: Iterable[Part], path: str | None = None) -> None:
     """Print rich renderables. Strings are taken as plain text, never as markup."""
     from rich.console import Console
 
-    width, buffer = terminal_width(path), io.StringIO()
+    width = terminal_width(path)
+    buffer = io.StringIO()
     console = Console(
         file=buffer,
-        width=width or _UNLIMITED,
+        width=width or _COLUMNS_WITHOUT_TERMINAL,
         force_terminal=bool(width),
         markup=False,
         highlight=False,
@@ -67,7 +93,7 @@ def show(parts: Iterable[Any], path: str | None = None) -> None:
 
 def table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = ()
-) -> Any:
+) -> Part:
     """Columns are right-aligned, except those in `left`. None shows as a dash."""
     from rich import box
     from rich.table import Table
@@ -87,9 +113,9 @@ def figure(value: float | None, form: str = ".3f") -> str | None:
 
 
 def report(
-    result: Any, format: str, path: str | None, parts: Callable[[Any], Iterable[Any]]
+    result: Result, format: str, path: str | None, layout: Callable[[Result], Iterable[Part]]
 ) -> None:
-    """Write a result that has `rows`, `to_dict` and `warnings`; `parts` lays out its table."""
+    """Write a command's result and its warnings. `layout` gives its form as a table."""
     warn(result.warnings)
     if format == "json":
         from scd_av.export.json import dumps
@@ -100,7 +126,7 @@ def report(
     elif format == "csv":
         emit(csv_table(result.rows()), path)
     else:
-        show(parts(result), path)
+        show(layout(result), path)
 
 
 @contextlib.contextmanager
@@ -117,22 +143,25 @@ def progress_bar(quiet: bool) -> Iterator[Progress | None]:
         progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
-        auto_refresh=False,  # it would need a thread of its own
+        auto_refresh=False,  # That would need a thread of its own.
         redirect_stdout=False,
     ) as bar:
-        task, drawn, began, last = bar.add_task("", total=None), 0.0, bar.get_time(), 0
+        task = bar.add_task("", total=None)
+        began = bar.get_time()
+        last_drawn = 0.0
+        last_frames = 0
 
         def update(frames: int, share: float | None) -> None:
-            nonlocal drawn, began, last
+            nonlocal began, last_drawn, last_frames
             now = bar.get_time()
-            if frames < last:  # a second pass
+            if frames < last_frames:  # A second reading of the file has begun.
                 bar.reset(task)
                 began = now
-            last = frames
-            if now - drawn >= 0.1:
+            last_frames = frames
+            if now - last_drawn >= _SECONDS_BETWEEN_REDRAWS:
                 text = f"{frames:,} frames, {frames / max(now - began, 1e-3):,.0f}/s"
                 total = None if share is None else 1
                 bar.update(task, description=text, completed=share, total=total, refresh=True)
-                drawn = now
+                last_drawn = now
 
         yield update

@@ -1,96 +1,209 @@
-"""The options of an analysis, their defaults and their checks. The CLI takes its defaults here."""
+"""The options that several commands share, each defined once, and the checks on their values.
 
+A field of one of the typed dicts below becomes a keyword of every function that takes that dict,
+and a flag of every command that does, with the same default and help.
+"""
+
+import inspect
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple, TypedDict, TypeVar, cast, get_args
 
 from scd_av.errors import OptionError
-from scd_av.positions import Time, parse_position
+from scd_av.positions import Position, Time, parse_position
 
 FilePath = str | os.PathLike[str]
-# Called with the frames done, and the share of the work that they are, if that is known.
+# It is called with the frames done, and the share of the work that they are, if that is known.
 Progress = Callable[[int, float | None], None]
 
-ROUTES = ("auto", "compressed", "decoded")
-SHORT_SHOTS = ("merge", "drop")
+DEFAULT_DETECTOR = "fusion"
+ROUTE_CHOICES = ("auto", "compressed", "decoded")
+SHORT_SHOT_RULES = ("merge", "drop")
 IMAGE_FORMATS = ("jpg", "png", "webp")
-CRF = 18  # x264's quality for clips: no visible loss
-TOLERANCE = 2  # frames by which a report may miss its label
+CRF = 18  # At this quality, x264's clips show no visible loss.
+TOLERANCE = 2  # A report may miss its label by this many frames.
+MAX_USEFUL_THREADS = 8  # One file cannot keep more busy.
+MIN_CROP_SIDE = 16
+
+# The headings under which a command's help lists its options.
+INPUT = "Input"
+DETECTION = "Detection"
+SHOTS = "Shots"
+IMAGES = "Images"
 
 
-class Crop(NamedTuple):
-    width: int
-    height: int
-    x: int
-    y: int
+class Option(NamedTuple):
+    """All that defines an option, besides its name and type."""
+
+    default: object
+    heading: str
+    placeholder: str | None  # It stands for the value in the help. A switch has none.
+    help: str
+    choices: tuple[str, ...] = ()
+    flag: str | None = None  # Without one, the flag is the option's name with - for _.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """What decides the shots, and how hard to work for them."""
+class DetectionOptions(TypedDict, total=False):
+    """What decides the transitions, and how hard to work for them."""
 
-    detector: str = "fusion"
-    parameters: Mapping[str, Any] | None = None
-    sensitivity: float | None = None
-    route: str = "auto"
-    exhaustive: bool = False
-    crop: str | Sequence[int] | None = None
-    start: Time | None = None
-    end: Time | None = None
-    min_shot: Time | None = None
-    max_shot: Time | None = None
-    short_shots: str = "merge"
-    strict: bool = False
-    threads: int | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("route", self.route, ROUTES)
-        check_choice("short-shots", self.short_shots, SHORT_SHOTS)
-        thread_count(self.threads)
-        parse_crop(self.crop)
-        start, end = parse_position(self.start, "start"), parse_position(self.end, "end")
-        if end and (
-            end.amount == 0
-            or (start and start.in_frames == end.in_frames and start.amount >= end.amount)
-        ):
-            raise OptionError(f"end ({self.end}) must come after start ({self.start or 0})")
-        least = parse_position(self.min_shot, "min-shot")
-        most = parse_position(self.max_shot, "max-shot")
-        if most and most.amount == 0:
-            raise OptionError("max-shot must be more than 0")
-        if least and most and least.in_frames == most.in_frames and least.amount > most.amount:
-            raise OptionError(f"min-shot ({self.min_shot}) is over max-shot ({self.max_shot})")
+    detector: Annotated[str, Option(DEFAULT_DETECTOR, DETECTION, "NAME", "See scd-av detectors.")]
+    sensitivity: Annotated[
+        float | None,
+        Option(None, DETECTION, "0..1", "For fusion: higher finds more. Default: 0.5."),
+    ]
+    parameters: Annotated[
+        Mapping[str, object] | None,
+        Option(
+            None, DETECTION, "NAME=VALUE", "Set a detector's parameter. Repeatable.", flag="--set"
+        ),
+    ]
+    route: Annotated[
+        str, Option("auto", DETECTION, "ROUTE", "auto, compressed or decoded.", ROUTE_CHOICES)
+    ]
+    exhaustive: Annotated[bool, Option(False, DETECTION, None, "Read every picture in full.")]
+    threads: Annotated[
+        int | None,
+        Option(None, INPUT, "N", "The most threads to use. Default: the cores, up to 8."),
+    ]
 
 
-@dataclass(frozen=True, kw_only=True)
-class ImageSettings:
-    per_shot: int = 1
-    image_format: str = "jpg"
-    image_width: int | None = None
+class ShotOptions(DetectionOptions, total=False):
+    """What decides the shots of one stream."""
 
-    def __post_init__(self) -> None:
-        check_range("per-shot", self.per_shot, 1, 1000)
-        check_choice("image-format", self.image_format, IMAGE_FORMATS)
-        if self.image_width is not None:
-            check_range("image-width", self.image_width, 8, 8192)
+    min_shot: Annotated[Time | None, Option(None, SHOTS, "TIME", "Merge or drop shorter shots.")]
+    max_shot: Annotated[Time | None, Option(None, SHOTS, "TIME", "Divide longer shots.")]
+    short_shots: Annotated[str, Option("merge", SHOTS, "RULE", "merge or drop.", SHORT_SHOT_RULES)]
+    start: Annotated[
+        Time | None, Option(None, INPUT, "TIME", "Begin here: 12.5s, 1:02:03.5 or 300f.")
+    ]
+    end: Annotated[Time | None, Option(None, INPUT, "TIME", "Stop just before here.")]
+    crop: Annotated[
+        str | Sequence[int] | None,
+        Option(None, INPUT, "W:H:X:Y", "Look at this region alone. Images stay whole."),
+    ]
+    strict: Annotated[bool, Option(False, INPUT, None, "Fail on damage instead of warning.")]
 
 
-def check_choice(option: str, value: str, choices: Sequence[str]) -> None:
+class FileOptions(ShotOptions, total=False):
+    """What decides the shots of a file, which may hold several streams."""
+
+    stream: Annotated[
+        int | None,
+        Option(None, INPUT, "N", "The video stream, by FFmpeg's index. Default: the best."),
+    ]
+
+
+class ImageOptions(TypedDict, total=False):
+    """How many images a shot gets, and of what kind."""
+
+    per_shot: Annotated[int, Option(1, IMAGES, "N", "Images for each shot.")]
+    image_format: Annotated[str, Option("jpg", IMAGES, "TYPE", "jpg, png or webp.", IMAGE_FORMATS)]
+    image_width: Annotated[
+        int | None, Option(None, IMAGES, "PIXELS", "Scale images to this width.")
+    ]
+
+
+class AnalyzeOptions(ImageOptions, FileOptions, total=False):
+    """All that `analyze` and `batch` share."""
+
+
+Options = TypeVar("Options", bound=Mapping[str, object])
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def definitions(group: type) -> dict[str, tuple[object, Option]]:
+    """The type and the definition of each option of a group, by its name."""
+    found = {}
+    for name, annotation in group.__annotations__.items():
+        value_type, option = get_args(annotation)
+        found[name] = (value_type, option)
+    return found
+
+
+def defaults(group: type[Options]) -> Options:
+    return cast(Options, {name: option.default for name, (_, option) in definitions(group).items()})
+
+
+def complete(group: type[Options], given: Mapping[str, object]) -> Options:
+    """Every option of the group, as given or else by default, with its value checked."""
+    unknown = given.keys() - group.__annotations__.keys()
+    if unknown:
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    _check(cast(AnalyzeOptions, {**defaults(AnalyzeOptions), **given}))
+    return cast(Options, {**defaults(group), **given})
+
+
+def spell_out_options(function: Function) -> Function:
+    """Make `help` show each keyword that the function's `**options: Unpack[Group]` stands for."""
+    signature = inspect.signature(function)
+    *parameters, options = signature.parameters.values()
+    (group,) = get_args(options.annotation)
+    lines = ["", "Options, as on the command line:"]
+    for name, (value_type, option) in definitions(group).items():
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=value_type
+            )
+        )
+        lines.append(f"    {name}: {option.help}")
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
+    return function
+
+
+def _check(options: AnalyzeOptions) -> None:
+    for name, (_, option) in definitions(AnalyzeOptions).items():
+        if option.choices:
+            check_choice(name.replace("_", "-"), options.get(name), option.choices)
+    thread_count(options["threads"])
+    parse_crop(options["crop"])
+    _check_start_and_end(options["start"], options["end"])
+    _check_shot_lengths(options["min_shot"], options["max_shot"])
+    check_range("per-shot", options["per_shot"], 1, 1000)
+    if options["image_width"] is not None:
+        check_range("image-width", options["image_width"], 8, 8192)
+
+
+def _check_start_and_end(start: Time | None, end: Time | None) -> None:
+    first = parse_position(start, "start")
+    last = parse_position(end, "end")
+    if last is None:
+        return
+    if last.amount == 0 or (first and _in_same_unit(first, last) and first.amount >= last.amount):
+        raise OptionError(f"end ({end}) must come after start ({start or 0})")
+
+
+def _check_shot_lengths(min_shot: Time | None, max_shot: Time | None) -> None:
+    shortest = parse_position(min_shot, "min-shot")
+    longest = parse_position(max_shot, "max-shot")
+    if longest is None:
+        return
+    if longest.amount == 0:
+        raise OptionError("max-shot must be more than 0")
+    if shortest and _in_same_unit(shortest, longest) and shortest.amount > longest.amount:
+        raise OptionError(f"min-shot ({min_shot}) is over max-shot ({max_shot})")
+
+
+def _in_same_unit(first: Position, second: Position) -> bool:
+    """Frames and seconds cannot be compared before the video is open."""
+    return first.in_frames == second.in_frames
+
+
+def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise OptionError(f"{option}: {value!r} is not one of {', '.join(choices)}")
 
 
-def check_range(option: str, value: float, least: float, most: float) -> None:
-    if not least <= value <= most:
-        raise OptionError(f"{option} must be from {least} to {most}, not {value}")
+def check_range(option: str, value: float, minimum: float, maximum: float) -> None:
+    if not minimum <= value <= maximum:
+        raise OptionError(f"{option} must be from {minimum} to {maximum}, not {value}")
 
 
 def thread_count(threads: int | None) -> int:
-    """By default the cores that this process may use, up to the 8 that one file can keep busy."""
+    """The checked value of the `threads` option, or its default for this machine."""
     if threads is None:
-        return min(usable_cores(), 8)
+        return min(usable_cores(), MAX_USEFUL_THREADS)
     check_range("threads", threads, 1, 256)
     return threads
 
@@ -106,12 +219,22 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+class Crop(NamedTuple):
+    """A region of the stored picture, in pixels."""
+
+    width: int
+    height: int
+    x: int
+    y: int
+
+
 def parse_crop(crop: str | Sequence[int] | None) -> Crop | None:
     if crop is None:
         return None
     text = crop if isinstance(crop, str) else ":".join(map(str, crop))
-    if found := re.fullmatch(r"(\d{1,5})[:x](\d{1,5})[:+](\d{1,5})[:+](\d{1,5})", text.strip()):
+    found = re.fullmatch(r"(\d{1,5})[:x](\d{1,5})[:+](\d{1,5})[:+](\d{1,5})", text.strip())
+    if found:
         region = Crop(*map(int, found.groups()))
-        if min(region.width, region.height) >= 16:
+        if min(region.width, region.height) >= MIN_CROP_SIDE:
             return region
     raise OptionError(f"crop: {crop!r} is not WIDTH:HEIGHT:X:Y, of 16x16 pixels or more")

@@ -14,10 +14,10 @@ THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
 NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
 SCANS = ("progressive", "interlaced", "top field first", "bottom field first", "field pictures")
-SOME_DAMAGE = 1e-3  # stands for a share that is small or unknown
-_FLAT_LEVELS = 5
+SOME_DAMAGE = 1e-3  # It stands for a damaged share of a picture that is small or unknown.
+_MAX_BLANK_LEVEL_RANGE = 5
 
-# The columns of Pictures.counts
+# These are the columns of Pictures.counts.
 COUNTED = ("intra", "forward", "backward", "both", "skipped", "concealed")
 INTRA, FORWARD, BACKWARD, BOTH, SKIPPED, CONCEALED = range(len(COUNTED))
 
@@ -50,16 +50,16 @@ class Pictures:
     estimated: NDArray[np.bool_]  # not parsed: the thumbnail is a blend of its neighbours'
     counts: NDArray[np.int32] | None = None  # macroblocks by COUNTED; compressed route only
 
-    # "dc"
+    # These come with the need "dc".
     luma: NDArray[np.float32] | None = None  # mean level of each 8x8 block
     chroma: NDArray[np.float32] | None = None  # mean Cb and Cr of each 16x16 block
-    # "macroblocks"
+    # These come with the need "macroblocks".
     macroblocks: NDArray[np.uint8] | None = None  # MacroblockType bits
     quantisers: NDArray[np.uint8] | None = None  # MPEG-2's quantiser_scale
     vectors: NDArray[np.float32] | None = None  # rows x columns x direction x (x, y), in pixels
     scans: NDArray[np.uint8] | None = None  # an index into SCANS
     repeated_fields: NDArray[np.int64] | None = None  # shown beyond the frame's own two
-    # "pixels" and "rgb"
+    # These come with the needs of their names.
     pixels: NDArray[np.uint8] | None = None  # luma at full size
     rgb: NDArray[np.uint8] | None = None
 
@@ -69,7 +69,7 @@ class Pictures:
     @cached_property
     def blank(self) -> NDArray[np.bool_]:
         """Which frames are of one flat level, such as black."""
-        return ranges(self.thumbnails) <= _FLAT_LEVELS
+        return ranges(self.thumbnails) <= _MAX_BLANK_LEVEL_RANGE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

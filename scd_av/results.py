@@ -1,10 +1,15 @@
 """The result of an analysis. Field names are those of the JSON."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
 SCHEMA = 1
 KINDS = ("cut", "dissolve", "fade", "wipe", "gradual")
+# A JSON object. Its values have no one type, and callers index into them freely.
+Document = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -52,13 +57,15 @@ class Source:
     frame_rate: str
     frames: int
     duration: float
-    start_time: float = 0.0  # of frame 0
+    start_time: float = 0.0  # This is when frame 0 is shown.
     stream: int | None = None
-    timecode: str | None = None  # of frame 0, where the file states one
+    timecode: str | None = None  # This is frame 0's, where the file states one.
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """The result of `analyze`. docs/formats.md explains each field."""
+
     source: Source
     detector: str
     route: str
@@ -67,13 +74,15 @@ class Analysis:
     warnings: tuple[str, ...] = ()
     damaged_frames: int = 0
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The JSON document, as plain dicts and lists."""
         return {"schema": SCHEMA} | as_plain(self)
 
 
-def as_plain(record: Any) -> dict[str, Any]:
-    return asdict(
-        record,
-        dict_factory=lambda items: {k: list(v) if isinstance(v, tuple) else v for k, v in items},
-    )
+def as_plain(record: "DataclassInstance") -> Document:
+    """A dataclass as JSON would give it back: with dicts for dataclasses and lists for tuples."""
+    return asdict(record, dict_factory=_with_lists)
+
+
+def _with_lists(members: list[tuple[str, object]]) -> Document:
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in members}

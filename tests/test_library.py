@@ -5,6 +5,7 @@ import gc
 import inspect
 import json
 import pickle
+import pydoc
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,8 @@ import typer
 
 import scd_av
 from helpers import media
-from scd_av.options import ImageSettings, Settings
+from scd_av.options import ROUTE_CHOICES, AnalyzeOptions, defaults
+from scd_av.routes.table import ROUTES
 from scd_av_cli.main import build_app
 
 ROOT = Path(__file__).parents[1]
@@ -59,11 +61,7 @@ def test_every_public_name_and_flag_is_in_the_manual():
 
 
 def test_the_command_and_the_library_have_the_same_defaults():
-    shared = {
-        field.name: field.default
-        for kind in (Settings, ImageSettings)
-        for field in dataclasses.fields(kind)
-    }
+    shared = defaults(AnalyzeOptions)
     for name in COMMANDS.keys() - {"export", "detectors"}:
         library = shared | {
             key: p.default for key, p in inspect.signature(getattr(scd_av, name)).parameters.items()
@@ -77,6 +75,28 @@ def test_the_command_and_the_library_have_the_same_defaults():
                 )
 
 
+@pytest.mark.parametrize("name", ["analyze", "batch", "split", "evaluate", "Analyzer"])
+def test_help_shows_and_explains_every_keyword(name):
+    item = getattr(scd_av, name)
+    keywords = inspect.signature(item).parameters
+    assert {"detector", "sensitivity", "threads"} <= keywords.keys()
+    text = pydoc.render_doc(item, renderer=pydoc.plaintext)
+    assert [keyword for keyword in keywords if f"    {keyword}: " not in text] == []
+
+
+def test_an_unknown_keyword_is_refused(tmp_path, mpeg):
+    with pytest.raises(TypeError, match="min_shots"):
+        scd_av.analyze(mpeg, min_shots=1)
+    with pytest.raises(TypeError, match="per_shot"):
+        scd_av.split(mpeg, tmp_path, per_shot=2)
+    with pytest.raises(scd_av.OptionError, match="min_shots"):
+        scd_av.batch(mpeg, tmp_path, min_shots=1)
+
+
+def test_every_route_can_be_asked_for():
+    assert ("auto", *(route.name for route in ROUTES)) == ROUTE_CHOICES
+
+
 def test_a_plain_analysis_loads_no_extras(mpeg):
     code = "import scd_av, sys; scd_av.analyze(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.run(
@@ -84,6 +104,7 @@ def test_a_plain_analysis_loads_no_extras(mpeg):
     ).stdout.split()
     assert not {
         "jinja2",
+        "PIL",
         "distributed",
         "opentimelineio",
         "torch",

@@ -1,25 +1,37 @@
-"""The analyser: packets in, transitions and shots out."""
+"""`Analyzer`: the pass over a stream, for callers who demux it themselves."""
 
-from typing import Any, Self
+from typing import Self, Unpack
 
+from av import Packet
 from av.video.stream import VideoStream
 
-from scd_av.analysis.stream_pass import LIVE_BATCH_FRAMES, StreamPass
-from scd_av.options import Settings
+from scd_av.analysis.stream_pass import StreamPass
+from scd_av.options import ShotOptions, complete, spell_out_options
 from scd_av.results import Analysis, Transition
 
 
 class Analyzer:
     """Finds transitions in the packets of a PyAV video stream, inside a loop of your own.
 
-    `options` are those of `analyze` that decide the shots. Neither the packets nor the stream's
-    decoder are changed, so they can still be muxed or decoded.
+    Neither the packets nor the stream's decoder are changed, so they can still be muxed or decoded.
     """
 
-    def __init__(self, stream: VideoStream, **options: Any) -> None:
-        self._name, self._index = stream.container.name, stream.index
-        self._run = StreamPass(stream, Settings(**options), batch_frames=LIVE_BATCH_FRAMES)
-        self._finished = self._closed = False
+    @spell_out_options
+    def __init__(self, stream: VideoStream, **options: Unpack[ShotOptions]) -> None:
+        """Prepare to analyse a stream.
+
+        Args:
+            stream: A video stream of an open input container.
+
+        Raises:
+            OptionError: An option is wrong.
+            InputError: The detector or the route that was asked for cannot read this codec.
+        """
+        self._name = stream.container.name
+        self._stream_index = stream.index
+        self._pass = StreamPass(stream, complete(ShotOptions, options), live=True)
+        self._finished = False
+        self._closed = False
 
     def __enter__(self) -> Self:
         return self
@@ -27,33 +39,54 @@ class Analyzer:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def feed(self, packet: Any) -> list[Transition]:
-        """Returns the transitions that have become certain. Other streams' packets are ignored."""
+    def feed(self, packet: Packet) -> list[Transition]:
+        """Take the next packet. Empty packets, and those of other streams, are ignored.
+
+        Returns:
+            The transitions that have become certain since the last call, often none.
+
+        Raises:
+            InputError: The pictures are too large, or the crop lies outside them.
+            ValueError: The analyser is closed.
+        """
         self._check_open()
-        wanted = packet.size and packet.stream_index == self._index and not self._run.done
-        return self._run.feed(packet) if wanted else []
+        if not packet.size or packet.stream_index != self._stream_index or self._pass.done:
+            return []
+        return self._pass.feed(packet)
 
     def finish(self) -> list[Transition]:
-        """Say that the stream has ended. Returns the remaining transitions."""
+        """Say that the stream has ended.
+
+        Returns:
+            The transitions that were still undecided.
+
+        Raises:
+            InputError: No picture could be read, or none lies between `start` and `end`.
+            ValueError: The analyser was closed before the stream ended.
+        """
         if self._finished:
             return []
         self._check_open()
         try:
-            found = self._run.finish()
+            found = self._pass.finish()
         finally:
             self.close()
         self._finished = True
         return found
 
     def result(self) -> Analysis:
-        """The whole analysis. It finishes the stream, if you have not."""
+        """The whole analysis. It calls `finish` if you have not.
+
+        Raises:
+            InputError: As `finish` does, or for damage if `strict` was set.
+        """
         self.finish()
-        return self._run.result(self._name, [])
+        return self._pass.result(self._name, [])
 
     def close(self) -> None:
         """Stop the worker threads. `finish` does so too."""
         self._closed = True
-        self._run.route.close()
+        self._pass.route.close()
 
     def _check_open(self) -> None:
         if self._closed:

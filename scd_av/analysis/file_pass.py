@@ -1,73 +1,95 @@
-"""`analyze`: runs the analyser over a file or a pipe, then writes the files asked for."""
+"""Runs the pass over a whole file or pipe, and hands on what later steps need from it."""
 
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# Deeper in our chain of imports, numpy's own would cross the end of a block of CPython's frame
-# stack some 1,700 times, and map and unmap memory at each: a tenth of start-up.
-import numpy  # noqa: F401
-
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.analysis.stream_pass import LIVE_BATCH_FRAMES, StreamPass
 from scd_av.media.input.container import Input
-from scd_av.options import FilePath, Progress, Settings
+from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.timeline import Timeline
+from scd_av.options import FileOptions, FilePath, Progress
 from scd_av.results import Analysis, Shot
-from scd_av.routes.protocol import Request, Route
+
+
+@dataclass(frozen=True)
+class FrameLog:
+    """What stills, clips, scores and reports need to know of each frame."""
+
+    timeline: Timeline  # When it is shown.
+    index: FrameIndex  # Where it lies in the stream.
+    statistics: FrameStatistics  # What it looks like, and how it scored.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An analysis, and what the files and figures made from it need besides."""
-
     analysis: Analysis
-    route: Route
-    trace: FrameStatistics | None
-    demux_seconds: float
+    frame_log: FrameLog | None  # It is kept only on request, as it grows with the video.
+    demux_seconds: float  # It is measured only on request, as that takes time itself.
     detect_seconds: float
 
 
 def run(
     path: FilePath,
-    stream: int | None,
-    settings: Settings,
+    options: FileOptions,
     *,
-    traced: bool = False,
-    timed: bool = False,
+    log_frames: bool = False,
+    time_demuxing: bool = False,
     progress: Progress | None = None,
     on_shot: Callable[[Shot], None] | None = None,
 ) -> Outcome:
-    trace = FrameStatistics() if traced else None
-    with Input(path, stream) as source:
+    statistics = FrameStatistics() if log_frames else None
+    stopwatch = Stopwatch()
+    with Input(path, options["stream"]) as source:
         live = on_shot is not None and source.is_pipe
-        analyser = StreamPass(
-            source.stream, settings, trace, LIVE_BATCH_FRAMES if live else Request.batch_frames
-        )
-        timeline, frames, told = analyser.route.timeline, 0, 0
-        stopwatch, source.on_read_error = Stopwatch(), analyser.note_read_error
-
-        def tell(share: float | None) -> None:
-            nonlocal told
-            if progress:
-                progress(len(timeline), share)
-            while on_shot and told < len(analyser.shots):
-                told += 1
-                on_shot(analyser.shots[told - 1])
-
+        stream_pass = StreamPass(source.stream, options, statistics, live=live)
+        source.on_read_error = stream_pass.note_read_error
+        route = stream_pass.route
+        reporter = _Reporter(stream_pass, progress, on_shot)
         try:
-            packets = source.unframed() if analyser.route.name == "compressed" else source.packets()
-            watched = progress or on_shot
-            for packet in stopwatch.timing(packets) if timed else packets:
-                found = analyser.feed(packet)
-                if watched and (found or len(timeline) >= frames + LIVE_BATCH_FRAMES):
-                    frames = len(timeline)
-                    tell(source.share_read())
-                if analyser.done:
+            pieces = stream_pass.route_entry.pieces(source)
+            for piece in stopwatch.timing(pieces) if time_demuxing else pieces:
+                found = stream_pass.feed(piece)
+                if (progress or on_shot) and (found or reporter.is_due()):
+                    reporter.report(source.share_read())
+                if stream_pass.done:
                     break
-            analyser.finish()
+            stream_pass.finish()
         finally:
-            analyser.route.close()
-        tell(1.0)
-        analysis = analyser.result(os.fspath(path), source.warnings)
-    return Outcome(analysis, analyser.route, trace, stopwatch.seconds, analyser.detect_seconds)
+            route.close()
+        reporter.report(1.0)
+        analysis = stream_pass.result(os.fspath(path), source.warnings)
+    frame_log = None
+    if statistics is not None and route.index is not None:
+        frame_log = FrameLog(route.timeline, route.index, statistics)
+    return Outcome(analysis, frame_log, stopwatch.seconds, stream_pass.detect_seconds)
+
+
+class _Reporter:
+    """Tells the caller how far the pass has come, and each shot once."""
+
+    def __init__(
+        self,
+        stream_pass: StreamPass,
+        progress: Progress | None,
+        on_shot: Callable[[Shot], None] | None,
+    ) -> None:
+        self._pass = stream_pass
+        self._progress = progress
+        self._on_shot = on_shot
+        self._frames_reported = 0
+        self._shots_reported = 0
+
+    def is_due(self) -> bool:
+        return len(self._pass.route.timeline) >= self._frames_reported + LIVE_BATCH_FRAMES
+
+    def report(self, share_read: float | None) -> None:
+        self._frames_reported = len(self._pass.route.timeline)
+        if self._progress:
+            self._progress(self._frames_reported, share_read)
+        if self._on_shot:
+            for shot in self._pass.shots[self._shots_reported :]:
+                self._shots_reported += 1
+                self._on_shot(shot)

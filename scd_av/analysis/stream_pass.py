@@ -1,8 +1,9 @@
-"""The analyser: packets in, transitions and shots out."""
+"""One pass over one stream: packets in, transitions and shots out."""
 
 import time
 from bisect import bisect_left
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
 
 from av.video.stream import VideoStream
 
@@ -10,182 +11,246 @@ from scd_av.analysis.damage import DamageLog
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.shots import ShotRules
 from scd_av.detectors import registry
+from scd_av.detectors.protocol import AcceptsEstimates, GivesScores
 from scd_av.errors import NO_PICTURES, OptionError, UnsupportedStreamError
 from scd_av.formatting import counted
 from scd_av.media.input import facts
-from scd_av.options import Settings, parse_crop, spare_decoder_threads, thread_count
+from scd_av.options import ShotOptions, parse_crop, spare_decoder_threads, thread_count
 from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
 from scd_av.results import KINDS, Analysis, Shot, Source, Transition
-from scd_av.routes.protocol import CONTEXT_FRAMES, Request
-from scd_av.routes.table import open_route
+from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request
+from scd_av.routes.table import choose_route
 
+# Someone who waits for each shot gets batches this small.
 LIVE_BATCH_FRAMES = 16
 
 
 class StreamPass:
-    """One pass over one stream. `Analyzer` is its public face, and `analyze` adds the files."""
+    """Joins a route, a detector, the damage check and the shot rules.
+
+    `Analyzer` is its public face, and `file_pass` runs it over a whole file.
+    """
 
     def __init__(
         self,
         stream: VideoStream,
-        settings: Settings,
-        trace: FrameStatistics | None = None,
-        batch_frames: int = Request.batch_frames,
+        options: ShotOptions,
+        statistics: FrameStatistics | None = None,
+        *,
+        live: bool = False,
     ) -> None:
-        self._settings, self._trace = settings, trace
-        self._detector = registry.create_for(settings)
-        self._start = parse_position(settings.start, "start")
-        self._end = parse_position(settings.end, "end")
-        # Damage in a picture that is not parsed may go unseen, so a strict run parses them all.
-        exact = settings.exhaustive or settings.strict
-        request = Request(
-            needs=frozenset(self._detector.needs),
-            threads=thread_count(settings.threads),
-            spare_decoder_threads=spare_decoder_threads(settings.threads),
-            crop=parse_crop(settings.crop),
-            approximate=getattr(self._detector, "accepts_estimates", False) and not exact,
-            start=self._start,
-            keep_index=trace is not None,
-            batch_frames=batch_frames,
+        self._options = options
+        self._statistics = statistics
+        self._detector = registry.create_for(options)
+        self._scorer = self._detector if isinstance(self._detector, GivesScores) else None
+        self._start = parse_position(options["start"], "start")
+        self._end = parse_position(options["end"], "end")
+        request = self._request(live)
+        self.route_entry = choose_route(
+            stream, options["route"], request.needs, options["detector"]
         )
-        self.route = open_route(stream, settings.route, request, settings.detector)
-        self._codec, self._stream_index = facts.codec_name(stream), stream.index
+        self.route = self.route_entry.open(stream, request)
+        self._codec = facts.codec_name(stream)
+        self._stream_index = stream.index
         self._damage = DamageLog()
-        self._blank = bytearray()  # a byte for each frame that has been summarised
-        self._rules: ShotRules | None = None
-        self._first = 0
-        self._limit: int | None = None  # the frame that `end` names, once it is known
-        self._reported = 0
-        self._read_errors: list[int] = []  # by the frames numbered at the time
-        self.done = False  # nothing more can change the result
+        self._blank = bytearray()  # It has a byte for each frame that has been summarised.
+        self._rules: ShotRules | None = None  # They begin when the start of the range has come.
+        self._start_frame = 0
+        self._end_frame: int | None = None  # It is known when the end of the range has come.
+        self._transitions_returned = 0
+        self._read_errors: list[int] = []  # Each is the count of frames numbered at the time.
+        self.done = False  # It turns true when no more packets can change the result.
         self.detect_seconds = 0.0
+
+    def _request(self, live: bool) -> Request:
+        options = self._options
+        # Damage in a picture that is not read may go unseen, so a strict run reads them all.
+        exhaustive = options["exhaustive"] or options["strict"]
+        accepts_estimates = (
+            isinstance(self._detector, AcceptsEstimates) and self._detector.accepts_estimates
+        )
+        return Request(
+            needs=frozenset(self._detector.needs),
+            threads=thread_count(options["threads"]),
+            spare_decoder_threads=spare_decoder_threads(options["threads"]),
+            crop=parse_crop(options["crop"]),
+            approximate=accepts_estimates and not exhaustive,
+            start=self._start,
+            keep_index=self._statistics is not None,
+            batch_frames=LIVE_BATCH_FRAMES if live else Request.batch_frames,
+        )
 
     @property
     def shots(self) -> list[Shot]:
+        """Those that have become certain."""
         return self._rules.shots if self._rules else []
 
-    def feed(self, packet: Any) -> list[Transition]:
-        batches = self.route.feed(packet)
+    def feed(self, piece: Piece) -> list[Transition]:
+        """Returns the transitions that have become certain."""
+        batches = self.route.feed(piece)
         return self._take(batches) if batches else []
 
     def note_read_error(self) -> None:
         self._read_errors.append(len(self.route.timeline))
 
     def finish(self) -> list[Transition]:
+        """The stream has ended. Returns the remaining transitions."""
         found = self._take(self.route.finish())
         self.route.close()
         timeline = self.route.timeline
         if not len(timeline):
             raise UnsupportedStreamError(NO_PICTURES)
         self._accept(self._detect(self._detector.finish))
-        if self._rules is None or self._first >= self._frames:
+        if self._rules is None or self._start_frame >= self._frame_count:
             raise UnsupportedStreamError(
                 f"no frames lie between start and end; those read run from "
                 f"{clock(timeline.time(0))} to {clock(timeline.time(len(timeline)))}"
             )
-        self._rules.finish(self._frames)
-        return found + self._news()
+        self._rules.finish(self._frame_count)
+        return found + self._new_transitions()
 
-    def result(self, path: str, warnings: list[str]) -> Analysis:
-        assert self._rules is not None and self.route.size is not None
-        when, rate = self.route.timeline.time, self.route.frame_rate
-        damaged = self._damage.count(self._first, self._frames)
-        harm = [self._damage.describe(self._first, self._frames, when)] if damaged else []
-        # Numbering trails reading by up to a batch.
-        earliest = self._first - Request.batch_frames
-        if errors := [n for n in self._read_errors if earliest <= n <= self._frames]:
-            places = counted(len(errors), "place")
-            harm.append(f"the container is damaged in {places}, after {clock(when(errors[0]))}")
-        if harm and self._settings.strict:
-            raise UnsupportedStreamError("; ".join(harm))
+    def result(self, path: str, input_warnings: list[str]) -> Analysis:
+        """The analysis, after `finish`."""
+        assert self._rules is not None
+        warnings = list(input_warnings)
+        damage = self._describe_damage()
+        if damage and self._options["strict"]:
+            raise UnsupportedStreamError(damage)
+        if damage:
+            warnings.append(damage)
         return Analysis(
-            Source(
-                path,
-                self._codec,
-                *self.route.size,
-                frame_rate=f"{rate.numerator}/{rate.denominator}",
-                frames=self._frames,
-                duration=float(when(self._frames) - when(0)),
-                start_time=float(when(0)),
-                stream=self._stream_index,
-                timecode=self.route.timecode,
-            ),
-            self._settings.detector,
-            self.route.name,
-            tuple(self._rules.transitions),
-            tuple(self._rules.shots),
-            tuple(warnings + ["; ".join(harm)] * bool(harm)),
-            damaged,
+            source=self._describe_source(path),
+            detector=self._options["detector"],
+            route=self.route_entry.name,
+            transitions=tuple(self._rules.transitions),
+            shots=tuple(self._rules.shots),
+            warnings=tuple(warnings),
+            damaged_frames=self._damage.count(self._start_frame, self._frame_count),
         )
 
+    def _describe_source(self, path: str) -> Source:
+        assert self.route.size is not None
+        width, height = self.route.size
+        rate = self.route.frame_rate
+        time_of = self.route.timeline.time
+        return Source(
+            path=path,
+            codec=self._codec,
+            width=width,
+            height=height,
+            frame_rate=f"{rate.numerator}/{rate.denominator}",
+            frames=self._frame_count,
+            duration=float(time_of(self._frame_count) - time_of(0)),
+            start_time=float(time_of(0)),
+            stream=self._stream_index,
+            timecode=self.route.timecode,
+        )
+
+    def _describe_damage(self) -> str:
+        """One line about the damage within the range, which is empty if there is none."""
+        time_of = self.route.timeline.time
+        parts = []
+        if self._damage.count(self._start_frame, self._frame_count):
+            parts.append(self._damage.describe(self._start_frame, self._frame_count, time_of))
+        # Frames get their numbers up to a batch after they are read.
+        earliest = self._start_frame - Request.batch_frames
+        errors = [frame for frame in self._read_errors if earliest <= frame <= self._frame_count]
+        if errors:
+            places = counted(len(errors), "place")
+            parts.append(f"the container is damaged in {places}, after {clock(time_of(errors[0]))}")
+        return "; ".join(parts)
+
     @property
-    def _frames(self) -> int:
-        return len(self._blank) if self._limit is None else self._limit
+    def _frame_count(self) -> int:
+        """The frames so far, or up to the end of the range."""
+        return len(self._blank) if self._end_frame is None else self._end_frame
 
     def _take(self, batches: list[Pictures]) -> list[Transition]:
         for pictures in batches:
-            self._blank += bytes(pictures.first - len(self._blank)) + pictures.blank.tobytes()
+            frames_only_counted = pictures.first - len(self._blank)
+            self._blank += bytes(frames_only_counted) + pictures.blank.tobytes()
             self._locate_range()
             self._damage.add(pictures)
-            if self._trace:
-                self._trace.add(pictures)
-            self._accept(self._detect(self._detector.feed, pictures))
+            if self._statistics:
+                self._statistics.add(pictures)
+            self._accept(self._detect(partial(self._detector.feed, pictures)))
             if self._rules:
-                self._rules.advance(self._frames)
-        self.done = self._limit is not None and len(self._blank) >= self._limit + CONTEXT_FRAMES
-        return self._news()
+                self._rules.advance(self._frame_count)
+        if self._end_frame is not None:
+            self.done = len(self._blank) >= self._end_frame + CONTEXT_FRAMES
+        return self._new_transitions()
 
-    def _detect(self, method: Any, *pictures: Pictures) -> list[Transition]:
+    def _detect(self, step: Callable[[], Iterable[Transition]]) -> list[Transition]:
+        """Run a step of the detector. Whatever goes wrong in a plug-in is blamed on it by name."""
         began = time.thread_time()
         try:
-            found = list(method(*pictures))
-            scores: Any = getattr(self._detector, "take_scores", list)()
-            if any(t.kind not in KINDS or t.end < t.start for t in found):
+            found = list(step())
+            scores = self._scorer.take_scores() if self._scorer is not None else ()
+            if any(item.kind not in KINDS or item.end < item.start for item in found):
                 raise ValueError("it reported an unknown kind, or an end before a start")
         except Exception as error:
-            if self._settings.detector in registry.BUILT_IN:
+            name = self._options["detector"]
+            if name in registry.BUILT_IN:
                 raise
-            raise OptionError(registry.broken(self._settings.detector, error)) from error
+            raise OptionError(registry.describe_failure(name, error)) from error
         self.detect_seconds += time.thread_time() - began
-        if self._trace:
-            self._trace.add_scores(scores)
+        if self._statistics:
+            self._statistics.add_scores(scores)
         return found
 
     def _frame_at(self, position: Position) -> int | None:
-        """The first frame at or after a position, if it has come."""
-        when, count = self.route.timeline.time, len(self._blank)
-        frame = bisect_left(range(count), True, key=lambda n: position.reached_by(n, when(n)))
+        """The first frame at or after a position, or None if that has not come yet."""
+        count = len(self._blank)
+
+        def is_reached(frame: int) -> bool:
+            return position.reached_by(frame, self.route.timeline.time(frame))
+
+        frame = bisect_left(range(count), True, key=is_reached)
         return frame if frame < count else None
 
     def _locate_range(self) -> None:
-        if self._end and self._limit is None:
-            self._limit = self._frame_at(self._end)
-        if (
-            self._rules is None
-            and (first := self._frame_at(self._start) if self._start else 0) is not None
-        ):
-            self._first = first
-            self._rules = ShotRules(
-                first,
-                self.route.timeline.time,
-                lambda start, end: self._blank.count(1, start, end),
-                min_shot=parse_position(self._settings.min_shot, "min-shot"),
-                max_shot=parse_position(self._settings.max_shot, "max-shot"),
-                drop_short=self._settings.short_shots == "drop",
-            )
+        if self._end and self._end_frame is None:
+            self._end_frame = self._frame_at(self._end)
+        if self._rules is not None:
+            return
+        start_frame = self._frame_at(self._start) if self._start else 0
+        if start_frame is None:
+            return
+        self._start_frame = start_frame
+        self._rules = ShotRules(
+            start_frame,
+            self.route.timeline.time,
+            lambda start, end: self._blank.count(1, start, end),
+            min_shot=parse_position(self._options["min_shot"], "min-shot"),
+            max_shot=parse_position(self._options["max_shot"], "max-shot"),
+            drop_short=self._options["short_shots"] == "drop",
+        )
 
     def _accept(self, found: list[Transition]) -> None:
-        when = self.route.timeline.time
+        """Give times to the transitions that are not damage, and pass them to the shot rules."""
+        if self._rules is None:
+            return
+        time_of = self.route.timeline.time
         for transition in found:
-            if self._rules and not self._damage.explains(transition):
-                # A plug-in's numbers may be numpy's, which JSON cannot hold.
-                start, end = max(int(transition.start), 0), max(int(transition.end), 0)
-                begins, ends = float(when(start)), float(when(end))
-                sureness = float(transition.confidence)
-                self._rules.add(Transition(transition.kind, start, end, begins, sureness, ends))
+            if self._damage.explains(transition):
+                continue
+            # A plug-in's numbers may be numpy's, which JSON cannot hold.
+            start = max(int(transition.start), 0)
+            end = max(int(transition.end), 0)
+            timed = Transition(
+                transition.kind,
+                start,
+                end,
+                time=float(time_of(start)),
+                confidence=float(transition.confidence),
+                end_time=float(time_of(end)),
+            )
+            self._rules.add(timed)
 
-    def _news(self) -> list[Transition]:
-        news = self._rules.transitions[self._reported :] if self._rules else []
-        self._reported += len(news)
-        return news
+    def _new_transitions(self) -> list[Transition]:
+        if self._rules is None:
+            return []
+        new = self._rules.transitions[self._transitions_returned :]
+        self._transitions_returned += len(new)
+        return new

@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 from scd_av.analysis import file_pass
 from scd_av.analysis.stopwatch import Stopwatch
@@ -14,15 +15,19 @@ from scd_av.files import outputs
 from scd_av.media.input.container import Input, is_pipe
 from scd_av.media.input.decoder import decode_quietly, drain, limit
 from scd_av.options import (
+    DEFAULT_DETECTOR,
     TOLERANCE,
+    FileOptions,
     FilePath,
-    ImageSettings,
+    ImageOptions,
     Progress,
-    Settings,
     check_range,
+    complete,
+    defaults,
     thread_count,
 )
-from scd_av.results import Source, Transition, as_plain
+from scd_av.results import Analysis, Document, Source, Transition, as_plain
+from scd_av.routes.table import ROUTES
 from scd_av.scoring.labels import Label, read_labels
 from scd_av.scoring.matching import Score, score
 
@@ -42,33 +47,39 @@ class Method:
     detect: float
     frames_per_second: float
     times_real_time: float
-    speed_up: float  # in wall time, over the bare decode
+    speed_up: float  # It is in wall time, over the bare decode.
     transitions: int | None
-    agreement: float | None  # F1 against the default detector's transitions
+    agreement: float | None  # It is F1 against the default detector's transitions.
     score: Score | None
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The result of `compare`: the bare decode, then each method."""
+
     source: Source
     threads: int
     methods: tuple[Method, ...]
     warnings: tuple[str, ...]
 
-    def rows(self) -> list[dict[str, Any]]:
-        scored = any(method.score for method in self.methods)
-        blank = dict.fromkeys(Score().to_dict()) if scored else {}
-        return [
-            {
-                k: round(v, 5) if isinstance(v, float) else v
-                for k, v in vars(method).items()
-                if k != "score"
-            }
-            | (method.score.to_dict() if method.score else blank)
-            for method in self.methods
-        ]
+    def rows(self) -> list[Document]:
+        """The rows of the command's CSV."""
+        has_scores = any(method.score for method in self.methods)
+        rows = []
+        for method in self.methods:
+            row = {}
+            for name, value in vars(method).items():
+                row[name] = round(value, 5) if isinstance(value, float) else value
+            del row["score"]
+            if method.score:
+                row |= method.score.to_dict()
+            elif has_scores:
+                row |= dict.fromkeys(Score().to_dict())
+            rows.append(row)
+        return rows
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """The command's JSON."""
         return {
             "source": as_plain(self.source),
             "threads": self.threads,
@@ -78,10 +89,19 @@ class Comparison:
 
 
 class _Work(NamedTuple):
+    """What one run did. A bare decode looks for no transitions."""
+
+    name: str
     route: str
-    demux: float
-    detect: float = 0.0
+    demux_seconds: float
+    detect_seconds: float = 0.0
     transitions: tuple[Transition, ...] | None = None
+
+
+class _Timing(NamedTuple):
+    wall: float
+    cpu: float
+    work: _Work
 
 
 def compare(
@@ -96,82 +116,142 @@ def compare(
     html: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Time a bare decode and each detector (by default, all that are built in) on one file."""
+    """Time a bare decode and each detector on one file.
+
+    Args:
+        path: A video file. It is read many times, so it cannot be a pipe.
+        detectors: The methods to time. By default they are all that are built in.
+        truth: A file of labels to score each method against.
+        tolerance: How many frames a report may lie from its label.
+        repeat: Each time is the median of this many runs.
+        stream: The video stream, by FFmpeg's index. By default it is the one FFmpeg ranks best.
+        threads: The threads that every run gets. By default it is the cores, up to 8.
+        html: A file in which to write a self-contained report.
+        progress: Called after each method, with the frames read and the share of the methods done.
+
+    Returns:
+        Each method's times and findings. One that cannot read this video is named in a warning.
+
+    Raises:
+        OptionError: An option is wrong.
+        InputError: The video or the labels cannot be read.
+        OutputError: The report cannot be written, or would overwrite an input.
+    """
     check_range("repeat", repeat, 1, 1000)
     check_range("tolerance", tolerance, 0, 10_000)
     threads = thread_count(threads)
     if is_pipe(path):
         raise OptionError("compare reads a file many times, which a pipe does not allow")
-    plans = [Settings(detector=name, threads=threads) for name in detectors or registry.BUILT_IN]
-    for plan in plans:
-        registry.create_for(plan)
+    default_options = complete(FileOptions, {"stream": stream, "threads": threads})
+    variants: list[FileOptions] = [
+        {**default_options, "detector": name} for name in detectors or registry.BUILT_IN
+    ]
+    for options in variants:
+        registry.create_for(options)
     labels = None if truth is None else read_labels(truth)
-    outputs.check_files([html], [path, *filter(None, [truth])])
+    outputs.check_files([html], [path] if truth is None else [path, truth])
 
     # This run is not timed. It warms the file cache, and is what the others agree with or not.
-    outcome = file_pass.run(path, stream, Settings(threads=threads), traced=html is not None)
-    source, warnings = outcome.analysis.source, list(outcome.analysis.warnings)
-    default = [Label(t.start, t.end, t.kind) for t in outcome.analysis.transitions]
-    if outcome.analysis.route == "compressed" and plans[0].detector == Settings.detector:
-        plans.insert(1, replace(plans[0], route="decoded"))
+    outcome = file_pass.run(path, default_options, log_frames=html is not None)
+    reference = outcome.analysis
+    source = reference.source
+    if variants[0]["detector"] == DEFAULT_DETECTOR:
+        variants[1:1] = _other_routes(default_options, reference)
+    jobs = [partial(_decode, path, stream, threads)]
+    jobs += [partial(_detect, path, options) for options in variants]
 
     methods: list[Method] = []
-    for done, settings in enumerate([None, *plans], 1):
+    warnings = list(reference.warnings)
+    for done, job in enumerate(jobs, 1):
         try:
-            wall, cpu, work = _median_run(_job(path, stream, threads, settings), repeat)
+            timing = _median_timing(job, repeat)
         except InputError as error:
             warnings.append("left out: " + str(error).removeprefix(f"{source.path}: "))
             continue
-        found = work.transitions
-        agreement = None if found is None else score(default, found, tolerance).f1
-        methods.append(
-            Method(
-                settings.detector if settings else BARE_DECODE,
-                *(work.route, wall, cpu, work.demux, max(cpu - work.demux - work.detect, 0)),
-                work.detect,
-                frames_per_second=source.frames / wall,
-                times_real_time=source.duration / wall,
-                speed_up=methods[0].wall / wall if methods else 1.0,
-                transitions=None if found is None else len(found),
-                agreement=1.0 if found == () and not default else agreement,
-                score=None if found is None or labels is None else score(labels, found, tolerance),
-            )
-        )
+        bare_wall = methods[0].wall if methods else timing.wall
+        methods.append(_method(timing, bare_wall, reference, labels, tolerance))
         if progress:
-            progress(done * repeat * source.frames, done / (len(plans) + 1))
+            progress(done * repeat * source.frames, done / len(jobs))
     comparison = Comparison(source, threads, tuple(methods), tuple(warnings))
-    if html is not None:
-        illustrate(outcome, threads, ImageSettings(), html=html, comparison=comparison)
+    if outcome.frame_log is not None:
+        images = defaults(ImageOptions)
+        illustrate(reference, outcome.frame_log, images, threads, html=html, comparison=comparison)
     return comparison
 
 
-def _median_run(job: Callable[[], _Work], repeat: int) -> tuple[float, float, _Work]:
-    runs = []
+def _other_routes(options: FileOptions, reference: Analysis) -> list[FileOptions]:
+    """The same options on each route that could have read the video, but was not chosen."""
+    return [
+        {**options, "route": route.name}
+        for route in ROUTES
+        if route.name != reference.route and route.reads_codec(reference.source.codec)
+    ]
+
+
+def _method(
+    timing: _Timing,
+    bare_wall: float,
+    reference: Analysis,
+    labels: list[Label] | None,
+    tolerance: int,
+) -> Method:
+    work = timing.work
+    found = work.transitions
+    return Method(
+        name=work.name,
+        route=work.route,
+        wall=timing.wall,
+        cpu=timing.cpu,
+        demux=work.demux_seconds,
+        read=max(timing.cpu - work.demux_seconds - work.detect_seconds, 0),
+        detect=work.detect_seconds,
+        frames_per_second=reference.source.frames / timing.wall,
+        times_real_time=reference.source.duration / timing.wall,
+        speed_up=bare_wall / timing.wall,
+        transitions=None if found is None else len(found),
+        agreement=None if found is None else _agreement(reference.transitions, found, tolerance),
+        score=None if found is None or labels is None else score(labels, found, tolerance),
+    )
+
+
+def _agreement(
+    reference: Sequence[Transition], found: Sequence[Transition], tolerance: int
+) -> float | None:
+    if not reference and not found:
+        return 1.0
+    labels = [Label(transition.start, transition.end, transition.kind) for transition in reference]
+    return score(labels, found, tolerance).f1
+
+
+def _median_timing(job: Callable[[], _Work], repeat: int) -> _Timing:
+    timings = []
     for _ in range(repeat):
-        wall, cpu = time.perf_counter(), time.process_time()
+        wall_before = time.perf_counter()
+        cpu_before = time.process_time()
         work = job()
-        runs.append((time.perf_counter() - wall, time.process_time() - cpu, work))
-    return sorted(runs, key=lambda run: run[0])[(repeat - 1) // 2]
+        wall = time.perf_counter() - wall_before
+        timings.append(_Timing(wall, time.process_time() - cpu_before, work))
+    timings.sort(key=lambda timing: timing.wall)
+    return timings[(repeat - 1) // 2]
 
 
-def _job(
-    path: FilePath, stream: int | None, threads: int, settings: Settings | None
-) -> Callable[[], _Work]:
-    def decode() -> _Work:
-        stopwatch = Stopwatch()
-        with Input(path, stream) as source:
-            context = limit(source.stream.codec_context, threads)
-            for packet in stopwatch.timing(source.packets()):
-                decode_quietly(context, packet)
-            drain(context)
-        return _Work("decoded", stopwatch.seconds)
+def _decode(path: FilePath, stream: int | None, threads: int) -> _Work:
+    stopwatch = Stopwatch()
+    with Input(path, stream) as source:
+        context = limit(source.stream.codec_context, threads)
+        for packet in stopwatch.timing(source.packets()):
+            decode_quietly(context, packet)
+        drain(context)
+    return _Work(BARE_DECODE, "decoded", stopwatch.seconds)
 
-    def detect() -> _Work:
-        assert settings is not None
-        outcome = file_pass.run(path, stream, settings, timed=True)
-        analysis = outcome.analysis
-        return _Work(
-            analysis.route, outcome.demux_seconds, outcome.detect_seconds, analysis.transitions
-        )
 
-    return detect if settings else decode
+def _detect(path: FilePath, options: FileOptions) -> _Work:
+    outcome = file_pass.run(path, options, time_demuxing=True)
+    analysis = outcome.analysis
+    return _Work(
+        analysis.detector,
+        analysis.route,
+        outcome.demux_seconds,
+        outcome.detect_seconds,
+        analysis.transitions,
+    )

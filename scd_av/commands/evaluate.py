@@ -1,34 +1,46 @@
 """`evaluate`: scores a detector on a clip or a folder, against the labels beside each clip."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from scd_av.commands.analyze import analyze
 from scd_av.errors import InputError, OptionError
 from scd_av.formatting import counted
-from scd_av.options import TOLERANCE, FilePath, Progress, Settings, check_range
-from scd_av.scoring.labels import clips_in, labels_beside, read_labels
+from scd_av.options import (
+    TOLERANCE,
+    DetectionOptions,
+    FilePath,
+    Progress,
+    check_range,
+    complete,
+    spell_out_options,
+)
+from scd_av.results import Document
+from scd_av.scoring.labels import Label, clips_in, labels_beside, read_labels
 from scd_av.scoring.matching import Score, score
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The result of `evaluate`: a score for each clip, by its path."""
+
     detector: str
     tolerance: int
-    clips: dict[str, Score]  # by path
+    clips: dict[str, Score]
     warnings: tuple[str, ...]
 
     @property
     def total(self) -> Score:
         return sum(self.clips.values(), Score())
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Document]:
+        """The rows of the command's CSV."""
         return [{"path": path} | result.to_dict() for path, result in self.clips.items()]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """The command's JSON."""
         return {
             "detector": self.detector,
             "tolerance": self.tolerance,
@@ -38,51 +50,63 @@ class Evaluation:
         }
 
 
+@spell_out_options
 def evaluate(
     path: FilePath,
     *,
     truth: FilePath | None = None,
     tolerance: int = TOLERANCE,
-    detector: str = Settings.detector,
-    parameters: Mapping[str, Any] | None = None,
-    sensitivity: float | None = None,
-    route: str = Settings.route,
-    exhaustive: bool = False,
-    threads: int | None = None,
     progress: Progress | None = None,
+    **options: Unpack[DetectionOptions],
 ) -> Evaluation:
-    """Score the transitions found in a clip, or in each labelled clip of a folder."""
+    """Score a detector against labels.
+
+    Args:
+        path: A clip, or a folder of clips. Each clip's labels lie beside it.
+        truth: The labels of a single clip, if they lie elsewhere.
+        tolerance: How many frames a report may lie from its label.
+        progress: Called after each clip, with the frames read and the share of the clips done.
+
+    Returns:
+        Each clip's score, their total, and warnings about doubtful labels.
+
+    Raises:
+        OptionError: An option is wrong.
+        InputError: There are no labels, or a clip or its labels cannot be read.
+    """
+    options = complete(DetectionOptions, options)
     check_range("tolerance", tolerance, 0, 10_000)
-    pairs, warnings = _find_labels(Path(path), truth)
+    label_paths, warnings = _find_labels(Path(path), truth)
     # All the labels are read first, so that a bad line does not waste a long run.
-    truths = {clip: read_labels(labels) for clip, labels in pairs.items()}
-    scores, frames = {}, 0
-    for done, (clip, labels) in enumerate(truths.items(), 1):
-        analysis = analyze(
-            clip,
-            detector=detector,
-            parameters=parameters,
-            sensitivity=sensitivity,
-            route=route,
-            exhaustive=exhaustive,
-            threads=threads,
-        )
+    labels_by_clip = {clip: read_labels(file) for clip, file in label_paths.items()}
+    scores = {}
+    frames = 0
+    for done, (clip, labels) in enumerate(labels_by_clip.items(), 1):
+        analysis = analyze(clip, **options)
         scores[str(clip)] = score(labels, analysis.transitions, tolerance)
         warnings += [f"{clip}: {warning}" for warning in analysis.warnings]
-        if beyond := sum(label.start > analysis.source.frames for label in labels):
-            warnings.append(f"{pairs[clip]}: {counted(beyond, 'label')} past the last frame")
-        if repeats := len(labels) - len(set(labels)):
-            warnings.append(f"{pairs[clip]}: {counted(repeats, 'label')} given twice")
-        if not pairs[clip].stat().st_size:
-            warnings.append(f"{pairs[clip]}: it is empty, which is taken to mean no transitions")
+        warnings += _label_warnings(label_paths[clip], labels, analysis.source.frames)
         frames += analysis.source.frames
         if progress:
-            progress(frames, done / len(truths))
-    return Evaluation(detector, tolerance, scores, tuple(warnings))
+            progress(frames, done / len(labels_by_clip))
+    return Evaluation(options["detector"], tolerance, scores, tuple(warnings))
+
+
+def _label_warnings(path: Path, labels: list[Label], frame_count: int) -> list[str]:
+    warnings = []
+    if past_the_end := sum(label.start > frame_count for label in labels):
+        warnings.append(f"{path}: {counted(past_the_end, 'label')} past the last frame")
+    if repeats := len(labels) - len(set(labels)):
+        warnings.append(f"{path}: {counted(repeats, 'label')} given twice")
+    if not path.stat().st_size:
+        warnings.append(f"{path}: it is empty, which is taken to mean no transitions")
+    return warnings
 
 
 def _find_labels(path: Path, truth: FilePath | None) -> tuple[dict[Path, Path], list[str]]:
-    if not os.path.exists(path):  # noqa: PTH110 (it raises for no name, however odd)
+    """Each clip with its file of labels, and a warning for each clip that has none."""
+    # Unlike Path.exists, this raises for no name, however odd.
+    if not os.path.exists(path):  # noqa: PTH110
         raise InputError(f"{path}: no such file or directory")
     if not path.is_dir():
         labels = Path(truth) if truth is not None else labels_beside(path)

@@ -4,7 +4,6 @@ import contextlib
 import os
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,10 @@ from scd_av.media.input.container import Input
 from scd_av.media.stills.images import encode_image
 from scd_av.options import FilePath, Progress
 from scd_av.pictures import MacroblockType, Picture
-from scd_av.results import as_plain
+from scd_av.results import Document, as_plain
 
-_LONGEST_PATTERN = 60
+_MAX_PATTERN_FRAMES = 60
+_FRAMES_BETWEEN_REPORTS = 64
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class PictureRow:
     time: float
     type: str
     bytes: int
-    quantiser: float | None  # the mean quantiser_scale
+    quantiser: float | None  # It is the mean quantiser_scale.
     intra: int | None
     forward: int | None
     backward: int | None
     both: int | None
     skipped: int | None
     concealed: int | None
-    motion: float | None  # the mean length of the vectors, in pixels
+    motion: float | None  # It is the mean length of the vectors, in pixels.
 
 
 @dataclass(frozen=True)
@@ -53,24 +53,28 @@ class StreamSummary:
     frames: int
     duration: float
     bit_rate: int
-    gop_pattern: str  # the commonest, in display order
+    gop_pattern: str  # It is the commonest, in display order.
     gop_length: int
     interlacing: str
     pulldown: str
     damaged_frames: int
-    missing: tuple[str, ...]  # the columns that this codec's side data cannot fill
+    missing: tuple[str, ...]  # This codec's side data cannot fill these columns.
 
 
 @dataclass(frozen=True)
 class Inspection:
+    """The result of `inspect`: the stream in sum, and a row for each picture."""
+
     summary: StreamSummary
     pictures: tuple[PictureRow, ...]
     warnings: tuple[str, ...]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Document]:
+        """The rows of the command's CSV."""
         return [dict(vars(row)) for row in self.pictures]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """The command's JSON."""
         warnings = list(self.warnings)
         return {"summary": as_plain(self.summary), "pictures": self.rows(), "warnings": warnings}
 
@@ -85,14 +89,34 @@ def inspect(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Inspection:
-    """Read every picture. `frame` keeps that one alone, and `image` draws its macroblocks."""
+    """Read what a video's side data says of every picture.
+
+    Args:
+        path: A video in any container, or "-" for standard input.
+        stream: The video stream, by FFmpeg's index. By default it is the one FFmpeg ranks best.
+        npz: A file in which to save the DC images, macroblock maps and vectors.
+        frame: Keep this frame alone, in the rows and in `npz`. The summary still covers them all.
+        image: A .jpg, .png or .webp file in which to draw the macroblocks of `frame`.
+        threads: The most threads to use. By default it is the cores, up to 8.
+        progress: Called with the frames read, and the share of the file that they are.
+
+    Returns:
+        A summary of the stream, and a row for each picture.
+
+    Raises:
+        OptionError: An option is wrong.
+        InputError: The video cannot be read, or has no such frame.
+        OutputError: An output cannot be written, or would overwrite the video.
+    """
     if image is not None and frame is None:
         raise OptionError("--image needs --frame, to say which picture to draw")
     if frame is not None and frame < 0:
         raise OptionError(f"frame must be 0 or more, not {frame}")
     image_format = "" if image is None else outputs.image_format_of(image)
     outputs.check_files([npz, image], [path])
-    rows, chosen, tally = [], None, _Tally()
+    rows = []
+    chosen = None
+    tally = _Tally()
     with Input(path, stream) as source, contextlib.ExitStack() as stack:
         arrays = None if npz is None else stack.enter_context(SideDataFile(npz))
         for picture in pictures_of(source, "auto", threads):
@@ -102,7 +126,7 @@ def inspect(
                 chosen = picture
                 if arrays:
                     arrays.add(picture)
-            if progress and picture.frame % 64 == 0:
+            if progress and picture.frame % _FRAMES_BETWEEN_REPORTS == 0:
                 progress(picture.frame, source.share_read())
         if chosen is None:
             raise UnsupportedStreamError(f"no frame {frame}; the last is {len(tally.types) - 1}")
@@ -118,55 +142,84 @@ def inspect(
 
 
 def _row(picture: Picture) -> PictureRow:
-    counts: list[Any] = [None] * 6
-    quantiser = motion = None
-    if picture.macroblocks is not None and picture.quantisers is not None:
-        tally = np.bincount(picture.macroblocks.ravel(), minlength=32).tolist()
-        kind = MacroblockType
-        counts = [tally[kind.INTRA], tally[kind.FORWARD], tally[kind.BACKWARD], tally[kind.BOTH]]
-        counts += [sum(tally[kind.SKIPPED : kind.CONCEALED]), tally[kind.CONCEALED]]
-        quantiser = round(int(picture.quantisers.sum()) / max(sum(counts[:5]), 1), 2)
-    if picture.vectors is not None:
-        lengths = np.hypot(picture.vectors[..., 0], picture.vectors[..., 1])
-        used = np.count_nonzero(lengths)
-        if picture.macroblocks is not None:
-            used = counts[1] + counts[2] + 2 * counts[3] + counts[4]
-            used += tally[MacroblockType.SKIPPED | MacroblockType.BOTH]
-        motion = round(float(lengths.sum()) / max(int(used), 1), 2)
-    time = round(float(picture.time), 6)
-    return PictureRow(picture.frame, time, picture.type, picture.size, quantiser, *counts, motion)  # type: ignore[call-arg]
+    counts = _count_macroblocks(picture.macroblocks)
+    quantiser = None
+    if counts and picture.quantisers is not None:
+        parsed = sum(counts.values()) - counts["concealed"]
+        quantiser = round(int(picture.quantisers.sum()) / max(parsed, 1), 2)
+    return PictureRow(
+        frame=picture.frame,
+        time=round(float(picture.time), 6),
+        type=picture.type,
+        bytes=picture.size,
+        quantiser=quantiser,
+        intra=counts.get("intra"),
+        forward=counts.get("forward"),
+        backward=counts.get("backward"),
+        both=counts.get("both"),
+        skipped=counts.get("skipped"),
+        concealed=counts.get("concealed"),
+        motion=_mean_vector_length(picture),
+    )
+
+
+def _count_macroblocks(macroblocks: np.ndarray | None) -> dict[str, int]:
+    if macroblocks is None:
+        return {}
+    by_flags = np.bincount(macroblocks.ravel(), minlength=32).tolist()
+    return {
+        "intra": by_flags[MacroblockType.INTRA],
+        "forward": by_flags[MacroblockType.FORWARD],
+        "backward": by_flags[MacroblockType.BACKWARD],
+        "both": by_flags[MacroblockType.BOTH],
+        "skipped": sum(by_flags[MacroblockType.SKIPPED : MacroblockType.CONCEALED]),
+        "concealed": by_flags[MacroblockType.CONCEALED],
+    }
+
+
+def _mean_vector_length(picture: Picture) -> float | None:
+    if picture.vectors is None:
+        return None
+    lengths = np.hypot(picture.vectors[..., 0], picture.vectors[..., 1])
+    if picture.macroblocks is None:
+        # FFmpeg's side data does not tell a zero vector from none.
+        vector_count = np.count_nonzero(lengths)
+    else:
+        vector_count = np.count_nonzero(picture.macroblocks & MacroblockType.FORWARD)
+        vector_count += np.count_nonzero(picture.macroblocks & MacroblockType.BACKWARD)
+    return round(float(lengths.sum()) / max(int(vector_count), 1), 2)
 
 
 class _Tally:
+    """Sums up the pictures as they pass."""
+
     def __init__(self) -> None:
         self.types: list[str] = []
         self._scans: Counter[str] = Counter()
-        self._bytes = self._damaged = self._repeats = 0
-        self._duration = 0.0
+        self._bytes = 0
+        self._damaged_frames = 0
+        self._frames_with_repeats = 0
+        self._seconds = 0.0
 
     def add(self, picture: Picture) -> None:
         self.types.append(picture.type)
         self._scans[picture.scan] += 1
         self._bytes += picture.size
-        self._damaged += picture.damage > 0
-        self._repeats += picture.repeated_fields > 0
-        self._duration += float(picture.duration)
+        self._seconds += float(picture.duration)
+        if picture.damage > 0:
+            self._damaged_frames += 1
+        if picture.repeated_fields > 0:
+            self._frames_with_repeats += 1
 
     def summary(self, path: str, source: Input, sample: PictureRow) -> StreamSummary:
-        context, rate, count = (
-            source.stream.codec_context,
-            facts.frame_rate(source.stream),
-            len(self.types),
-        )
-        groups = ["I" + group for group in "".join(self.types).split("I")[1:]] or [
-            "".join(self.types)
-        ]
-        pattern = Counter(groups[:-1] or groups).most_common(1)[0][0]  # the last may be cut short
-        scans = [f"{scan} ({seen / count:.0%})" for scan, seen in self._scans.most_common()]
-        pulldown = (
-            f"{self._repeats:,} of {count:,} frames repeat fields" if self._repeats else "none"
-        )
-        absent = {
+        """`sample` is any row, which shows what the side data lacks."""
+        context = source.stream.codec_context
+        rate = facts.frame_rate(source.stream)
+        pattern = self._commonest_gop()
+        shown_pattern = pattern[:_MAX_PATTERN_FRAMES]
+        if len(pattern) > _MAX_PATTERN_FRAMES:
+            shown_pattern += "..."
+        columns = {
             "quantisers": sample.quantiser,
             "macroblock types": sample.intra,
             "vectors": sample.motion,
@@ -179,13 +232,34 @@ class _Tally:
             height=context.height,
             pixel_format=context.pix_fmt,
             frame_rate=f"{rate.numerator}/{rate.denominator}",
-            frames=count,
-            duration=round(self._duration, 6),
-            bit_rate=round(8 * self._bytes / self._duration),
-            gop_pattern=pattern[:_LONGEST_PATTERN] + "..." * (len(pattern) > _LONGEST_PATTERN),
+            frames=len(self.types),
+            duration=round(self._seconds, 6),
+            bit_rate=round(8 * self._bytes / self._seconds),
+            gop_pattern=shown_pattern,
             gop_length=len(pattern),
-            interlacing=", ".join(scans) if len(scans) > 1 else next(iter(self._scans)),
-            pulldown=pulldown if source.is_mpeg else "unknown",
-            damaged_frames=self._damaged,
-            missing=tuple(name for name, value in absent.items() if value is None),
+            interlacing=self._interlacing(),
+            pulldown=self._pulldown() if source.is_mpeg else "unknown",
+            damaged_frames=self._damaged_frames,
+            missing=tuple(name for name, value in columns.items() if value is None),
         )
+
+    def _commonest_gop(self) -> str:
+        types = "".join(self.types)
+        gops = ["I" + rest for rest in types.split("I")[1:]]
+        if not gops:
+            return types
+        if len(gops) > 1:
+            gops.pop()  # The last one may be cut short.
+        return Counter(gops).most_common(1)[0][0]
+
+    def _interlacing(self) -> str:
+        if len(self._scans) == 1:
+            return next(iter(self._scans))
+        return ", ".join(
+            f"{scan} ({count / len(self.types):.0%})" for scan, count in self._scans.most_common()
+        )
+
+    def _pulldown(self) -> str:
+        if not self._frames_with_repeats:
+            return "none"
+        return f"{self._frames_with_repeats:,} of {len(self.types):,} frames repeat fields"

@@ -1,65 +1,79 @@
-"""Every picture of a video, one at a time."""
+"""`read_pictures`: every picture of a video, one at a time."""
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
-from scd_av.errors import NO_PICTURES, UnsupportedStreamError
+import numpy as np
+
 from scd_av.media.input.container import Input
-from scd_av.options import ROUTES, FilePath, check_choice, thread_count
+from scd_av.media.input.timeline import Timeline
+from scd_av.options import ROUTE_CHOICES, FilePath, check_choice, thread_count
 from scd_av.pictures import SCANS, Picture, Pictures
-from scd_av.routes.protocol import Request, Route
-from scd_av.routes.table import open_route
+from scd_av.routes.protocol import Request
+from scd_av.routes.table import choose_route, read_all
+
+_BATCH_FRAMES = 64
 
 
 def read_pictures(
     path: FilePath, *, stream: int | None = None, route: str = "auto", threads: int | None = None
 ) -> Iterator[Picture]:
-    """Yield each frame's type, size, DC images and macroblocks, in display order."""
+    """Read each frame's type, size, DC images and macroblocks.
+
+    Args:
+        path: A video in any container, or "-" for standard input.
+        stream: The video stream, by FFmpeg's index. By default it is the one FFmpeg ranks best.
+        route: "auto" parses MPEG-1/2 and decodes the rest. "compressed" and "decoded" insist.
+        threads: The most threads to use. By default it is the cores, up to 8.
+
+    Yields:
+        A `Picture` for each frame, in display order.
+
+    Raises:
+        OptionError: An option is wrong.
+        InputError: The video cannot be read, or not on that route.
+    """
     with Input(path, stream) as source:
         yield from pictures_of(source, route, threads)
 
 
-def pictures_of(source: Input, route: str, threads: int | None) -> Iterator[Picture]:
-    check_choice("route", route, ROUTES)
-    parsed = source.is_mpeg and route != "decoded"
-    needs = frozenset({"dc", "macroblocks" if parsed else "vectors"})
-    request = Request(needs=needs, threads=thread_count(threads), batch_frames=64)
-    reader = open_route(source.stream, route, request, "read_pictures")
+def pictures_of(source: Input, route_name: str, threads: int | None) -> Iterator[Picture]:
+    check_choice("route", route_name, ROUTE_CHOICES)
+    entry = choose_route(source.stream, route_name)
+    request = Request(
+        needs=frozenset({"dc", entry.side_data}),
+        threads=thread_count(threads),
+        batch_frames=_BATCH_FRAMES,
+    )
+    route = entry.open(source.stream, request)
     # A frame ends when the next begins, so each batch waits for the one after it.
-    for batch, _ in itertools.pairwise(itertools.chain(batches_of(source, reader), [None])):
+    batches = itertools.chain(read_all(source, entry, route), [None])
+    for batch, _ in itertools.pairwise(batches):
         assert batch is not None
         for place in range(len(batch)):
-            frame = batch.first + place
-            time = reader.timeline.time(frame)
-            yield Picture(
-                frame=frame,
-                time=time,
-                duration=reader.timeline.time(frame + 1) - time,
-                type=str(batch.types[place]),
-                size=int(batch.sizes[place]),
-                damage=float(batch.damage[place]),
-                scan=SCANS[_row(batch.scans, place)],
-                repeated_fields=int(_row(batch.repeated_fields, place) or 0),
-                luma=_row(batch.luma, place),
-                chroma=_row(batch.chroma, place),
-                macroblocks=_row(batch.macroblocks, place),
-                quantisers=_row(batch.quantisers, place),
-                vectors=_row(batch.vectors, place),
-            )
+            yield _picture(batch, place, route.timeline)
 
 
-def batches_of(source: Input, reader: Route) -> Iterator[Pictures]:
-    """Run a route over a whole input, and close it."""
-    try:
-        for packet in source.unframed() if reader.name == "compressed" else source.packets():
-            yield from reader.feed(packet)
-        yield from reader.finish()
-    finally:
-        reader.close()
-    if not len(reader.timeline):
-        raise UnsupportedStreamError(NO_PICTURES)
+def _picture(batch: Pictures, place: int, timeline: Timeline) -> Picture:
+    assert batch.luma is not None and batch.chroma is not None and batch.scans is not None
 
+    def row_of(array: np.ndarray | None) -> np.ndarray | None:
+        return None if array is None else array[place]
 
-def _row(array: Any, place: int) -> Any:
-    return None if array is None else array[place]
+    frame = batch.first + place
+    time = timeline.time(frame)
+    return Picture(
+        frame=frame,
+        time=time,
+        duration=timeline.time(frame + 1) - time,
+        type=str(batch.types[place]),
+        size=int(batch.sizes[place]),
+        damage=float(batch.damage[place]),
+        scan=SCANS[batch.scans[place]],
+        repeated_fields=int(row_of(batch.repeated_fields) or 0),
+        luma=batch.luma[place],
+        chroma=batch.chroma[place],
+        macroblocks=row_of(batch.macroblocks),
+        quantisers=row_of(batch.quantisers),
+        vectors=row_of(batch.vectors),
+    )

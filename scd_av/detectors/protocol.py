@@ -1,11 +1,13 @@
-"""What a detector is."""
+"""What a detector must have, and the hooks that it may have besides."""
 
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from scd_av.results import Transition
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from scd_av.pictures import Pictures
 
 
@@ -14,8 +16,9 @@ class Detector(Protocol):
 
     One is made for each video. The keyword arguments of its constructor are its parameters: each
     needs a default of type bool, int, float or str, and a bad value should raise ValueError. The
-    first line of its docstring describes it. It may also have `take_scores()`, which returns a
-    number for each frame that it has judged since the last call.
+    first line of its docstring describes it.
+
+    It may also have the member of `GivesScores`, `AcceptsEstimates` or `HasPaperPreset`.
     """
 
     @property
@@ -27,3 +30,29 @@ class Detector(Protocol):
 
     def finish(self) -> Iterable[Transition]:
         """The video has ended. Returns the rest."""
+
+
+@runtime_checkable
+class GivesScores(Protocol):
+    """Without this hook, `--scores` and the report show 0 for every frame."""
+
+    def take_scores(self) -> "ArrayLike":
+        """A number for each frame that has been judged since the last call."""
+
+
+@runtime_checkable
+class AcceptsEstimates(Protocol):
+    """Without this hook, every picture is read in full."""
+
+    @property
+    def accepts_estimates(self) -> bool:
+        """Whether it can judge thumbnails that `Pictures.estimated` marks as not read."""
+
+
+@runtime_checkable
+class HasPaperPreset(Protocol):
+    """A hook of the detector's class. Without it, there is no `--set preset=paper`."""
+
+    @property
+    def paper(self) -> Mapping[str, object]:
+        """The parameters' values in the paper that the method comes from."""

@@ -2,21 +2,26 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from scd_av.detectors.names import BUILT_IN
-from scd_av.detectors.protocol import Detector
+from scd_av.detectors.protocol import Detector, HasPaperPreset
 from scd_av.errors import OptionError
-from scd_av.options import Settings
-from scd_av.results import as_plain
+from scd_av.options import DetectionOptions
+from scd_av.results import Document, as_plain
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 ENTRY_POINT_GROUP = "scd_av.detectors"
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True} | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
+Factory = Callable[..., Detector]
+
+_TRUE_WORDS = ("true", "yes", "on", "1")
+_FALSE_WORDS = ("false", "no", "off", "0")
+_TYPE_DESCRIPTIONS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,8 @@ class DetectorInfo:
     name: str
     summary: str
     needs: tuple[str, ...]
-    parameters: dict[str, Any]  # with their defaults
-    paper: dict[str, Any] | None  # what `preset=paper` changes; None if there is no such preset
+    parameters: dict[str, object]  # Each has its default as its value.
+    paper: dict[str, object] | None  # What `preset=paper` sets, or None if there is no preset.
 
 
 @dataclass(frozen=True)
@@ -33,52 +38,38 @@ class Catalogue:
     detectors: tuple[DetectorInfo, ...]
     warnings: tuple[str, ...]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Document]:
         return [as_plain(info) for info in self.detectors]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         return as_plain(self)
 
 
-def create(name: str, parameters: Mapping[str, Any] | None = None) -> Detector:
-    """Values may be given as text, as on the command line."""
+def create(name: str, parameters: Mapping[str, object] | None = None) -> Detector:
+    """A new detector. Its parameters' values may be given as text, as on the command line."""
     factory = _find(name)
-    defaults, given = (
-        _defaults(factory),
-        {k.replace("-", "_"): v for k, v in (parameters or {}).items()},
-    )
-    values: dict[str, Any] = {}
-    has_preset = hasattr(factory, "paper")
-    if has_preset and "preset" in given:
-        preset = given.pop("preset")
-        if preset not in ("default", "paper"):
-            raise OptionError(f"{name}: preset must be default or paper, not {preset!r}")
-        values |= factory.paper if preset == "paper" else {}
-    for key, value in given.items():
-        if key not in defaults:
-            known = ", ".join([*defaults, *["preset"] * has_preset]) or "none"
-            raise OptionError(f"{name} has no parameter {key!r}; it has: {known}")
-        values[key] = _typed(value, type(defaults[key]), f"{name}: {key}")
+    arguments = _arguments(name, factory, parameters or {})
     try:
-        return _checked(factory(**values))
+        return _checked(factory(**arguments))
     except ValueError as error:
         raise OptionError(f"{name}: {error}") from None
     except Exception as error:
         if name in BUILT_IN:
             raise
-        raise OptionError(broken(name, error)) from None
+        raise OptionError(describe_failure(name, error)) from None
 
 
-def create_for(settings: Settings) -> Detector:
-    parameters = dict(settings.parameters or {})
-    if settings.sensitivity is not None:
-        parameters["sensitivity"] = settings.sensitivity
-    return create(settings.detector, parameters)
+def create_for(options: DetectionOptions) -> Detector:
+    parameters = dict(options["parameters"] or {})
+    if options["sensitivity"] is not None:
+        parameters["sensitivity"] = options["sensitivity"]
+    return create(options["detector"], parameters)
 
 
 def catalogue() -> Catalogue:
     """Every detector that loads, and a warning for each plug-in that does not."""
-    found, warnings = [_describe(name, _find(name)) for name in BUILT_IN], []
+    found = [_describe(name, _find(name)) for name in BUILT_IN]
+    warnings = []
     for name, entry in _plug_ins().items():
         if name in BUILT_IN:
             warnings.append(f"the detector plug-in {name!r} is ignored: that name is built in")
@@ -86,35 +77,63 @@ def catalogue() -> Catalogue:
         try:
             found.append(_describe(name, entry.load()))
         except (Exception, SystemExit) as error:
-            warnings.append(broken(name, error))
+            warnings.append(describe_failure(name, error))
     return Catalogue(tuple(found), tuple(warnings))
 
 
-def _describe(name: str, factory: Any) -> DetectorInfo:
+def describe_failure(name: str, error: BaseException) -> str:
+    return f"the detector plug-in {name!r} is broken: {type(error).__name__}: {error}"
+
+
+def _arguments(name: str, factory: Factory, parameters: Mapping[str, object]) -> dict[str, object]:
+    """The constructor's arguments: those of the preset, then those that were given by name."""
+    defaults = _defaults(factory)
+    given = {key.replace("-", "_"): value for key, value in parameters.items()}
+    known = list(defaults)
+    arguments: dict[str, object] = {}
+    paper = _paper_preset(factory)
+    if paper is not None:
+        known.append("preset")
+        preset = given.pop("preset", "default")
+        if preset not in ("default", "paper"):
+            raise OptionError(f"{name}: preset must be default or paper, not {preset!r}")
+        if preset == "paper":
+            arguments.update(paper)
+    for key, value in given.items():
+        if key not in defaults:
+            listed = ", ".join(known) or "none"
+            raise OptionError(f"{name} has no parameter {key!r}; it has: {listed}")
+        arguments[key] = _convert(value, type(defaults[key]), f"{name}: {key}")
+    return arguments
+
+
+def _paper_preset(factory: object) -> dict[str, object] | None:
+    if isinstance(factory, HasPaperPreset) and factory.paper is not None:
+        return dict(factory.paper)
+    return None
+
+
+def _describe(name: str, factory: Factory) -> DetectorInfo:
     summary = (factory.__doc__ or "").strip().partition("\n")[0]
     needs = tuple(sorted(_checked(factory()).needs))
-    return DetectorInfo(name, summary, needs, _defaults(factory), getattr(factory, "paper", None))
+    return DetectorInfo(name, summary, needs, _defaults(factory), _paper_preset(factory))
 
 
-def _checked(detector: Any) -> Detector:
-    from scd_av.pictures import NEEDS
+def _checked(detector: Detector) -> Detector:
+    from scd_av.pictures import NEEDS  # It loads numpy, which the shell's completion must not.
 
     if not (callable(detector.feed) and callable(detector.finish) and set(detector.needs) <= NEEDS):
         raise TypeError(f"it must have feed, finish, and needs among {', '.join(sorted(NEEDS))}")
     return detector
 
 
-def broken(name: str, error: BaseException) -> str:
-    return f"the detector plug-in {name!r} is broken: {type(error).__name__}: {error}"
-
-
-def _plug_ins() -> dict[str, Any]:
-    from importlib.metadata import entry_points  # slow, so not for the built-in names
+def _plug_ins() -> dict[str, "EntryPoint"]:
+    from importlib.metadata import entry_points  # It is slow, and built-in names do without it.
 
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
 
 
-def _find(name: str) -> Any:
+def _find(name: str) -> Factory:
     if name in BUILT_IN:
         module, _, attribute = BUILT_IN[name].partition(":")
         return getattr(import_module(f"scd_av.detectors.{module}"), attribute)
@@ -124,24 +143,28 @@ def _find(name: str) -> Any:
     try:
         return plug_ins[name].load()
     except (Exception, SystemExit) as error:
-        raise OptionError(broken(name, error)) from None
+        raise OptionError(describe_failure(name, error)) from None
 
 
-def _defaults(factory: Any) -> dict[str, Any]:
+def _defaults(factory: Factory) -> dict[str, object]:
     return {
         name: parameter.default
         for name, parameter in inspect.signature(factory).parameters.items()
-        if type(parameter.default) in (bool, int, float, str)
+        if type(parameter.default) in _TYPE_DESCRIPTIONS
     }
 
 
-def _typed(value: Any, kind: type, what: str) -> Any:
+def _convert(value: object, wanted_type: type, parameter: str) -> object:
     text = str(value).strip()
+    refusal = OptionError(f"{parameter} must be {_TYPE_DESCRIPTIONS[wanted_type]}, not {value!r}")
+    if wanted_type is bool:
+        if text.lower() not in _TRUE_WORDS + _FALSE_WORDS:
+            raise refusal
+        return text.lower() in _TRUE_WORDS
     try:
-        typed = _TRUTH[text.lower()] if kind is bool else kind(text)
-        if kind is not float or math.isfinite(typed):
-            return typed
-    except (KeyError, ValueError):
-        pass
-    wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
-    raise OptionError(f"{what} must be {wanted}, not {value!r}")
+        converted = wanted_type(text)
+    except ValueError:
+        raise refusal from None
+    if wanted_type is float and not math.isfinite(converted):
+        raise refusal
+    return converted

@@ -1,21 +1,24 @@
-"""What the compressed and the decoded route have in common."""
+"""What a route is asked for, and what every route does."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
+from av import Packet
 from av.video.stream import VideoStream
 
 from scd_av.errors import UnsupportedStreamError
 from scd_av.media.input import facts
 from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.program_stream import Payloads
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import Crop
 from scd_av.pictures import Pictures
 from scd_av.positions import Position
 
-# Frames read on either side of a range, so that it is judged as in a full run.
+# This many frames are read on either side of a range, so that it is judged as in a full run.
 CONTEXT_FRAMES = 256
+# The next bytes of a stream. A route gets `Payloads` only if its entry in the table asks for them.
+Piece = Packet | Payloads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,41 +27,44 @@ class Request:
     threads: int = 1
     spare_decoder_threads: int = 0
     crop: Crop | None = None
-    approximate: bool = False  # thumbnails may be estimated where that is much cheaper
-    start: Position | None = None  # frames well before this need only be counted
+    approximate: bool = False  # Thumbnails may be estimated where that is much cheaper.
+    start: Position | None = None  # Frames well before this need only be counted.
     keep_index: bool = False
     batch_frames: int = 512
 
 
 class Route(ABC):
-    """Turns a stream's packets into summaries of its frames."""
-
-    name: str
+    """Turns a stream's packets into summaries of its frames, numbered as FFmpeg numbers them."""
 
     def __init__(self, stream: VideoStream, request: Request) -> None:
         self.request = request
         self.timeline = Timeline.of(stream)
         self.index = FrameIndex() if request.keep_index else None
         self.frame_rate = facts.frame_rate(stream)
-        self.size: tuple[int, int] | None = None  # of the first frame
+        self.size: tuple[int, int] | None = None  # This is the first frame's width and height.
         self.timecode = facts.stated_timecode(stream)
         self._has_timestamps = facts.has_timestamps(stream)
 
     @abstractmethod
-    def feed(self, packet: Any) -> list[Pictures]: ...
+    def feed(self, piece: Piece) -> list[Pictures]:
+        """Take the next bytes. Returns the summaries that have become ready, in order."""
 
     @abstractmethod
-    def finish(self) -> list[Pictures]: ...
+    def finish(self) -> list[Pictures]:
+        """The stream has ended. Returns the remaining summaries."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop any threads. It may be called more than once."""
 
     def _region(self, width: int, height: int) -> Crop:
         """The part of a picture to look at. If the size changes, the crop keeps its proportions."""
-        self.size = self.size or (width, height)
-        crop, (first_width, first_height) = self.request.crop, self.size
+        if self.size is None:
+            self.size = (width, height)
+        crop = self.request.crop
         if crop is None:
             return Crop(width, height, 0, 0)
+        first_width, first_height = self.size
         if crop.x + crop.width > first_width or crop.y + crop.height > first_height:
             raise UnsupportedStreamError(
                 f"the crop {':'.join(map(str, crop))} lies outside the "

@@ -1,5 +1,7 @@
 """The geometry that both routes share: which blocks and cells cover a region of a picture."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,10 +10,9 @@ from scd_av.options import Crop
 
 def blocks(region: Crop, size: int) -> tuple[slice, slice]:
     """The rows and columns of blocks that a region touches."""
-    return (
-        slice(region.y // size, -(-(region.y + region.height) // size)),
-        slice(region.x // size, -(-(region.x + region.width) // size)),
-    )
+    bottom = math.ceil((region.y + region.height) / size)
+    right = math.ceil((region.x + region.width) / size)
+    return slice(region.y // size, bottom), slice(region.x // size, right)
 
 
 def even_cells(
@@ -20,7 +21,7 @@ def even_cells(
     """Column and row edges that divide a region evenly, in a plane reduced by those scales."""
 
     def edges(start: int, length: int, scale: int, cells: int) -> NDArray[np.float64]:
-        # In sixteenths of a sample, the finest that a Shrinker divides: one or more to a cell.
+        # A Shrinker works in sixteenths of a sample, and each cell needs at least one.
         end = max(16 * (start + length) // scale, cells)
         first = min(16 * start // scale, end - cells)
         return (first + np.arange(cells + 1) * (end - first) // cells) / 16

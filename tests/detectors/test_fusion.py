@@ -9,14 +9,14 @@ import pytest
 import scd_av
 from helpers import media
 from helpers.media import ROUTES, blend, cuts_of, scene
+from scd_av.analysis import file_pass
 from scd_av.bitstream.mpeg2.scanner import Scanner
-from scd_av.commands import analyze as pipeline
-from scd_av.commands.read_pictures import batches_of
 from scd_av.detectors.fusion import network
 from scd_av.media.input.container import Input
+from scd_av.options import FileOptions, complete
 from scd_av.routes.mpeg2 import route as compressed
 from scd_av.routes.protocol import Request
-from scd_av.routes.table import open_route
+from scd_av.routes.table import summarise
 
 BLACK = np.zeros((144, 256, 3), "u1")
 SAMPLE = Path(__file__).parents[2] / "samples" / "demo.mpg"
@@ -144,10 +144,9 @@ def test_neither_threads_nor_batches_change_a_single_score(tmp_path, monkeypatch
     results = set()
     for threads, batch_frames in ((1, 256), (1, 1), (2, 7), (5, 16)):
         monkeypatch.setattr(Request, "batch_frames", batch_frames)
-        outcome = pipeline.run(
-            SAMPLE, None, pipeline.Settings(route=route, threads=threads), traced=True
-        )
-        results.add((outcome.analysis, outcome.trace.scores(0, 339).tobytes()))
+        options = complete(FileOptions, {"route": route, "threads": threads})
+        outcome = file_pass.run(SAMPLE, options, log_frames=True)
+        results.add((outcome.analysis, outcome.frame_log.statistics.scores(0, 339).tobytes()))
     assert len(results) == 1
 
 
@@ -160,7 +159,7 @@ def test_small_batches_are_joined_but_not_across_a_change_of_size(tmp_path, monk
 
     def batches():
         with Input(tmp_path / "a.m2v") as source:
-            return list(batches_of(source, open_route(source.stream, "auto", Request(), "")))
+            return list(summarise(source, Request()))
 
     whole = batches()
     monkeypatch.setattr(compressed, "Scanner", lambda _, extradata: Scanner(4, extradata))
@@ -172,9 +171,7 @@ def test_small_batches_are_joined_but_not_across_a_change_of_size(tmp_path, monk
 
 def test_most_b_pictures_go_unparsed_but_not_those_at_a_cut(mpeg):
     with Input(mpeg) as source:
-        (pictures,) = batches_of(
-            source, open_route(source.stream, "auto", Request(approximate=True), "")
-        )
+        (pictures,) = summarise(source, Request(approximate=True))
     assert pictures.estimated.sum() > (pictures.types == "B").sum() / 2
     assert not pictures.estimated[[19, 20, 43, 44, 64, 65]].any()
     assert cuts_of(scd_av.analyze(mpeg, exhaustive=True)) == cuts_of(scd_av.analyze(mpeg))

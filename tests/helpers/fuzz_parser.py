@@ -40,7 +40,7 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
             if request.approximate:  # as if it were high definition, so that rows are skipped
                 geometry.region = geometry.region._replace(height=1080)
             job = ParseJob(batch, batch.display_order(), 0, 25.0, geometry, request)
-            job.previous, carried = carried, job.carried
+            job.previous, carried = carried, job.handover
             summaries.append(job.run())
     for pictures in summaries:
         assert pictures.luma is None or np.all((pictures.luma >= 0) & (pictures.luma <= 255))

@@ -2,30 +2,37 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from scd_av.commands.batch.executors import run_locally, run_on_cluster
-from scd_av.commands.batch.tasks import PER_FILE_OUTPUTS, FileResult, Task
+from scd_av.commands.batch.finding import find_videos
+from scd_av.commands.batch.tasks import FileResult, Task
 from scd_av.detectors import registry
-from scd_av.errors import InputError, OptionError
+from scd_av.errors import OptionError
 from scd_av.files import outputs
-from scd_av.formatting import counted, csv_table
-from scd_av.options import FilePath, ImageSettings, Settings, check_range, usable_cores
+from scd_av.formatting import csv_table
+from scd_av.options import (
+    AnalyzeOptions,
+    FilePath,
+    Progress,
+    check_range,
+    complete,
+    defaults,
+    spell_out_options,
+    usable_cores,
+)
+from scd_av.results import Document
 
-_EXTENSIONS = """
-    .264 .265 .3g2 .3gp .asf .avi .dat .divx .dv .dvr-ms .f4v .flv .gxf .h264 .h265 .hevc .ivf
-    .m1v .m2p .m2t .m2ts .m2v .m4v .mj2 .mjpeg .mkv .mod .mov .mp4 .mpe .mpeg .mpg .mpv .mts .mxf
-    .nut .ogv .ps .pva .qt .rec .rm .rmvb .tod .tp .trp .ts .vdr .vob .vro .webm .wmv .wtv .y4m
-"""
-VIDEO_EXTENSIONS = frozenset(_EXTENSIONS.split())
 SUMMARY_NAME = "summary.csv"
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The result of `batch`: how each file fared, in the order in which they were found."""
+
     files: tuple[FileResult, ...]
     warnings: tuple[str, ...]
 
@@ -33,116 +40,119 @@ class Batch:
     def failed(self) -> tuple[FileResult, ...]:
         return tuple(file for file in self.files if file.status == "failed")
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Document]:
+        """The rows of the command's CSV."""
         return [dict(vars(file)) for file in self.files]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """The command's JSON."""
         return {"files": self.rows(), "warnings": list(self.warnings)}
 
 
+@spell_out_options
 def batch(
     paths: FilePath | Iterable[FilePath],
     output: FilePath,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, float | None], None] | None = None,
-    **options: Any,
+    keyframes: FilePath | None = None,
+    scores: FilePath | None = None,
+    html: FilePath | None = None,
+    contact_sheet: FilePath | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[AnalyzeOptions],
 ) -> Batch:
-    """Analyse files and folders into the folder `output`, with `analyze`'s options.
+    """Analyse many videos, skipping those that an earlier run has done.
 
-    The options that name an output name a folder here. A file that fails is reported in the
-    result, not raised. Workers are new processes, so a script needs `if __name__ == "__main__"`.
+    Workers are new processes, so a script must call this under `if __name__ == "__main__"`.
+
+    Args:
+        paths: Videos, and folders to search for them.
+        output: The folder for `summary.csv` and each file's JSON, in a tree like the inputs'.
+        jobs: How many files to analyse at a time. By default it is the cores.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        keyframes: A folder under which to write each file's images.
+        scores: A folder under which to write each file's scores.
+        html: A folder under which to write each file's report.
+        contact_sheet: A folder under which to write each file's storyboard.
+        progress: Called after each file, with the frames done and the share of the bytes done.
+
+    Returns:
+        Each file's status. A file that fails is reported there, and raises nothing.
+
+    Raises:
+        OptionError: An option is wrong.
+        InputError: There is no video among the paths, or the scheduler cannot be reached.
+        OutputError: A folder or the summary cannot be written.
     """
     inputs = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    folders = {
-        name: options.pop(name) for name in PER_FILE_OUTPUTS if options.get(name) is not None
+    targets = {
+        "keyframes": keyframes,
+        "scores": scores,
+        "html": html,
+        "contact_sheet": contact_sheet,
     }
-    options = _differences_from_defaults({k: v for k, v in options.items() if v is not None})
+    folders = {name: folder for name, folder in targets.items() if folder is not None}
+    changed_options = _changed_options(options)
     if jobs is not None:
         check_range("jobs", jobs, 1, 100_000)
     for folder in (output, *folders.values()):
         outputs.check_folder(folder)
-    found, warnings = _find_videos(inputs, Path(output))
-    outputs.check_files([Path(output, SUMMARY_NAME)], found)
+    videos, warnings = find_videos(inputs, Path(output))
+    summary_path = Path(output, SUMMARY_NAME)
+    outputs.check_files([summary_path], videos)
 
-    results: dict[str, FileResult] = {}
-    tasks = [Task.of(path, name, Path(output), folders, options) for path, name in found.items()]
-    sizes = {task.path: task.size + 1 for task in tasks}
-    done = frames = 0
-
-    def record(result: FileResult) -> None:
-        nonlocal done, frames
-        results[result.path] = result
-        done, frames = done + sizes[result.path], frames + (result.frames or 0)
-        if progress:
-            progress(frames, done / total)
-
-    total = sum(sizes.values())
+    tasks = [
+        Task.create(path, relative_path, Path(output), folders, changed_options)
+        for path, relative_path in videos.items()
+    ]
+    ledger = _Ledger(tasks, progress)
+    waiting = []
     for task in tasks:
-        if finished := task.already_done():
-            record(finished)
-    waiting = [task for task in tasks if task.path not in results]
+        if earlier_result := task.already_done():
+            ledger.record(earlier_result)
+        else:
+            waiting.append(task)
     if waiting and scheduler is not None:
-        run_on_cluster(waiting, scheduler, jobs, record)
+        run_on_cluster(waiting, scheduler, jobs, ledger.record)
     elif waiting:
-        run_locally(waiting, jobs or usable_cores(), record)
-    outcome = Batch(tuple(results[task.path] for task in tasks), tuple(warnings))
-    outputs.write_file(Path(output, SUMMARY_NAME), csv_table(outcome.rows()))
-    return outcome
+        run_locally(waiting, jobs or usable_cores(), ledger.record)
+
+    result = Batch(tuple(ledger.results[task.path] for task in tasks), tuple(warnings))
+    outputs.write_file(summary_path, csv_table(result.rows()))
+    return result
 
 
-def _differences_from_defaults(options: dict[str, Any]) -> dict[str, Any]:
-    """Checked, and in a form that can be stored and compared with an earlier run's."""
-    defaults = {
-        field.name: field.default for kind in (Settings, ImageSettings) for field in fields(kind)
-    }
-    if unknown := options.keys() - {*defaults, "stream"}:
+class _Ledger:
+    """Keeps the results as they come in, and reports progress by the files' sizes."""
+
+    def __init__(self, tasks: list[Task], progress: Progress | None) -> None:
+        self.results: dict[str, FileResult] = {}
+        self._progress = progress
+        # An empty file counts for one byte, so that the total is never 0.
+        self._sizes = {task.path: task.size + 1 for task in tasks}
+        self._total_bytes = sum(self._sizes.values())
+        self._bytes_done = 0
+        self._frames_done = 0
+
+    def record(self, result: FileResult) -> None:
+        self.results[result.path] = result
+        self._bytes_done += self._sizes[result.path]
+        self._frames_done += result.frames or 0
+        if self._progress:
+            self._progress(self._frames_done, self._bytes_done / self._total_bytes)
+
+
+def _changed_options(options: Mapping[str, object]) -> Document:
+    """Those that differ from their defaults, checked, in a form that JSON stores unchanged."""
+    default_values = defaults(AnalyzeOptions)
+    given = {name: value for name, value in options.items() if value is not None}
+    if unknown := given.keys() - default_values.keys():
         raise OptionError(f"batch has no option {min(unknown)!r}")
-    settings, _ = (
-        kind(**{field.name: options[field.name] for field in fields(kind) if field.name in options})
-        for kind in (Settings, ImageSettings)
-    )
-    registry.create_for(settings)  # type: ignore[arg-type]
+    registry.create_for(complete(AnalyzeOptions, given))
     changed = {
-        name: value for name, value in options.items() if value not in (defaults.get(name), {})
+        name: value for name, value in given.items() if value not in (default_values.get(name), {})
     }
-    return json.loads(json.dumps(changed, default=lambda value: f"{float(value):.9f}"))
-
-
-def _find_videos(inputs: list[Path], output: Path) -> tuple[dict[Path, Path], list[str]]:
-    """Each video, with its place in a tree whose root is the folder that holds all the inputs."""
-    if not inputs or Path("-") in inputs:
-        raise OptionError("batch needs files or folders, and cannot read a pipe")
-    videos: dict[Path, Path] = {}
-    warnings, others = [], 0
-
-    def note(error: OSError) -> None:
-        warnings.append(f"{error.filename}: {str(error.strerror).lower()}")
-
-    for given in inputs:
-        if not given.is_dir():
-            videos.setdefault(_absolute(given), given)
-        for folder, subfolders, names in os.walk(given, onerror=note) if given.is_dir() else ():
-            subfolders[:] = sorted(
-                name
-                for name in subfolders
-                if name[0] != "." and _absolute(Path(folder, name)) != _absolute(output)
-            )
-            for path in (Path(folder, name) for name in sorted(names) if name[0] != "."):
-                if path.suffix.lower() in VIDEO_EXTENSIONS and not path.is_fifo():
-                    videos.setdefault(_absolute(path), path)
-                else:
-                    others += 1
-    if not videos:
-        raise InputError(f"{inputs[0]}: no file here has the extension of a video")
-    if others:
-        warnings.append(f"{counted(others, 'file')} left out, not being video files by their names")
-    root = os.path.commonpath(
-        [_absolute(path if path.is_dir() else path.parent) for path in inputs]
-    )
-    return {path: absolute.relative_to(root) for absolute, path in videos.items()}, warnings
-
-
-def _absolute(path: Path) -> Path:
-    return Path(os.path.abspath(path))  # noqa: PTH100 (links are kept: the tree mirrors what is seen)
+    # A Fraction of seconds is the one value that JSON has no type for.
+    return json.loads(json.dumps(changed, default=lambda seconds: f"{float(seconds):.9f}"))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from av import Packet
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
@@ -13,19 +14,19 @@ from scd_av.media.input import facts
 from scd_av.media.input.decoder import Decoded, Decoder, limit, private_context
 from scd_av.pictures import COLOR_SHAPE, SCANS, SOME_DAMAGE, THUMBNAIL_SHAPE, Pictures
 from scd_av.routes.decoded.planes import PlaneReader, exported_vectors
-from scd_av.routes.protocol import Request, Route
+from scd_av.routes.protocol import Piece, Request, Route
 
-_MOST_FRAMES = 256  # to a batch; more would only delay the end of a range
-_BATCH_PIXELS = 1 << 22  # of whole frames; they are large
+_MAX_BATCH_FRAMES = 256  # More would only delay the end of a range.
+# A batch with whole frames, or with DC images, is cut at this many pixels of video.
+_BATCH_PIXELS = 1 << 22
 _BATCH_DC_PIXELS = 1 << 26
+# A loss of data up to this many frames before a key frame is taken for a join.
 _JOIN_FRAMES = 4
-# The decoders that can export motion vectors
+# These decoders can export motion vectors.
 EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *facts.MPEG_CODECS)
 
 
 class DecodedRoute(Route):
-    name = "decoded"
-
     def __init__(self, stream: VideoStream, request: Request) -> None:
         super().__init__(stream, request)
         options = {}
@@ -41,13 +42,13 @@ class DecodedRoute(Route):
         self._decoder: Decoder | None = Decoder(stream, context)
         self._form: tuple[Any, ...] = ()
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)
-        self._capacity = self._most_frames = min(request.batch_frames, _MOST_FRAMES)
+        self._capacity = self._max_frames = min(request.batch_frames, _MAX_BATCH_FRAMES)
         self._thumbnails = np.empty((self._capacity + _JOIN_FRAMES, *THUMBNAIL_SHAPE), np.uint8)
         self._colors = np.empty((self._capacity + _JOIN_FRAMES, *COLOR_SHAPE), np.uint8)
 
-    def feed(self, packet: Any) -> list[Pictures]:
-        assert self._decoder is not None
-        return self._take(self._decoder.decode(packet))
+    def feed(self, piece: Piece) -> list[Pictures]:
+        assert self._decoder is not None and isinstance(piece, Packet)
+        return self._take(self._decoder.decode(piece))
 
     def finish(self) -> list[Pictures]:
         assert self._decoder is not None
@@ -84,7 +85,7 @@ class DecodedRoute(Route):
         if not self._form and self.timecode is None:
             self.timecode = _frame_timecode(frame)
         self._reader = PlaneReader(frame, self._region(frame.width, frame.height))
-        self._capacity = self._most_frames
+        self._capacity = self._max_frames
         if self.request.needs:
             room = _BATCH_PIXELS if self.request.needs & {"pixels", "rgb"} else _BATCH_DC_PIXELS
             self._capacity = max(min(self._capacity, room // (frame.width * frame.height)), 1)

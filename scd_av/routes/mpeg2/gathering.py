@@ -5,7 +5,6 @@ steps after it cost more for each call than for each frame.
 """
 
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from scd_av.pictures import Pictures
 
 
 class Gatherer:
-    """Holds summaries back until they come to `least` frames."""
+    """Holds summaries back until they come to `min_frames` frames."""
 
-    def __init__(self, least: int) -> None:
-        self._least = least
+    def __init__(self, min_frames: int) -> None:
+        self._min_frames = min_frames
         self._held: list[Pictures] = []
         self._breaks: set[int] = set()
 
@@ -27,22 +26,25 @@ class Gatherer:
     def add(self, batches: list[Pictures]) -> list[Pictures]:
         ready: list[Pictures] = []
         for pictures in filter(len, batches):
-            if self._held and (
-                pictures.first in self._breaks or pictures.frame_rate != self._held[0].frame_rate
-            ):
+            if self._held and not self._continues(pictures):
                 ready += self.flush()
             self._held.append(pictures)
-            if sum(map(len, self._held)) >= self._least:
+            if sum(map(len, self._held)) >= self._min_frames:
                 ready += self.flush()
         return ready
 
+    def _continues(self, pictures: Pictures) -> bool:
+        same_rate = pictures.frame_rate == self._held[0].frame_rate
+        return same_rate and pictures.first not in self._breaks
+
     def flush(self) -> list[Pictures]:
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         if len(held) < 2:
             return held
-        arrays: dict[str, Any] = {
+        arrays = {
             field.name: np.concatenate([getattr(pictures, field.name) for pictures in held])
             for field in fields(Pictures)
             if isinstance(getattr(held[0], field.name), np.ndarray)
         }
-        return [replace(held[0], **arrays)]
+        return [replace(held[0], **arrays)]  # type: ignore[arg-type]

@@ -5,8 +5,7 @@ and it passes its last two on before the B pictures are touched, so batches over
 """
 
 from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from scd_av.pictures import (
     CONCEALED,
     COUNTED,
     SCANS,
+    SKIPPED,
     SOME_DAMAGE,
     THUMBNAIL_SHAPE,
     Pictures,
@@ -29,7 +29,9 @@ from scd_av.routes.protocol import Request
 from scd_av.routes.regions import blocks, even_cells
 
 _TYPE_NAMES = np.array(list("?IPBD"))
-_GREY = 128 * 16
+_GREY = 128
+_DC_GREY = 16 * _GREY  # DC images hold sixteenths of a level.
+_PUBLIC_FLAGS = 31  # These are the bits of MacroblockType.
 
 
 class Geometry:
@@ -44,100 +46,121 @@ class Geometry:
 
 
 @dataclass(frozen=True)
-class Carried:
+class Handover:
     """What a batch leaves to the next: its last two anchors, and how the last few changed."""
 
-    images: tuple[NDArray[Any], ...]
-    anchors: int  # how many of the two are real
+    images: tuple[np.ndarray, ...]
+    real_anchors: int  # At the start of a stream, grey stands in for the others.
     changes: NDArray[np.float32]
 
 
+@dataclass
 class ParseJob:
-    def __init__(
-        self,
-        batch: CodedBatch,
-        order: NDArray[np.intp],
-        first: int,
-        frame_rate: float,
-        geometry: Geometry,
-        request: Request,
-    ) -> None:
-        self.batch, self.first = batch, first
-        self.previous: Future[Carried] | None = None
-        self.carried: Future[Carried] = Future()
-        self.order, self.frame_rate = order, frame_rate
-        self._geometry, self._request = geometry, request
+    """A batch that waits to be parsed. Its large arrays are made only when it runs."""
+
+    batch: CodedBatch
+    display_order: NDArray[np.intp]
+    first_frame: int
+    frame_rate: float
+    geometry: Geometry
+    request: Request
+    previous: Future[Handover] | None = None  # It comes from the job before.
+    handover: Future[Handover] = field(default_factory=Future)  # It goes to the job after.
 
     def run(self) -> Pictures:
         try:
-            return _Work(self.batch, self._geometry, self._request).run(self)
+            return _Workspace(self).run()
         except BaseException as error:
-            if not self.carried.done():
-                self.carried.set_exception(error)  # or the next job would wait for ever
+            if not self.handover.done():
+                # The next job would otherwise wait for ever.
+                self.handover.set_exception(error)
             raise
 
 
-class _Work:
-    """The arrays of a running job. Rows n and n + 1 of the images hold the carried anchors."""
+class _Workspace:
+    """The arrays of a running job, with a row for each frame in coded order.
 
-    def __init__(self, batch: CodedBatch, geometry: Geometry, request: Request) -> None:
-        self.batch, self.geometry, self.request = batch, geometry, request
-        n, width, height = (
-            len(batch.frames),
-            batch.sequence["mb_width"],
-            batch.sequence["mb_height"],
-        )
-        self.macroblocks = np.empty((n, height, width), MACROBLOCK)
-        self.luma, self.colour = prediction.new_images(n + 2, width, height)
-        self.thumbnails = np.empty((n + 2, *THUMBNAIL_SHAPE), np.uint8)
-        self.colors = np.empty((n + 2, *COLOR_SHAPE), np.uint8)
-        self.counts = np.zeros((n, len(COUNTED)), np.int32)
-        self.bad_slices = np.zeros(n, np.intp)
-        self.estimated = np.zeros(n, bool)
-        self.row_steps = np.ones(n, np.intp)
-        if request.approximate and batch.sequence["mpeg2"]:
-            steps = skimming.row_steps(geometry.region.height)[batch.types]
+    The images have two more rows at their end, for the anchors that the batch before handed over.
+    """
+
+    def __init__(self, job: ParseJob) -> None:
+        self.job = job
+        self.batch = batch = job.batch
+        self.geometry = job.geometry
+        self.request = job.request
+        count = len(batch.frames)
+        width = batch.sequence["mb_width"]
+        height = batch.sequence["mb_height"]
+        self.macroblocks = np.empty((count, height, width), MACROBLOCK)
+        self.luma, self.colour = prediction.new_images(count + 2, width, height)
+        self.thumbnails = np.empty((count + 2, *THUMBNAIL_SHAPE), np.uint8)
+        self.colors = np.empty((count + 2, *COLOR_SHAPE), np.uint8)
+        self.counts = np.zeros((count, len(COUNTED)), np.int32)
+        self.bad_slices = np.zeros(count, np.intp)
+        self.estimated = np.zeros(count, bool)
+        self.row_steps = np.ones(count, np.intp)
+        if self.request.approximate and batch.sequence["mpeg2"]:
+            steps = skimming.row_steps(self.geometry.region.height)[batch.types]
             self.row_steps = np.where(batch.frames["suspect"], 1, steps)
 
-    def run(self, job: ParseJob) -> Pictures:
-        batch, n = self.batch, len(self.batch.frames)
-        images = (self.luma, self.colour, self.thumbnails, self.colors)
-        is_b = batch.types == B_PICTURE
-        anchors, between = np.flatnonzero(~is_b), np.flatnonzero(is_b)
-        chain = np.concatenate([[n, n + 1], anchors])
-        seen = np.cumsum(~is_b)
-        past, future = chain[seen], chain[seen + 1]
+        self.is_b = batch.types == B_PICTURE
+        self.anchors = np.flatnonzero(~self.is_b)
+        self.anchor_chain = np.concatenate([[count, count + 1], self.anchors])
+        self.run_of = np.cumsum(~self.is_b)  # See `skimming` for how runs are numbered.
+        # These are the rows that each frame is predicted from.
+        self.past = self.anchor_chain[self.run_of]
+        self.future = self.anchor_chain[self.run_of + 1]
 
-        self._parse(anchors)
-        before = job.previous.result() if job.previous and not batch.references_lost else None
-        for place, (image, grey) in enumerate(zip(images, (_GREY, _GREY, 128, 128))):
-            image[n:] = before.images[place] if before else grey
-        known = before.anchors if before else 0
-        self._rebuild(anchors, past, future)
-        changes = np.concatenate(
-            [
-                before.changes if before else np.zeros(skimming.MEMORY, np.float32),
-                skimming.changes((self.thumbnails, self.colors), chain[1:]),
-            ]
-        )
-        job.carried.set_result(
-            Carried(
-                tuple(image[chain[-2:]] for image in images),
-                min(known + len(anchors), 2),
-                changes[-skimming.MEMORY :],
-            )
-        )
+    def run(self) -> Pictures:
+        self._parse(self.anchors)
+        received = self._receive()
+        self._rebuild(self.anchors)
+        stacks = (self.thumbnails, self.colors)
+        new_changes = skimming.changes(stacks, self.anchor_chain[1:])
+        changes = np.concatenate([received.changes, new_changes])
+        self._hand_over(received, changes)
 
         if self.request.approximate:
-            doubtful = (batch.frames["suspect"] | batch.frames["after_loss"]).astype(bool)
-            doubtful |= self.bad_slices[np.minimum(future, n - 1)] > 0
-            quiet = skimming.is_quiet(changes)[seen] & (known + seen >= 2)
-            self.estimated = skimming.choose(is_b, seen, quiet & ~doubtful)
-            between = np.flatnonzero(is_b & ~self.estimated)
-        self._parse(between)
-        self._rebuild(between, past, future)
-        skimming.blend((self.thumbnails, self.colors), self.estimated, seen, past, future)
-        return self._summarise(job)
+            self.estimated = self._unparsed_b_pictures(received, changes)
+        b_pictures = np.flatnonzero(self.is_b & ~self.estimated)
+        self._parse(b_pictures)
+        self._rebuild(b_pictures)
+        skimming.blend(stacks, self.estimated, self.run_of, self.past, self.future)
+        return self._summarise()
+
+    @property
+    def _images(self) -> tuple[np.ndarray, ...]:
+        return (self.luma, self.colour, self.thumbnails, self.colors)
+
+    def _receive(self) -> Handover:
+        """Wait for the anchors of the batch before, and put them in the images' last two rows."""
+        if self.job.previous and not self.batch.references_lost:
+            received = self.job.previous.result()
+        else:
+            greys = tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY)))
+            received = Handover(greys, 0, np.zeros(skimming.HISTORY_ANCHORS, np.float32))
+        for image, anchors in zip(self._images, received.images):
+            image[-2:] = anchors
+        return received
+
+    def _hand_over(self, received: Handover, changes: NDArray[np.float32]) -> None:
+        last_two = self.anchor_chain[-2:]
+        handover = Handover(
+            images=tuple(image[last_two] for image in self._images),
+            real_anchors=min(received.real_anchors + len(self.anchors), 2),
+            changes=changes[-skimming.HISTORY_ANCHORS :],
+        )
+        self.job.handover.set_result(handover)
+
+    def _unparsed_b_pictures(
+        self, received: Handover, changes: NDArray[np.float32]
+    ) -> NDArray[np.bool_]:
+        frames = self.batch.frames
+        maybe_damaged = (frames["suspect"] | frames["after_loss"]).astype(bool)
+        maybe_damaged |= self.bad_slices[np.minimum(self.future, len(frames) - 1)] > 0
+        has_both_anchors = received.real_anchors + self.run_of >= 2
+        quiet = skimming.is_quiet(changes)[self.run_of] & has_both_anchors
+        return skimming.choose(self.is_b, self.run_of, quiet & ~maybe_damaged)
 
     def _parse(self, chosen: NDArray[np.intp]) -> None:
         self.bad_slices[chosen] = slices.parse(self.batch, chosen, self.row_steps, self.macroblocks)
@@ -146,28 +169,28 @@ class _Work:
             rows = slice(None)
         census.count(self.batch, chosen, self.macroblocks, rows, columns, self.counts)
 
-    def _rebuild(
-        self, chosen: NDArray[np.intp], past: NDArray[np.intp], future: NDArray[np.intp]
-    ) -> None:
+    def _rebuild(self, chosen: NDArray[np.intp]) -> None:
         prediction.rebuild(
-            self.batch, chosen, past, future, self.macroblocks, self.luma, self.colour
+            self.batch, chosen, self.past, self.future, self.macroblocks, self.luma, self.colour
         )
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
         self.geometry.colour(self.colour, chosen, self.colors)
 
-    def _summarise(self, job: ParseJob) -> Pictures:
-        order, frames = job.order, self.batch.frames
-        total = np.maximum(self.counts[:, :4].sum(axis=1) + self.counts[:, CONCEALED], 1)
-        harmed = (self.bad_slices > 0) | (frames["after_loss"] > 0)
-        damage = np.maximum(self.counts[:, CONCEALED] / total, SOME_DAMAGE * harmed)
-        extras: dict[str, Any] = {}
+    def _summarise(self) -> Pictures:
+        order = self.job.display_order
+        frames = self.batch.frames
+        concealed = self.counts[:, CONCEALED]
+        total = np.maximum(self.counts[:, :SKIPPED].sum(axis=1) + concealed, 1)
+        is_damaged = (self.bad_slices > 0) | (frames["after_loss"] > 0)
+        damage = np.maximum(concealed / total, np.where(is_damaged, SOME_DAMAGE, 0))
+        extras: dict[str, np.ndarray] = {}
         if "dc" in self.request.needs:
             extras |= self._dc_images(order)
         if "macroblocks" in self.request.needs:
             extras |= self._macroblock_maps(order)
         return Pictures(
-            first=job.first,
-            frame_rate=job.frame_rate,
+            first=self.job.first_frame,
+            frame_rate=self.job.frame_rate,
             types=_TYPE_NAMES[self.batch.types[order]],
             sizes=frames["size"][order],
             thumbnails=self.thumbnails[order],
@@ -178,7 +201,7 @@ class _Work:
             **extras,
         )
 
-    def _dc_images(self, order: NDArray[np.intp]) -> dict[str, Any]:
+    def _dc_images(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:
         sixteenth = np.float32(1 / 16)
         colour = self.colour.reshape(*self.colour.shape[:2], -1, 4).transpose(0, 3, 1, 2)
         return {
@@ -186,7 +209,7 @@ class _Work:
             "chroma": colour[:, :2, *blocks(self.geometry.region, 16)][order] * sixteenth,
         }
 
-    def _macroblock_maps(self, order: NDArray[np.intp]) -> dict[str, Any]:
+    def _macroblock_maps(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:
         headers = self.batch.pictures[order, 0]
         in_fields = headers["picture_structure"] != FRAME_PICTURE
         progressive = headers["progressive_frame"] | self.batch.sequence["progressive_sequence"]
@@ -196,7 +219,7 @@ class _Work:
             SCANS.index("bottom field first"),
         )
 
-        def frame_map(member: NDArray[Any]) -> NDArray[Any]:
+        def frame_map(member: np.ndarray) -> np.ndarray:
             """Two fields' rows of macroblocks take turns, the field coded first on top."""
             maps = member[order]
             if in_fields.any():
@@ -204,11 +227,12 @@ class _Work:
                 maps[in_fields] = maps[in_fields][:, woven]
             return maps[:, *blocks(self.geometry.region, 16)]
 
+        # A macroblock has two vectors for each direction, in half pixels.
         pairs = frame_map(self.macroblocks["vector"])
         return {
             "scans": scans.astype(np.uint8),
             "repeated_fields": self.batch.frames["fields"][order] - 2,
-            "macroblocks": frame_map(self.macroblocks["flags"]) & 31,
+            "macroblocks": frame_map(self.macroblocks["flags"]) & _PUBLIC_FLAGS,
             "quantisers": frame_map(self.macroblocks["quantiser_scale"]),
             "vectors": (pairs[..., 0, :].astype(np.float32) + pairs[..., 1, :]) / 4,
         }

@@ -2,9 +2,9 @@
 
 from collections import deque
 from concurrent.futures import Future
-from typing import Any
 
 import numpy as np
+from av import Packet
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
@@ -13,17 +13,15 @@ from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input.program_stream import Payloads
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.gathering import Gatherer
-from scd_av.routes.mpeg2.parsing import Carried, Geometry, ParseJob
+from scd_av.routes.mpeg2.parsing import Geometry, Handover, ParseJob
 from scd_av.routes.mpeg2.workers import Workers
-from scd_av.routes.protocol import CONTEXT_FRAMES, Request, Route
+from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route
 
-_MOST_HELD_BATCHES = 32
-_MOST_AT_ONCE = 1 << 19  # bytes
+_MAX_HELD_BATCHES = 32
+_MAX_PIECE_BYTES = 1 << 19
 
 
 class CompressedRoute(Route):
-    name = "compressed"
-
     def __init__(self, stream: VideoStream, request: Request) -> None:
         super().__init__(stream, request)
         # Freeing one large block, untouched, teaches glibc to keep such memory. Otherwise it maps
@@ -33,36 +31,41 @@ class CompressedRoute(Route):
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
         self._geometry: Geometry | None = None
-        self._handovers: deque[Future[Carried]] = deque()
+        self._handovers: deque[Future[Handover]] = deque()
+        # Until the start of the range has come, batches are numbered and held, but not parsed.
         self._started = request.start is None
         self._held: deque[ParseJob] = deque()
 
-    def feed(self, packet: Any) -> list[Pictures]:
-        if isinstance(packet, Payloads):
-            self._scanner.feed_payloads(packet.piece, packet.table)
-        elif packet.size > _MOST_AT_ONCE:
-            return self._feed_in_parts(packet)
+    def feed(self, piece: Piece) -> list[Pictures]:
+        if isinstance(piece, Payloads):
+            self._scanner.feed_payloads(piece.piece, piece.table)
+        elif piece.size > _MAX_PIECE_BYTES:
+            return self._feed_in_parts(piece)
         else:
-            self._scanner.feed(packet, packet.pts, packet.dts, packet.is_discard, packet.is_corrupt)
+            self._scanner.feed(piece, piece.pts, piece.dts, piece.is_discard, piece.is_corrupt)
         return self._dispatch() if self._scanner.batches else []
 
-    def _feed_in_parts(self, packet: Any) -> list[Pictures]:
+    def _feed_in_parts(self, packet: Packet) -> list[Pictures]:
         """A packet may hold any number of pictures, whose batches must not pile up."""
         ready: list[Pictures] = []
-        stamps = (packet.pts, packet.dts)
-        for start in range(0, packet.size, _MOST_AT_ONCE):
-            part = memoryview(packet)[start : start + _MOST_AT_ONCE]
-            self._scanner.feed(part, *stamps, packet.is_discard, packet.is_corrupt)
-            ready, stamps = ready + self._dispatch(), (None, None)
+        pts, dts = packet.pts, packet.dts
+        for start in range(0, packet.size, _MAX_PIECE_BYTES):
+            part = memoryview(packet)[start : start + _MAX_PIECE_BYTES]
+            self._scanner.feed(part, pts, dts, packet.is_discard, packet.is_corrupt)
+            ready += self._dispatch()
+            pts = dts = None
         return ready
 
     def finish(self) -> list[Pictures]:
         self._scanner.finish()
-        return self._dispatch() + self._gatherer.add(self._workers.drain()) + self._gatherer.flush()
+        ready = self._dispatch()
+        ready += self._gatherer.add(self._workers.drain())
+        return ready + self._gatherer.flush()
 
     def close(self) -> None:
-        for carried in self._handovers:  # if interrupted, a job may be waiting for one
-            carried.cancel()
+        # After an interrupt, a running job may be waiting for a job that will never run.
+        for handover in self._handovers:
+            handover.cancel()
         self._workers.close()
 
     def _dispatch(self) -> list[Pictures]:
@@ -74,7 +77,7 @@ class CompressedRoute(Route):
             while self._started and self._held:
                 job = self._held.popleft()
                 job.previous = self._handovers[-1] if self._handovers else None
-                self._handovers.append(job.carried)
+                self._handovers.append(job.handover)
                 while self._handovers[0].done():
                     self._handovers.popleft()
                 ready += self._workers.add(job.run)
@@ -90,7 +93,8 @@ class CompressedRoute(Route):
         shown = batch.frames[order]
         first = len(self.timeline)
         stamps = np.full(len(order), NO_TIMESTAMP)
-        if self._has_timestamps:  # a B picture is shown as it is decoded
+        if self._has_timestamps:
+            # A B picture is shown as soon as it is decoded, so its dts can stand for its pts.
             undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
             stamps = np.where(undated, shown["dts"], shown["pts"])
         field_ticks = round(self.timeline.unit / (2 * (batch.frame_rate or self.frame_rate)))
@@ -105,15 +109,16 @@ class CompressedRoute(Route):
 
     def _approach_start(self) -> None:
         """Before the start, keep only what leads from an I picture to the frames of context."""
-        start, frames = self.request.start, len(self.timeline)
+        start = self.request.start
+        frames = len(self.timeline)
         assert start is not None
         if start.exceeded_by(frames, self.timeline.time(frames)):
             self._started = True
             return
         for place in range(len(self._held) - 2, 0, -1):
-            early_enough = frames - self._held[place + 1].first >= CONTEXT_FRAMES
+            early_enough = frames - self._held[place + 1].first_frame >= CONTEXT_FRAMES
             if early_enough and I_PICTURE in self._held[place].batch.types:
                 for _ in range(place):
                     self._held.popleft()
                 break
-        self._started = len(self._held) > _MOST_HELD_BATCHES
+        self._started = len(self._held) > _MAX_HELD_BATCHES

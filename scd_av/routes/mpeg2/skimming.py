@@ -1,7 +1,10 @@
 """Decides which B pictures are worth parsing, and stands in for the rest.
 
-Nothing is predicted from a B picture. Where the anchors on either side look alike, and no less
-alike than those before them, no shot can have changed in between.
+Nothing is predicted from a B picture. Where the anchors (I or P pictures) on either side look
+alike, and no less alike than those before them, no shot can have changed in between.
+
+The B pictures between two anchors are a run. A batch's runs are numbered by the anchors that come
+before them in coded order, so run 0 holds the B pictures that open the batch, if any do.
 """
 
 import numpy as np
@@ -9,13 +12,25 @@ from numpy.typing import NDArray
 
 from scd_av.kernels import thumbnails
 
-Stacks = tuple[NDArray[np.uint8], NDArray[np.uint8]]  # thumbnails and their colours
-MEMORY = 3  # anchors whose changes set the pace
-_STANDARD_DEFINITION, _HIGH_DEFINITION = 480, 1000  # lines
-_LONGEST_RUN = 4  # a whole shot could hide in a longer run of B pictures
-# In levels of mean change. Stillness is quiet; so is motion that keeps its pace, up to a point.
-_STILL, _BRISK, _WILD = 2.0, 12.0, 30.0
-_SURPRISE, _BRISK_SURPRISE = 1.6, 1.3
+Stacks = tuple[NDArray[np.uint8], NDArray[np.uint8]]  # These are thumbnails, and their colours.
+
+# The smallest of this many earlier changes between anchors is taken for the usual change.
+HISTORY_ANCHORS = 3
+# A whole shot could hide in a longer run of B pictures.
+_MAX_RUN_FRAMES = 4
+
+# A change is quiet if it is near the usual one: within this ratio of it, plus this many levels.
+_MAX_RATIO = 1.6
+_NOISE_LEVELS = 2.0
+# In fast motion a cut stands out less. Above the first of these, the ratio must be smaller, and
+# above the second no change is quiet.
+_FAST_MOTION_LEVELS = 12.0
+_MAX_QUIET_LEVELS = 30.0
+_MAX_RATIO_IN_FAST_MOTION = 1.3
+
+# From these heights on, every other row of macroblocks is enough for a thumbnail.
+_MIN_LINES_TO_HALVE_B = 480
+_MIN_LINES_TO_HALVE_P = 1000
 
 
 def changes(stacks: Stacks, chain: NDArray[np.intp]) -> NDArray[np.float32]:
@@ -24,19 +39,28 @@ def changes(stacks: Stacks, chain: NDArray[np.intp]) -> NDArray[np.float32]:
 
 
 def is_quiet(change: NDArray[np.float32]) -> NDArray[np.bool_]:
-    """For each change after the first MEMORY. A False leads, for B pictures that open a batch."""
-    count = len(change) - MEMORY
-    pace = np.min([change[back : back + count] for back in range(MEMORY)], axis=0)
-    limit = np.minimum(_SURPRISE * pace + _STILL, (_BRISK_SURPRISE * pace).clip(_BRISK, _WILD))
-    return np.concatenate([[False], change[MEMORY:] < limit])
+    """Whether each run is quiet, from the changes that span them, after HISTORY_ANCHORS more.
+
+    Run 0 has no change of its own in the batch, and so is never quiet.
+    """
+    count = len(change) - HISTORY_ANCHORS
+    earlier = [change[first : first + count] for first in range(HISTORY_ANCHORS)]
+    usual = np.min(earlier, axis=0)
+    limit = _MAX_RATIO * usual + _NOISE_LEVELS
+    limit_in_fast_motion = np.clip(
+        _MAX_RATIO_IN_FAST_MOTION * usual, _FAST_MOTION_LEVELS, _MAX_QUIET_LEVELS
+    )
+    quiet = change[HISTORY_ANCHORS:] < np.minimum(limit, limit_in_fast_motion)
+    return np.concatenate([[False], quiet])
 
 
 def choose(
     is_b: NDArray[np.bool_], run: NDArray[np.intp], quiet: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """The B pictures to leave unparsed: whole runs, short and quiet throughout."""
-    lengths = np.bincount(run, is_b)
-    return is_b & (lengths[run] <= _LONGEST_RUN) & (np.bincount(run, is_b & ~quiet)[run] == 0)
+    """The B pictures to leave unparsed: whole runs that are short, and quiet throughout."""
+    run_lengths = np.bincount(run, is_b)
+    unquiet_counts = np.bincount(run, is_b & ~quiet)
+    return is_b & (run_lengths[run] <= _MAX_RUN_FRAMES) & (unquiet_counts[run] == 0)
 
 
 def blend(
@@ -50,14 +74,17 @@ def blend(
     chosen = np.flatnonzero(estimated)
     if not len(chosen):
         return
-    weight = 256 * (chosen - future[chosen]) // np.bincount(run)[run[chosen]]
-    recipes = np.column_stack([chosen, past[chosen], future[chosen], weight])
+    # In coded order a run follows its future anchor, so this is each picture's place in the run.
+    place = chosen - future[chosen]
+    anchor_distance = np.bincount(run)[run[chosen]]
+    future_256ths = 256 * place // anchor_distance
+    recipes = np.column_stack([chosen, past[chosen], future[chosen], future_256ths])
     for stack in stacks:
         thumbnails.mix(stack, recipes)
 
 
 def row_steps(height: int) -> NDArray[np.intp]:
-    """By picture_coding_type, one in how many macroblock rows is enough for a thumbnail."""
-    return np.array(
-        [1, 1, 1 + (height >= _HIGH_DEFINITION), 1 + (height >= _STANDARD_DEFINITION), 1], np.intp
-    )
+    """For each picture_coding_type, one in how many macroblock rows to parse."""
+    p_step = 2 if height >= _MIN_LINES_TO_HALVE_P else 1
+    b_step = 2 if height >= _MIN_LINES_TO_HALVE_B else 1
+    return np.array([1, 1, p_step, b_step, 1], np.intp)

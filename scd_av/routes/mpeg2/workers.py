@@ -13,7 +13,8 @@ class Workers(Generic[Result]):
 
     def __init__(self, threads: int) -> None:
         self._pool = ThreadPoolExecutor(threads - 1, "scd-av") if threads > 1 else None
-        self._most_waiting = threads + 2  # enough that no worker runs dry while the caller helps
+        # This many are enough that no worker runs dry while the caller runs a job itself.
+        self._max_waiting = threads + 2
         self._jobs: deque[tuple[Future[Result], Callable[[], Result]]] = deque()
 
     def add(self, job: Callable[[], Result]) -> list[Result]:
@@ -21,7 +22,7 @@ class Workers(Generic[Result]):
         if self._pool is None:
             return [job()]
         self._jobs.append((self._pool.submit(job), job))
-        return self._collect(self._most_waiting)
+        return self._collect(self._max_waiting)
 
     def drain(self) -> list[Result]:
         return self._collect(0)
@@ -31,21 +32,23 @@ class Workers(Generic[Result]):
             self._pool.shutdown(cancel_futures=True)
         self._jobs.clear()
 
-    def _collect(self, most_waiting: int) -> list[Result]:
+    def _collect(self, max_waiting: int) -> list[Result]:
+        """Take finished results from the front, and wait while the queue is too long."""
         ready = []
         while self._jobs:
-            oldest = self._jobs[0][0]
-            unfinished = sum(not future.done() for future, _ in self._jobs)
-            full = unfinished > most_waiting or len(self._jobs) > 2 * most_waiting
-            if oldest.done() or (full and not self._help()):
-                ready.append(oldest.result())
-                self._jobs.popleft()
-            elif not full:
-                break
+            oldest, _ = self._jobs[0]
+            if not oldest.done():
+                unfinished = sum(not future.done() for future, _ in self._jobs)
+                if unfinished <= max_waiting and len(self._jobs) <= 2 * max_waiting:
+                    break
+                if self._run_one_here():
+                    continue
+            ready.append(oldest.result())
+            self._jobs.popleft()
         return ready
 
-    def _help(self) -> bool:
-        """Run the oldest job that no worker has started, on this thread."""
+    def _run_one_here(self) -> bool:
+        """Run the oldest job that no worker has started. Returns whether there was one."""
         for place, (future, job) in enumerate(self._jobs):
             if future.cancel():
                 taken: Future[Result] = Future()
