@@ -1,11 +1,11 @@
 """Sethi and Patel's test, as Jang, Kwon and Lee 2001 apply it: equation 5 and section 4.4."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from scd_av.detectors.pairwise import Array, Pairwise, each, rebin
+from scd_av.detectors.pairwise import LUMA_LEVELS, Pairwise, measure_each, rebin
 from scd_av.kernels.histograms import level_histogram
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
@@ -21,24 +21,24 @@ class ChiSquare(Pairwise):
     threshold: float = 120.0
     bins: int = 32
     needs: ClassVar[set[str]] = {"dc"}
-    paper: ClassVar[dict[str, Any]] = {"threshold": 120.0}
+    paper: ClassVar[dict[str, float]] = {"threshold": 120.0}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("threshold", self.threshold, 0, 2 * _PAPER_BLOCKS)
-        check_range("bins", self.bins, 2, 256)
+        check_range("bins", self.bins, 2, LUMA_LEVELS)
 
     @property
-    def limit(self) -> float:
+    def max_distance(self) -> float:
         return self.threshold
 
-    def describe(self, pictures: Pictures) -> Array:
-        return each(self._histogram, pictures.luma)
+    def describe(self, pictures: Pictures) -> np.ndarray:
+        return measure_each(self._histogram, pictures.luma)
 
-    def distance(self, before: Array, after: Array) -> float:
-        return float(((before - after) ** 2 / np.maximum(before + after, 1e-9)).sum())
+    def distance(self, before: np.ndarray, after: np.ndarray) -> float:
+        totals = np.maximum(before + after, 1e-9)  # A bin that is empty in both adds nothing.
+        return float(((before - after) ** 2 / totals).sum())
 
-    def _histogram(self, image: Array) -> Array:
-        return (
-            rebin(level_histogram(image.astype(np.uint8)), self.bins) * _PAPER_BLOCKS / image.size
-        )
+    def _histogram(self, image: np.ndarray) -> np.ndarray:
+        counts = rebin(level_histogram(image.astype(np.uint8)), self.bins)
+        return counts * _PAPER_BLOCKS / image.size

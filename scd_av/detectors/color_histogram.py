@@ -1,16 +1,19 @@
 """Song, Ahn, Ahn and Cho, equation 1, as a share of the pixels."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from scd_av.detectors.pairwise import Array, Pairwise, each, share_moved
+import numpy as np
+
+from scd_av.detectors.pairwise import Pairwise, measure_each, share_moved
 from scd_av.kernels.histograms import color_histogram
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
 
 
-def color_shares(pictures: Pictures) -> Array:
-    counts = each(color_histogram, pictures.rgb)
+def color_shares(pictures: Pictures) -> np.ndarray:
+    """For each frame, the share of its pixels that have each of 64 colours."""
+    counts = measure_each(color_histogram, pictures.rgb)
     return counts / counts.sum(axis=1, keepdims=True)
 
 
@@ -20,18 +23,18 @@ class ColorHistogram(Pairwise):
 
     threshold: float = 0.15
     needs: ClassVar[set[str]] = {"rgb"}
-    paper: ClassVar[dict[str, Any]] = {}
+    paper: ClassVar[dict[str, float]] = {}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("threshold", self.threshold, 0, 1)
 
     @property
-    def limit(self) -> float:
+    def max_distance(self) -> float:
         return self.threshold
 
-    def describe(self, pictures: Pictures) -> Array:
+    def describe(self, pictures: Pictures) -> np.ndarray:
         return color_shares(pictures)
 
-    def distance(self, before: Array, after: Array) -> float:
+    def distance(self, before: np.ndarray, after: np.ndarray) -> float:
         return share_moved(before, after)

@@ -1,9 +1,11 @@
 """Jang, Kwon and Lee 2001, equation 9."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from scd_av.detectors.pairwise import Array, Pairwise, given
+import numpy as np
+
+from scd_av.detectors.pairwise import Pairwise, required
 from scd_av.kernels.correlation import correlate_levels, correlate_pixels
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
@@ -15,7 +17,7 @@ class Ifc(Pairwise):
 
     threshold: float = 0.5  # T_IFC; a cut is a correlation below it
     pixels: bool = False
-    paper: ClassVar[dict[str, Any]] = {}
+    paper: ClassVar[dict[str, float]] = {}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -26,11 +28,13 @@ class Ifc(Pairwise):
         return {"pixels" if self.pixels else "dc"}
 
     @property
-    def limit(self) -> float:
+    def max_distance(self) -> float:
         return 1 - self.threshold
 
-    def describe(self, pictures: Pictures) -> Array:
-        return given(pictures.pixels if self.pixels else pictures.luma)
+    def describe(self, pictures: Pictures) -> np.ndarray:
+        return required(pictures.pixels if self.pixels else pictures.luma)
 
-    def distance(self, before: Array, after: Array) -> float:
-        return 1 - (correlate_pixels if self.pixels else correlate_levels)(before, after)
+    def distance(self, before: np.ndarray, after: np.ndarray) -> float:
+        if self.pixels:
+            return 1 - correlate_pixels(before, after)
+        return 1 - correlate_levels(before, after)

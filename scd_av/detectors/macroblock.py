@@ -1,15 +1,23 @@
 """Kim and Moon 1999, equations 2 to 5."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from scd_av.detectors.pairwise import Scored, confidence, fit
-from scd_av.detectors.runs import Coded, Runs, likeliest_cut
+from scd_av.detectors.pairwise import Scored, confidence_of, required, resize_nearest
+from scd_av.detectors.runs import CodedPicture, Run, RunCollector
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
 from scd_av.results import Transition
+
+
+class _NoisyRun(NamedTuple):
+    """A run with so many intra macroblocks that it may be part of a gradual transition."""
+
+    start: int
+    end: int
+    intra_share: float
 
 
 @dataclass
@@ -22,7 +30,11 @@ class MacroblockRules(Scored):
     noise: float = 0.6  # T_noise: the intra share that marks a picture as in transition
     window: int = 3  # T_local: such P pictures in a row that make a gradual transition
     needs: ClassVar[set[str]] = {"macroblocks", "dc"}
-    paper: ClassVar[dict[str, Any]] = {"i_threshold": 50.0, "p_threshold": 2.9, "b_threshold": 6.0}
+    paper: ClassVar[dict[str, float]] = {
+        "i_threshold": 50.0,
+        "p_threshold": 2.9,
+        "b_threshold": 6.0,
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -31,74 +43,97 @@ class MacroblockRules(Scored):
         check_range("b_threshold", self.b_threshold, 1, 1000)
         check_range("noise", self.noise, 0, 1)
         check_range("window", self.window, 2, 1000)
-        self._runs = Runs()
-        self._last_intra: Any = None
+        self._runs = RunCollector()
+        self._saw_anchor = False
+        self._last_intra_luma: np.ndarray | None = None
         self._found_since_intra = False
-        self._anchors = 0
-        self._changing: list[tuple[int, int, float]] = []  # each run's start, end and intra share
-        self._held: list[Transition] = []
+        # Cuts are held back while runs are noisy, as one gradual transition may replace them.
+        self._noisy_runs: list[_NoisyRun] = []
+        self._held_cuts: list[Transition] = []
 
     def feed(self, pictures: Pictures) -> list[Transition]:
         found = []
-        for between, anchor in self._runs.feed(pictures):
-            frame, strength = self._strongest_cut(between, anchor)
-            scores = np.zeros(len(between) + 1)
-            scores[frame - anchor.frame - 1] = strength
-            self._scores.append(scores)
-            if anchor.type == "P":  # an I picture says nothing about a gradual transition
-                share = max(coded.intra / coded.total for coded in [*between, anchor])  # eq. 5
-                if share > self.noise:
-                    self._changing.append((anchor.frame - len(between), anchor.frame, share))
-                else:
-                    found += self._settle()
-            if strength > 1:
-                self._held.append(
-                    Transition("cut", frame, frame, confidence=confidence(strength, 1))
-                )
-                self._found_since_intra = True
-            if anchor.type in "ID":
-                self._last_intra, self._found_since_intra = anchor.luma, False
-            if not self._changing:
-                found += self._settle()
-            self._anchors += 1
+        for run in self._runs.feed(pictures):
+            found += self._judge(run)
         return found
 
     def finish(self) -> list[Transition]:
-        return self._settle()
+        return self._release()
 
-    def _strongest_cut(self, between: list[Coded], anchor: Coded) -> tuple[int, float]:
-        """The frame of a run at which a cut is likeliest, and its measure over its threshold."""
-        if self._anchors == 0:
-            return anchor.frame, 0.0
-        before = likeliest_cut(between)
-        frame = anchor.frame - len(between) + before
-        strength = 0.0
-        if between:  # equation 4 and its two cases, for any number of B pictures
-            ratios = [(b.forward + b.both, b.backward + b.both) for b in between[:before]]
-            ratios += [(b.backward + b.both, b.forward + b.both) for b in between[before:]]
-            strength = min(used / max(unused, 1) for used, unused in ratios) / self.b_threshold
+    def _judge(self, run: Run) -> list[Transition]:
+        """Keep a run's scores, and return the transitions that it makes certain."""
+        cut_index = run.likeliest_cut()
+        strength = self._cut_strength(run, cut_index) if self._saw_anchor else 0.0
+        self._saw_anchor = True
+        self._scores.append(run.scores(cut_index, strength))
+
+        found = []
+        if run.anchor.type == "P":  # An I picture says nothing about a gradual transition.
+            pictures = [*run.b_pictures, run.anchor]
+            intra_share = max(picture.intra_share for picture in pictures)  # equation 5
+            if intra_share > self.noise:
+                self._noisy_runs.append(_NoisyRun(run.first_frame, run.anchor.frame, intra_share))
+            else:
+                found += self._release()
+        if strength > 1:
+            frame = run.first_frame + cut_index
+            confidence = confidence_of(strength, 1)
+            self._held_cuts.append(Transition("cut", frame, frame, confidence=confidence))
+            self._found_since_intra = True
+        if run.anchor.type in "ID":
+            self._last_intra_luma = run.anchor.luma
+            self._found_since_intra = False
+        if not self._noisy_runs:
+            found += self._release()
+        return found
+
+    def _cut_strength(self, run: Run, cut_index: int) -> float:
+        """The evidence for a cut after `cut_index` B pictures, as a multiple of its threshold."""
+        by_anchor = self._anchor_strength(run.anchor)
+        if not run.b_pictures:
+            return by_anchor
+        by_b_pictures = self._b_strength(run, cut_index)
+        anchor_is_p = run.anchor.type == "P"
+        if cut_index < len(run.b_pictures):
+            return max(by_b_pictures, by_anchor) if anchor_is_p else by_b_pictures
+        # All the B pictures look back. They do so in a still scene too, so the anchor must agree.
+        return by_anchor if anchor_is_p else min(by_anchor, by_b_pictures)
+
+    def _anchor_strength(self, anchor: CodedPicture) -> float:
         if anchor.type == "P":
-            by_anchor = anchor.intra / max(anchor.forward, 1) / self.p_threshold  # equation 3
-        else:
-            by_anchor = self._intra_difference(anchor) / self.i_threshold
-        if before == len(between):  # B pictures of a still scene look back too, and prove nothing
-            return frame, min(by_anchor, strength) if between and anchor.type != "P" else by_anchor
-        return frame, max(strength, by_anchor) if anchor.type == "P" else strength
+            return anchor.intra / max(anchor.forward, 1) / self.p_threshold  # equation 3
+        return self._intra_difference(anchor) / self.i_threshold
 
-    def _intra_difference(self, anchor: Coded) -> float:
-        """Equation 2, as a mean. Nothing if a cut since the last I picture explains it."""
-        if self._last_intra is None or self._found_since_intra:
+    def _b_strength(self, run: Run, cut_index: int) -> float:
+        """Equation 4 and its two cases, for any number of B pictures. The weakest one counts."""
+        ratios = []
+        for index, picture in enumerate(run.b_pictures):
+            from_earlier = picture.forward + picture.both
+            from_later = picture.backward + picture.both
+            if index < cut_index:
+                ratios.append(from_earlier / max(from_later, 1))
+            else:
+                ratios.append(from_later / max(from_earlier, 1))
+        return min(ratios) / self.b_threshold
+
+    def _intra_difference(self, anchor: CodedPicture) -> float:
+        """Equation 2, as a mean. It is 0 if a transition since the last I picture explains it."""
+        if self._last_intra_luma is None or self._found_since_intra:
             return 0.0
-        return float(np.abs(anchor.luma - fit(self._last_intra, anchor.luma.shape)).mean())
+        luma = required(anchor.luma)
+        return float(np.abs(luma - resize_nearest(self._last_intra_luma, luma.shape)).mean())
 
-    def _settle(self) -> list[Transition]:
-        """End a spell of intra coding. A long one is one gradual transition, not many cuts."""
-        spell, held = self._changing, self._held
-        self._changing, self._held = [], []
-        if len(spell) < self.window:
-            return held
+    def _release(self) -> list[Transition]:
+        """Return the held cuts. Those within enough noisy runs become one gradual transition."""
+        noisy_runs = self._noisy_runs
+        cuts = self._held_cuts
+        self._noisy_runs = []
+        self._held_cuts = []
+        if len(noisy_runs) < self.window:
+            return cuts
         self._found_since_intra = True
-        sureness = confidence(max(share for *_, share in spell), self.noise)
-        start, end = spell[0][0], spell[-1][1]
-        later = [cut for cut in held if cut.start > end]
-        return [Transition("gradual", start, end, confidence=sureness), *later]
+        start = noisy_runs[0].start
+        end = noisy_runs[-1].end
+        confidence = confidence_of(max(run.intra_share for run in noisy_runs), self.noise)
+        later_cuts = [cut for cut in cuts if cut.start > end]
+        return [Transition("gradual", start, end, confidence=confidence), *later_cuts]

@@ -1,11 +1,11 @@
 """Jang, Kwon and Lee 2001, equations 10 to 13."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from scd_av.detectors.pairwise import Array, Pairwise, given
+from scd_av.detectors.pairwise import Pairwise, required
 from scd_av.kernels.correlation import compensate, correlate_levels
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
@@ -18,7 +18,7 @@ class Mcifc(Pairwise):
     threshold: float = 0.8  # T_MCIFC; a cut is a correlation below it
     match: float = 16.0  # T_ME: the mean difference, in levels, at which the search stops
     needs: ClassVar[set[str]] = {"dc"}
-    paper: ClassVar[dict[str, Any]] = {"threshold": 0.6}
+    paper: ClassVar[dict[str, float]] = {"threshold": 0.6}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -26,11 +26,12 @@ class Mcifc(Pairwise):
         check_range("match", self.match, 0, 255)
 
     @property
-    def limit(self) -> float:
+    def max_distance(self) -> float:
         return 1 - self.threshold
 
-    def describe(self, pictures: Pictures) -> Array:
-        return np.ascontiguousarray(given(pictures.luma))
+    def describe(self, pictures: Pictures) -> np.ndarray:
+        return np.ascontiguousarray(required(pictures.luma))
 
-    def distance(self, before: Array, after: Array) -> float:
-        return 1 - correlate_levels(compensate(before, after, self.match), after)
+    def distance(self, before: np.ndarray, after: np.ndarray) -> float:
+        predicted = compensate(before, after, self.match)
+        return 1 - correlate_levels(predicted, after)

@@ -1,89 +1,109 @@
-"""The frame of every method that holds each frame against the one before, with a threshold."""
+"""The base of every method that compares each frame with the one before, and its helpers."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from scd_av.pictures import Pictures
 from scd_av.results import Transition
 
-Array = NDArray[Any]
+LUMA_LEVELS = 256
 
 
-def confidence(measure: float, threshold: float) -> float:
-    """0.5 at the threshold, nearing 1 far above it. Not a probability."""
-    return round(max(1 - float(threshold / (2 * measure)), 0.5), 3) if measure > 0 else 0.5
+class Scored:
+    """The base of a dataclass detector that keeps its per-frame scores until they are taken."""
+
+    def __post_init__(self) -> None:
+        self._scores: list[NDArray[np.float64]] = []
+
+    def take_scores(self) -> NDArray[np.float64]:
+        """A score for each frame that has been judged since the last call."""
+        scores = np.concatenate([np.zeros(0), *self._scores])
+        self._scores = []
+        return scores
 
 
-def fit(image: Array, shape: tuple[int, ...]) -> Array:
-    """The image at another size, for the frame at which a video changes size."""
+class Pairwise(Scored):
+    """Reports a cut wherever a frame's `distance` from the one before is over `max_distance`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._last_description: np.ndarray | None = None
+
+    @property
+    def max_distance(self) -> float:
+        """The greatest distance between two frames of one shot."""
+        raise NotImplementedError
+
+    def describe(self, pictures: Pictures) -> np.ndarray:
+        """What is compared, such as a histogram, for each frame."""
+        raise NotImplementedError
+
+    def distance(self, before: np.ndarray, after: np.ndarray) -> float:
+        """How much the descriptions of two frames differ."""
+        raise NotImplementedError
+
+    def feed(self, pictures: Pictures) -> list[Transition]:
+        distances = self._distances(self.describe(pictures))
+        self._scores.append(distances)
+        cuts = []
+        for index in np.flatnonzero(distances > self.max_distance).tolist():
+            frame = pictures.first + index
+            confidence = confidence_of(distances[index], self.max_distance)
+            cuts.append(Transition("cut", frame, frame, confidence=confidence))
+        return cuts
+
+    def finish(self) -> list[Transition]:
+        return []
+
+    def _distances(self, descriptions: np.ndarray) -> NDArray[np.float64]:
+        if self._last_description is None:  # The video's first frame is compared with itself.
+            previous = descriptions[0]
+        else:
+            previous = resize_nearest(self._last_description, descriptions.shape[1:])
+        distances = []
+        for description in descriptions:
+            distances.append(self.distance(previous, description))
+            previous = description
+        self._last_description = previous.copy()
+        return np.array(distances)
+
+
+def confidence_of(measure: float, threshold: float) -> float:
+    """It is 0.5 at the threshold, and nears 1 far above it. It is not a probability."""
+    if measure > 0:
+        confidence = 1 - float(threshold / (2 * measure))
+        return round(max(confidence, 0.5), 3)
+    return 0.5
+
+
+def resize_nearest(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The image at another size, so that frames can be compared where a video changes size."""
     for axis, size in enumerate(shape):
         if image.shape[axis] != size:
             image = image.take(np.arange(size) * image.shape[axis] // size, axis)
     return image
 
 
-class Scored:
-    """Keeps a detector's per-frame scores until they are taken."""
-
-    def __post_init__(self) -> None:
-        self._scores: list[Array] = []
-
-    def take_scores(self) -> Array:
-        scores, self._scores = np.concatenate([np.zeros(0), *self._scores]), []
-        return scores
+def required(array: np.ndarray | None) -> np.ndarray:
+    """An optional array of Pictures, which is there because the detector's `needs` name it."""
+    assert array is not None, "the route gives whatever a detector needs"
+    return array
 
 
-class Pairwise(Scored):
-    """A cut wherever `distance` from the frame before is over `limit`."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._last: Array | None = None
-
-    @property
-    def limit(self) -> float:
-        raise NotImplementedError
-
-    def describe(self, pictures: Pictures) -> Array:
-        """What is compared, for each frame."""
-        raise NotImplementedError
-
-    def distance(self, before: Array, after: Array) -> float:
-        raise NotImplementedError
-
-    def feed(self, pictures: Pictures) -> list[Transition]:
-        described = self.describe(pictures)
-        first = described[0] if self._last is None else fit(self._last, described.shape[1:])
-        distances = np.array(list(map(self.distance, [first, *described[:-1]], described)))
-        self._last = described[-1].copy()
-        self._scores.append(distances)
-        cuts = []
-        for place in np.flatnonzero(distances > self.limit).tolist():
-            frame, sureness = pictures.first + place, confidence(distances[place], self.limit)
-            cuts.append(Transition("cut", frame, frame, confidence=sureness))
-        return cuts
-
-    def finish(self) -> list[Transition]:
-        return []
+def measure_each(
+    measure: Callable[[np.ndarray], ArrayLike], images: np.ndarray | None
+) -> np.ndarray:
+    """Measure each image of an optional array of Pictures, and stack the results."""
+    return np.array([measure(image) for image in required(images)])
 
 
-def each(measure: Callable[[Array], Array], images: Array | None) -> Array:
-    return np.array([measure(image) for image in given(images)])
+def rebin(counts: np.ndarray, bins: int) -> np.ndarray:
+    """A histogram of all luma levels, in fewer bins."""
+    return np.add.reduceat(counts, np.arange(bins) * LUMA_LEVELS // bins)
 
 
-def given(images: Array | None) -> Array:
-    assert images is not None, "the route gives whatever a detector needs"
-    return images
-
-
-def rebin(counts: Array, bins: int) -> Array:
-    """A histogram of 256 levels, in fewer bins."""
-    return np.add.reduceat(counts, np.arange(bins) * 256 // bins)
-
-
-def share_moved(before: Array, after: Array) -> float:
+def share_moved(before: np.ndarray, after: np.ndarray) -> float:
     """The share of the pixels that changed bin, for histograms that each sum to 1."""
     return float(np.abs(after - before).sum() / 2)

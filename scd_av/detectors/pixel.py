@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scd_av.detectors.pairwise import Array, Pairwise, given
+import numpy as np
+
+from scd_av.detectors.pairwise import Pairwise, required
 from scd_av.kernels.correlation import absolute_difference
 from scd_av.options import check_range
 from scd_av.pictures import Pictures
@@ -13,7 +15,7 @@ from scd_av.pictures import Pictures
 class Pixel(Pairwise):
     """Mean absolute difference of decoded luma."""
 
-    threshold: float = 25.0  # levels
+    threshold: float = 25.0  # in luma levels
     needs: ClassVar[set[str]] = {"pixels"}
 
     def __post_init__(self) -> None:
@@ -21,11 +23,11 @@ class Pixel(Pairwise):
         check_range("threshold", self.threshold, 0, 255)
 
     @property
-    def limit(self) -> float:
+    def max_distance(self) -> float:
         return self.threshold
 
-    def describe(self, pictures: Pictures) -> Array:
-        return given(pictures.pixels)
+    def describe(self, pictures: Pictures) -> np.ndarray:
+        return required(pictures.pixels)
 
-    def distance(self, before: Array, after: Array) -> float:
+    def distance(self, before: np.ndarray, after: np.ndarray) -> float:
         return absolute_difference(before, after) / after.size

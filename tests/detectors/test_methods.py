@@ -9,18 +9,26 @@ from helpers.media import cuts_of
 from scd_av.detectors import registry
 from scd_av.detectors.names import BUILT_IN
 
-# In GOPs of IBBPBBPBBPBB: on an I, a P, a first B and a second B picture.
+# In GOPs of IBBPBBPBBPBB, these cuts fall on an I, a P, a first B and a second B picture.
 PLACED = [24, 51, 76, 101]
+
+
+def spans_of(transitions):
+    return [(transition.kind, transition.start, transition.end) for transition in transitions]
+
+
+def with_grain(rng, frame):
+    grain = rng.normal(0, 2, frame.shape[:2])
+    return (frame + grain[..., None]).clip(0, 255).astype("u1")
 
 
 @pytest.fixture(scope="module")
 def placed(tmp_path_factory):
-    frames = media.film(np.diff([0, *PLACED, 125]))
-    rng = np.random.default_rng(0)  # with grain, as from a camera, B pictures use both anchors
-    frames = [
-        (frame + rng.normal(0, 2, frame.shape[:2])[..., None]).clip(0, 255).astype("u1")
-        for frame in frames
-    ]
+    """A video with a cut at each frame of PLACED."""
+    rng = np.random.default_rng(0)
+    shot_lengths = np.diff([0, *PLACED, 125])
+    # With grain, as from a camera, B pictures use both anchors.
+    frames = [with_grain(rng, frame) for frame in media.film(shot_lengths)]
     path = media.write(tmp_path_factory.mktemp("placed") / "a.mpg", frames)
     types = [picture.type for picture in scd_av.read_pictures(path)]
     assert ["".join(types[cut - 1 : cut + 1]) for cut in PLACED] == ["BI", "BP", "PB", "BB"]
@@ -40,9 +48,7 @@ def placed(tmp_path_factory):
 )
 def test_cuts_are_found_on_their_exact_frames(placed, name, parameters):
     analysis = scd_av.analyze(placed, detector=name, parameters=parameters)
-    assert [(t.kind, t.start, t.end) for t in analysis.transitions] == [
-        ("cut", cut, cut) for cut in PLACED
-    ]
+    assert spans_of(analysis.transitions) == [("cut", cut, cut) for cut in PLACED]
     needs_pixels = {"pixels", "rgb"} & set(registry.create(name, parameters).needs)
     assert analysis.route == ("decoded" if needs_pixels else "compressed")
 
@@ -57,17 +63,25 @@ def test_macroblock_rules_suit_any_gop(tmp_path, options):
 
 def from_counts(name, parameters, coded):
     """What a detector makes of pictures given as (type, intra, forward, backward, both)."""
-    count, unused = len(coded), np.zeros(0)
+    unused = np.zeros(0)
     pictures = scd_av.Pictures(
-        first=0, frame_rate=25, types=np.array([row[0] for row in coded]),
-        counts=np.array([[*row[1:], 0, 0] for row in coded]), luma=np.zeros((count, 2, 2)),
-        sizes=unused, thumbnails=unused, colors=unused, damage=unused, estimated=unused,
-    )  # fmt: skip
+        first=0,
+        frame_rate=25,
+        types=np.array([row[0] for row in coded]),
+        counts=np.array([[*row[1:], 0, 0] for row in coded]),
+        luma=np.zeros((len(coded), 2, 2)),
+        sizes=unused,
+        thumbnails=unused,
+        colors=unused,
+        damage=unused,
+        estimated=unused,
+    )
     detector = registry.create(name, {"preset": "paper"} | parameters)
-    return [(t.kind, t.start, t.end) for t in detector.feed(pictures) + detector.finish()]
+    return spans_of(detector.feed(pictures) + detector.finish())
 
 
-INTRA, STEADY = ("I", 100, 0, 0, 0), ("P", 0, 100, 0, 0)
+INTRA = ("I", 100, 0, 0, 0)
+STEADY = ("P", 0, 100, 0, 0)
 
 
 @pytest.mark.parametrize(
@@ -96,18 +110,17 @@ def test_yamashitas_rule_and_its_improvements(both, parameters, cuts):
 
 def test_compensation_keeps_a_fast_pan_from_looking_like_cuts(tmp_path):
     rng = np.random.default_rng(0)
-    wall = rng.integers(40, 220, (18, 64, 1)).repeat(8, 0).repeat(8, 1).repeat(3, 2).astype("u1")
-    path = media.write(
-        tmp_path / "a.mpg",
-        [wall[:, 8 * n :][:, :256] for n in range(20)],
-        options={"g": "1", "bf": "0"},
-    )
+    block_levels = rng.integers(40, 220, (18, 64, 1)).astype("u1")
+    wall = block_levels.repeat(8, axis=0).repeat(8, axis=1).repeat(3, axis=2)
+    frames = [wall[:, left : left + 256] for left in range(0, 160, 8)]
+    path = media.write(tmp_path / "a.mpg", frames, options={"g": "1", "bf": "0"})
     assert len(scd_av.analyze(path, detector="ifc").transitions) == 19
     assert scd_av.analyze(path, detector="mcifc").transitions == ()
 
 
 def test_chi_square_is_equation_5():
-    before, after = np.array([1000.0, 320, 0]), np.array([600.0, 320, 400])
+    before = np.array([1000.0, 320, 0])
+    after = np.array([600.0, 320, 400])
     assert registry.create("chi-square").distance(before, after) == 400**2 / 1600 + 400**2 / 400
 
 
@@ -116,10 +129,9 @@ def test_a_method_that_cannot_run_names_one_that_can(tmp_path, h264, mpeg):
         scd_av.InputError, match=r"film.mp4: macroblock reads MPEG-1/2 .* use fusion"
     ):
         scd_av.analyze(h264, detector="macroblock")
+    without_b_pictures = media.write(tmp_path / "a.mpg", options={"bf": "0"})
     with pytest.raises(scd_av.InputError, match=r"needs B pictures.*use macroblock"):
-        scd_av.analyze(
-            media.write(tmp_path / "a.mpg", options={"bf": "0"}), detector="bidirectional"
-        )
+        scd_av.analyze(without_b_pictures, detector="bidirectional")
     with pytest.raises(scd_av.OptionError, match="use fusion"):
         scd_av.analyze(mpeg, detector="pixel", route="compressed")
 
@@ -128,11 +140,9 @@ def test_the_papers_values_are_one_setting_away():
     def paper(name):
         return registry.create(name, {"preset": "paper"})
 
-    assert (paper("mcifc").threshold, paper("ifc").threshold, paper("color-entropy").threshold) == (
-        0.6,
-        0.5,
-        0.15,
-    )
+    assert paper("mcifc").threshold == 0.6
+    assert paper("ifc").threshold == 0.5
+    assert paper("color-entropy").threshold == 0.15
     assert (paper("macroblock").i_threshold, paper("macroblock").b_threshold) == (50, 6)
     assert (paper("local-variance").difference, paper("local-variance").share) == (200, 0.5)
     assert registry.create("mcifc", {"threshold": "0.3", "preset": "paper"}).threshold == 0.3
