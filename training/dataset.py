@@ -9,7 +9,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from scd_av.commands.read_pictures import batches_of
-from scd_av.detectors.fusion.network import GRADUAL_KINDS, FeatureStream
+from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream
+from scd_av.detectors.fusion.network import GRADUAL_KINDS
 from scd_av.media.input.container import Input
 from scd_av.pictures import Pictures
 from scd_av.routes.protocol import Request
@@ -41,7 +42,8 @@ def summarise(video: Path, route: str = "auto", *, approximate: bool = True) -> 
 
 def features_of(pictures: Pictures) -> NDArray[np.float32]:
     stream = FeatureStream()
-    return np.concatenate([stream.feed(pictures), stream.finish()])
+    chain_lengths = ChainCounter().feed(pictures)
+    return np.concatenate([stream.feed(pictures, chain_lengths), stream.finish()])
 
 
 def regrade(rng: Generator, pictures: Pictures) -> Pictures:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import nn
 from torch.nn import functional
 
-from scd_av.detectors.fusion import features
+from scd_av.detectors.fusion import feature_table
 from scd_av.detectors.fusion.network import CUT, DILATIONS, GRADUAL, KINDS, OUTPUTS, REACH
 from scd_av.kernels.convolution import CHANNELS
 from training import dataset
@@ -16,7 +16,7 @@ _WINDOW = 320
 _WINDOWS_PER_STEP = 12
 _DROPOUT = 0.12
 _REAL_SHARE = 0.48
-_CODING = slice(features.COUNT - 3, features.COUNT - 1)  # the macroblock shares
+_SHARE_COLUMNS = [feature_table.COLUMNS["intra_share"], feature_table.COLUMNS["forward_lean"]]
 
 
 class Model(nn.Module):
@@ -24,7 +24,7 @@ class Model(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.entry = nn.Linear(features.COUNT, CHANNELS)
+        self.entry = nn.Linear(feature_table.COUNT, CHANNELS)
         self.blocks = nn.ModuleList(nn.Linear(3 * CHANNELS, CHANNELS) for _ in DILATIONS)
         self.exit = nn.Linear(CHANNELS, OUTPUTS)
         nn.init.constant_(self.exit.bias[:2], -3)
@@ -69,7 +69,7 @@ def _window(rng: np.random.Generator, example: Example) -> tuple[np.ndarray, np.
     rows = example.features[first : first + _WINDOW + 2 * REACH].astype(np.float32)
     targets = example.targets[first : first + _WINDOW].astype(np.float32)
     if rng.random() < 0.4:  # other encoders choose their macroblocks otherwise
-        rows[:, _CODING] *= rng.choice([0, rng.uniform(0.3, 1.3)])
+        rows[:, _SHARE_COLUMNS] *= rng.choice([0, rng.uniform(0.3, 1.3)])
     padding = ((0, max(-spare, 0)), (0, 0))
     return (
         (np.pad(rows, padding, "edge"), np.pad(targets, padding)) if spare < 0 else (rows, targets)
@@ -99,7 +99,7 @@ def fit(
     for picks in rng.choice(len(examples), (steps, _WINDOWS_PER_STEP), p=chances):
         rows, targets = map(np.stack, zip(*(_window(rng, examples[pick]) for pick in picks)))
         inputs = torch.from_numpy((rows - mean) / deviation)
-        inputs += 0.15 * torch.randn(len(inputs), 1, features.COUNT)
+        inputs += 0.15 * torch.randn(len(inputs), 1, feature_table.COUNT)
         optimiser.zero_grad()
         _loss(model(inputs), torch.from_numpy(targets)).backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)

@@ -1,14 +1,16 @@
-"""The compiled features of `fusion`, against a plain numpy reference."""
+"""The features of `fusion`: the kernel against a plain numpy reference, and the docs' list."""
+
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from scd_av.detectors.fusion import features
+from scd_av.detectors.fusion import feature_table, features
+from scd_av.detectors.fusion.feature_table import COLUMNS, GROUPS, names_in
 
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
+DOC = Path(__file__).parents[2] / "docs" / "fusion.md"
+BLOCKS = list(np.ndindex(3, 4))  # the row and column of each block that is matched
 
 
 def log(value):
@@ -19,141 +21,195 @@ def signed_log(value):
     return np.sign(value) * log(1 + abs(value))
 
 
+def mean_difference(a, b):
+    return np.abs(a - b).mean()
+
+
 class PlainFrame:
+    """What the kernel derives from one thumbnail."""
+
     def __init__(self, luma, color):
-        self.luma, self.color = luma.astype(float), color.astype(float)
-        self.centred = self.luma - np.floor(self.luma.mean() + 0.5)
+        self.luma = luma.astype(float)
+        self.color = color.astype(float)
+        self.mean = self.luma.mean()
+        self.centred = self.luma - np.floor(self.mean + 0.5)
+        self.energy = (self.centred**2).mean()
+        self.log_contrast = log(self.energy + 1) / 2
+
         padded = np.pad(self.luma, 1, "edge")
-        self.edges = (
-            4 * self.luma
-            - padded[:-2, 1:-1]
-            - padded[2:, 1:-1]
-            - padded[1:-1, :-2]
-            - padded[1:-1, 2:]
-        )
-        self.energy, self.edge_energy = (self.centred**2).mean(), (self.edges**2).mean()
-        self.contrast, self.log_edges = log(self.energy + 1) / 2, log(self.edge_energy + 2) / 2
-        self.detail = np.floor(
-            128 + 127 * self.edges / (abs(self.edges) + 3 + self.edge_energy**0.5 / 4)
-        )
-        chequer = luma[np.indices(luma.shape).sum(axis=0) % 2 == 0]
-        self.levels = np.bincount(chequer // 2, minlength=128).cumsum() * 7 // 8
-        bins = np.digitize(self.color - 128, (-24, -11, -4, -1, 2, 5, 12))
-        self.hues = np.bincount((8 * bins[0] + bins[1]).ravel(), minlength=64)
+        around = padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]
+        self.edges = 4 * self.luma - around
+        self.edge_energy = (self.edges**2).mean()
+        self.log_edges = log(self.edge_energy + 2) / 2
+        knee = 3 + self.edge_energy**0.5 / 4
+        self.detail = np.floor(128 + 127 * self.edges / (abs(self.edges) + knee))
+
+        chequerboard = luma[np.indices(luma.shape).sum(axis=0) % 2 == 0]
+        self.levels = np.bincount(chequerboard // 2, minlength=128).cumsum() * 7 // 8
+        cb_bins, cr_bins = np.digitize(self.color - 128, (-24, -11, -4, -1, 2, 5, 12))
+        self.hues = np.bincount((8 * cb_bins + cr_bins).ravel(), minlength=64)
+
         normalised = np.floor(112 + 40 * self.centred / (self.energy**0.5 + 2)).clip(0, 255)
         self.padded = np.pad(normalised, ((3, 3), (4, 4)), "edge")
 
     def block(self, place, dx=0, dy=0):
-        return self.padded[3 + 6 * place[0] + dy :, 4 + 8 * place[1] + dx :][:6, :8]
+        row, column = place
+        top = 3 + 6 * row + dy
+        left = 4 + 8 * column + dx
+        return self.padded[top : top + 6, left : left + 8]
 
     def texture(self, place):
-        return (
-            gap(self.block(place), self.block(place, 1))
-            + gap(self.block(place), self.block(place, 0, 1))
-        ) / 2
+        across = mean_difference(self.block(place), self.block(place, dx=1))
+        down = mean_difference(self.block(place), self.block(place, dy=1))
+        return (across + down) / 2
 
 
-def gap(a, b):
-    return np.abs(a - b).mean()
+def square_distance(a, b):
+    return ((a.centred - b.centred) ** 2).mean() + (a.mean - b.mean) ** 2
 
 
-def plain_pair(a, b):
-    likeness = ((a.centred * b.centred).mean() + 1) / ((a.energy + 1) * (b.energy + 1)) ** 0.5
-    return [
-        *(
-            log(gap(a.luma, b.luma) + 0.25),
-            log(max(1.002 - likeness, 0.002)),
-            log(gap(a.detail, b.detail) + 2),
-        ),
-        *(log(gap(a.levels, b.levels) * 128 / 126 + 0.25), log(gap(a.color, b.color) + 0.15)),
-        log(gap(a.hues, b.hues) * 64 / 288 + 0.03),
-    ]
+def edge_distance(a, b):
+    return ((a.edges - b.edges) ** 2).mean()
 
 
-def plain_match(a, b, reach):
-    places, shifts = (
-        list(np.ndindex(3, 4)),
-        [(dx, dy) for dx in range(-4, 5) for dy in range(-reach, reach + 1)],
-    )
-    still = np.array([gap(b.block(p), a.block(p)) for p in places])
-    best = np.array([min(gap(b.block(p), a.block(p, *shift)) for shift in shifts) for p in places])
-    detail = np.array([(a.texture(p) + b.texture(p)) / 2 for p in places])
-    best = np.where(48 * still > 48 + 20 * detail, best, still)
-    weight = np.minimum(detail, 6)
-    soft = (weight * (detail + 1) / (best + 0.25 * (detail + 1))).sum()
-    return [
-        *(log((best.sum() + 3) / (detail.sum() + 6)), log((weight.sum() + 0.25) / (soft + 1))),
-        *(log(best.max() + 1), log((48 * best.sum() + 200) / (48 * still.sum() + 200))),
-    ]
+def plain_frame(frame):
+    return {
+        "above_black": log(frame.mean - 14),
+        "below_white": log(238 - frame.mean),
+        "contrast": frame.log_contrast,
+        "edge_strength": frame.log_edges,
+        "luma_range": log(np.ptp(frame.luma) + 1),
+        "saturation": log(mean_difference(frame.color, 128) + 0.5),
+        "black_share": frame.levels[10] / 128,
+    }
 
 
-def square_gap(a, b):
-    return ((a.centred - b.centred) ** 2).mean() + (a.luma.mean() - b.luma.mean()) ** 2
+def plain_pair(earlier, later):
+    covariance = (earlier.centred * later.centred).mean()
+    correlation = (covariance + 1) / ((earlier.energy + 1) * (later.energy + 1)) ** 0.5
+    return {
+        "luma_difference": log(mean_difference(earlier.luma, later.luma) + 0.25),
+        "decorrelation": log(max(1.002 - correlation, 0.002)),
+        "detail_difference": log(mean_difference(earlier.detail, later.detail) + 2),
+        "level_distance": log(mean_difference(earlier.levels, later.levels) * 128 / 126 + 0.25),
+        "color_difference": log(mean_difference(earlier.color, later.color) + 0.15),
+        "hue_distance": log(mean_difference(earlier.hues, later.hues) * 64 / 288 + 0.03),
+    }
 
 
-def plain_between(a, m, b):
-    def cosine(distance, noise):
-        first, second = distance(a, m), distance(m, b)
-        return (distance(a, b) - first - second) / ((first + noise) * (second + noise)) ** 0.5
-
-    whole = gap(a.luma, b.luma) + 1
-    return [
-        log((gap(np.ceil((a.luma + b.luma) / 2), m.luma) + 0.4) / whole),
-        log((np.minimum(abs(a.luma - m.luma), abs(b.luma - m.luma)).mean() + 0.3) / whole),
-        cosine(square_gap, 0.5),
-        cosine(lambda x, y: ((x.edges - y.edges) ** 2).mean(), 8),
-        signed_log(40 * (log((a.edge_energy + b.edge_energy) / 2 + 2) / 2 - m.log_edges)),
-    ]
+def block_error(earlier, later, place, max_dx, max_dy):
+    """The lowest error of one block, over all shifts up to those."""
+    errors = []
+    for dx in range(-max_dx, max_dx + 1):
+        for dy in range(-max_dy, max_dy + 1):
+            errors.append(mean_difference(later.block(place), earlier.block(place, dx, dy)))
+    return min(errors)
 
 
-def test_the_features_of_fusion(rng):
-    lumas = (
-        rng.integers(0, 120, (60, 18, 32)) * rng.uniform(0.3, 1, (60, 1, 1))
-        + rng.integers(0, 120, (18, 32))
-    ).astype("u1")
-    colors, coding = (
-        rng.integers(100, 156, (60, 2, 9, 16)).astype("u1"),
-        rng.random((60, 5)).astype("f4"),
-    )
-    t, frames = 35, [PlainFrame(*pair) for pair in zip(lumas, colors)]
-    now, before = frames[t], frames[t - 1]
+def plain_match(earlier, later, max_dy):
+    unshifted = np.array([block_error(earlier, later, place, 0, 0) for place in BLOCKS])
+    searched = np.array([block_error(earlier, later, place, 4, max_dy) for place in BLOCKS])
+    textures = np.array([(earlier.texture(place) + later.texture(place)) / 2 for place in BLOCKS])
+    errors = np.where(48 * unshifted > 48 + 20 * textures, searched, unshifted)
+    weights = np.minimum(textures, 6)
+    weighted_fit = (weights * (textures + 1) / (errors + 0.25 * (textures + 1))).sum()
+    return {
+        "match_error": log((errors.sum() + 3) / (textures.sum() + 6)),
+        "best_match_error": log((weights.sum() + 0.25) / (weighted_fit + 1)),
+        "worst_match_error": log(errors.max() + 1),
+        "unexplained_change": log((48 * errors.sum() + 200) / (48 * unshifted.sum() + 200)),
+    }
+
+
+def plain_between(earlier, middle, later):
+    def straightness(distance, noise):
+        first = distance(earlier, middle)
+        second = distance(middle, later)
+        whole = distance(earlier, later)
+        return (whole - first - second) / ((first + noise) * (second + noise)) ** 0.5
+
+    whole = mean_difference(earlier.luma, later.luma) + 1
+    blend = np.ceil((earlier.luma + later.luma) / 2)
+    to_nearer = np.minimum(abs(earlier.luma - middle.luma), abs(later.luma - middle.luma))
+    outer_log_edges = log((earlier.edge_energy + later.edge_energy) / 2 + 2) / 2
+    return {
+        "blend_error": log((mean_difference(blend, middle.luma) + 0.4) / whole),
+        "patchwork_error": log((to_nearer.mean() + 0.3) / whole),
+        "luma_straightness": straightness(square_distance, 0.5),
+        "edge_straightness": straightness(edge_distance, 8),
+        "edge_dip": signed_log(40 * (outer_log_edges - middle.log_edges)),
+    }
+
+
+def plain_step(earlier, later):
+    distance = mean_difference(earlier.luma, later.luma)
+    spread = (distance**2 + 0.02) / (square_distance(earlier, later) + 0.1)
+    return {
+        "brightness_step": signed_log(2 * (later.mean - earlier.mean)),
+        "contrast_step": signed_log(100 * (later.log_contrast - earlier.log_contrast)),
+        "change_spread": log(spread + 0.01),
+    }
+
+
+def plain_trend(earlier, later):
+    return {
+        "brightness_trend": signed_log(later.mean - earlier.mean),
+        "contrast_trend": signed_log(40 * (later.log_contrast - earlier.log_contrast)),
+    }
+
+
+def plain_features(frames, index):
+    """Every feature of one frame that is measured from thumbnails, by its name."""
 
     def pair(lag):
-        return frames[t + lag // 2 - lag], frames[t + lag // 2]
+        later = index + lag // 2
+        return frames[later - lag], frames[later]
 
-    mean, (early, late) = now.luma.mean(), pair(8)
-    expected = [
-        log(mean - 14),
-        log(238 - mean),
-        now.contrast,
-        now.log_edges,
-        log(np.ptp(now.luma) + 1),
-    ]
-    expected += [log(gap(now.color, 128) + 0.5), now.levels[10] / 128]
-    expected += [value for lag in (1, 2, 4, 8, 16, 32, 3) for value in plain_pair(*pair(lag))]
-    expected += [
-        value for lag, reach in ((1, 3), (2, 2), (6, 2)) for value in plain_match(*pair(lag), reach)
-    ]
-    expected += [
-        value
-        for lag in (1, 2, 4, 8, 16)
-        for value in plain_between(frames[t - lag], now, frames[t + lag])
-    ]
-    expected += [
-        signed_log(2 * (mean - before.luma.mean())),
-        signed_log(100 * (now.contrast - before.contrast)),
-    ]
-    expected += [
-        log((gap(now.luma, before.luma) ** 2 + 0.02) / (square_gap(now, before) + 0.1) + 0.01)
-    ]
-    expected += [
-        signed_log(late.luma.mean() - early.luma.mean()),
-        signed_log(40 * (late.contrast - early.contrast)),
-    ]
-    row = features.Features().feed(lumas, colors, coding)[t + features.DELAY]
-    # The kernel's logarithm is good to 0.005, which a few features then magnify.
-    magnified = [65, 70, 75, 80, 85, 87, 90]
-    assert np.delete(row, magnified) == pytest.approx(
-        np.delete([*expected, *coding[t]], magnified), abs=0.01
-    )
-    assert row[magnified] == pytest.approx(np.take(expected, magnified), abs=0.12)
+    def with_lag(values, lag):
+        return {f"{name}_{lag}": value for name, value in values.items()}
+
+    values = plain_frame(frames[index]) | plain_step(*pair(1)) | plain_trend(*pair(8))
+    for lag in GROUPS["pair"].lags:
+        values |= with_lag(plain_pair(*pair(lag)), lag)
+    for lag in GROUPS["match"].lags:
+        values |= with_lag(plain_match(*pair(lag), max_dy=3 if lag == 1 else 2), lag)
+    for lag in GROUPS["between"].lags:
+        between = plain_between(frames[index - lag], frames[index], frames[index + lag])
+        values |= with_lag(between, lag)
+    return values
+
+
+def test_the_features_of_fusion():
+    rng = np.random.default_rng(1)
+    noise = rng.integers(0, 120, (60, 18, 32)) * rng.uniform(0.3, 1, (60, 1, 1))
+    background = rng.integers(0, 120, (18, 32))
+    lumas = (noise + background).astype("u1")
+    colors = rng.integers(100, 156, (60, 2, 9, 16)).astype("u1")
+    coding = rng.random((60, len(names_in("coding")))).astype("f4")
+    index = 35
+
+    frames = [PlainFrame(luma, color) for luma, color in zip(lumas, colors)]
+    expected = plain_features(frames, index) | dict(zip(names_in("coding"), coding[index]))
+    row = features.Features().feed(lumas, colors, coding)[index + features.DELAY]
+
+    assert len(row) == len(expected) == feature_table.COUNT
+    for name, column in COLUMNS.items():
+        # The kernel's logarithm is good to 0.005, which a few features then magnify.
+        is_magnified = name.startswith(("edge_dip", "contrast_step", "contrast_trend"))
+        tolerance = 0.12 if is_magnified else 0.01
+        assert row[column] == pytest.approx(expected[name], abs=tolerance), name
+
+
+def test_the_docs_list_the_features_of_the_table():
+    expected = []
+    for name, group in GROUPS.items():
+        columns = [COLUMNS[feature] for feature in names_in(name)]
+        span = f"{columns[0]}-{columns[-1]}"
+        lags = ", ".join(str(lag) for lag in group.lags)
+        listed = ", ".join(f"`{feature}`" for feature in group.meanings)
+        expected.append((name, span, lags, listed))
+    text = DOC.read_text()
+    # The cells are the group, its columns, what it compares, its lags and its features.
+    rows = re.findall(r"^\| `(\w+)` \| (\d+-\d+) \| .+ \| (.*) \| (.+) \|$", text, re.MULTILINE)
+    assert rows == expected
+    assert f"{feature_table.COUNT} features" in text

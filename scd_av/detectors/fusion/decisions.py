@@ -1,129 +1,225 @@
-"""Turns the network's per-frame logits into transitions, whatever batches they come in."""
+"""Turns the network's per-frame logits into transitions, whatever batches they come in.
 
-from dataclasses import replace
-from typing import Any
+An episode is a run of frames that may belong to a transition. Each is judged once it has ended.
+A gap is a run of blank frames that is long enough to be a shot of its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.detectors.fusion.network import CUT, GRADUAL, GRADUAL_KINDS, KINDS, OUTPUTS, Floats
+from scd_av.detectors.fusion.network import (
+    CUT,
+    CUT_AND_GRADUAL,
+    GRADUAL,
+    GRADUAL_KINDS,
+    KINDS,
+    OUTPUTS,
+    Floats,
+)
 from scd_av.results import Transition
 
 Mask = NDArray[np.bool_]
+Probabilities = NDArray[np.float64]
 
-_STIRRING = 0.12  # a frame under this on both counts belongs to no transition
-_INSIDE = 0.5  # frames over this make up a gradual transition's span
-_CUT = 0.7
+# A frame that is under this both for a cut and for a gradual transition is in no episode.
+_EPISODE_THRESHOLD = 0.12
+_CUT_THRESHOLD = 0.7
+# The frames over this make up a gradual transition's span.
+_SPAN_THRESHOLD = 0.5
+_MIN_CONFIDENCE = 0.5
 # Gradual transitions are far commoner in training than in real video, so their logits are too
-# high by about this much. The span is judged without it, and whether to believe it with it.
-_PRIOR = 2.5
-_TOP = 5  # a span is believed by its strongest few frames
-_LONGEST_EPISODE = 160  # bounds the look-ahead
-_SHORTEST_GAP = 5  # fewer blank frames than this are part of a transition, not a shot
+# high by about this much. It is taken off for a transition's confidence, but not to find its span.
+_GRADUAL_PRIOR_LOGITS = 2.5
+# A span's confidence comes from this many of its strongest frames.
+_CONFIDENCE_FRAMES = 5
+# A longer episode is judged in pieces, which bounds the look-ahead.
+_MAX_EPISODE_FRAMES = 160
+# Fewer blank frames than this are part of a transition, not a shot.
+_MIN_GAP_FRAMES = 5
+_MAX_LOGIT = 30
 
 
-def _sigmoid(logits: Any) -> Any:
-    return 1 / (1 + np.exp(-np.clip(logits, -30, 30, dtype=float)))
+def frame_scores(logits: Floats) -> Probabilities:
+    """For each frame, the probability of a cut before it or of a transition through it."""
+    return _sigmoid(np.maximum(logits[:, CUT], logits[:, GRADUAL] - _GRADUAL_PRIOR_LOGITS))
 
 
-def scores(logits: Floats) -> NDArray[np.float64]:
-    """For each frame, the chance of a cut before it or of a transition through it."""
-    return _sigmoid(np.maximum(logits[:, CUT], logits[:, GRADUAL] - _PRIOR))
+class Decisions:
+    """Collects logits into episodes, and reports their transitions in order."""
+
+    def __init__(self, first_frame: int) -> None:
+        self._video_start = first_frame
+        # These are the logits that are not yet judged, and the frame at which they begin.
+        self._logits = np.zeros((0, OUTPUTS), np.float32)
+        self._logits_start = first_frame
+        # This begins _MIN_GAP_FRAMES before the logits do, so that a gap there is still seen.
+        self._blank = np.zeros(_MIN_GAP_FRAMES, bool)
+        # The latest transition is held back for as long as the next might merge with it.
+        self._held: Transition | None = None
+
+    def note_blank(self, blank: Mask) -> None:
+        """Record which of the next frames are blank. This must come well before their logits."""
+        self._blank = np.concatenate([self._blank, blank])
+
+    def feed(self, logits: Floats, *, last: bool = False) -> list[Transition]:
+        """Take the next frames' logits. Return the transitions that can no longer change."""
+        logits = np.concatenate([self._logits, logits])
+        probabilities = _sigmoid(logits[:, CUT_AND_GRADUAL])
+        in_gap = self._gap_mask()
+        ready = []
+        judged_frames = len(logits)
+        for start, end in _episode_spans(probabilities):
+            if end == len(logits) and not last:  # The episode may go on in the next batch.
+                judged_frames = start
+                break
+            episode = _Episode(
+                first_frame=self._logits_start + start,
+                logits=logits[start:end],
+                probabilities=probabilities[start:end],
+                in_gap=in_gap[start : end + 1],
+            )
+            for transition in episode.transitions():
+                if transition.end > self._video_start:
+                    ready += self._hold(transition)
+
+        self._logits = logits[judged_frames:]
+        self._blank = self._blank[judged_frames:]
+        self._logits_start += judged_frames
+        if self._held and (last or self._logits_start - self._held.end >= _MIN_GAP_FRAMES):
+            ready.append(self._held)
+            self._held = None
+        return ready
+
+    def _gap_mask(self) -> Mask:
+        """Which frames are in a gap, starting with the frame before the logits."""
+        in_gap = np.zeros_like(self._blank)
+        for start, end in _runs(self._blank):
+            in_gap[start:end] = end - start >= _MIN_GAP_FRAMES
+        return in_gap[_MIN_GAP_FRAMES - 1 :]
+
+    def _hold(self, transition: Transition) -> list[Transition]:
+        """Hold a new transition back. Return the one held before it, unless the two merge."""
+        previous = self._held
+        if previous is not None and self._belong_together(previous, transition):
+            self._held = _merge(previous, transition)
+            return []
+        self._held = transition
+        return [] if previous is None else [previous]
+
+    def _belong_together(self, earlier: Transition, later: Transition) -> bool:
+        """Whether two transitions touch, or have only a few blank frames between them."""
+        frames_apart = later.start - earlier.end
+        if frames_apart >= _MIN_GAP_FRAMES:
+            return False
+        index = earlier.end - self._logits_start + _MIN_GAP_FRAMES
+        return bool(self._blank[index : index + frames_apart].all())
+
+
+@dataclass
+class _Episode:
+    """The evidence for one episode. Its methods count frames from its start."""
+
+    first_frame: int
+    logits: Floats
+    probabilities: Probabilities  # the columns CUT and GRADUAL
+    in_gap: Mask  # It is one longer, as it starts with the frame before the episode.
+
+    def transitions(self) -> list[Transition]:
+        """A gradual transition replaces the cuts in its span if it is as likely as any of them."""
+        cuts = self._cuts()
+        found = []
+        in_span = (self.probabilities[:, GRADUAL] > _SPAN_THRESHOLD) & ~self.in_gap[1:]
+        for start, end in _runs(in_span):
+            confidence = self._gradual_confidence(start, end)
+            if end - start == 1 or confidence < _MIN_CONFIDENCE:
+                continue
+            rivals = [index for index in cuts if start <= index <= end]
+            if all(confidence >= cuts[index] for index in rivals):
+                kind = self._gradual_kind(start, end)
+                found.append(self._transition(kind, start, end, round(confidence, 3)))
+                for index in rivals:
+                    del cuts[index]
+        for index, confidence in cuts.items():
+            found.append(self._transition("cut", index, index, confidence))
+        return sorted(found, key=lambda transition: transition.start)
+
+    def _cuts(self) -> dict[int, float]:
+        """The confidence of each candidate cut, by its frame."""
+        cuts = _cut_peaks(self.probabilities[:, CUT].tolist())
+        # A gap has a transition at each end. That is a cut, unless a fade replaces it later.
+        gap_edges = np.flatnonzero(self.in_gap[1:] != self.in_gap[:-1])
+        for index in gap_edges.tolist():
+            has_cut = any(near in cuts for near in (index - 1, index, index + 1))
+            if not has_cut and self.probabilities[index].max() > _MIN_CONFIDENCE:
+                cuts[index] = _MIN_CONFIDENCE
+        return cuts
+
+    def _gradual_confidence(self, start: int, end: int) -> float:
+        strongest = np.sort(self.logits[start:end, GRADUAL])[-_CONFIDENCE_FRAMES:]
+        confidence = float(_sigmoid(strongest.mean() - _GRADUAL_PRIOR_LOGITS))
+        follows_gap = self.in_gap[start]
+        precedes_gap = self.in_gap[min(end + 1, len(self.in_gap) - 1)]
+        if follows_gap or precedes_gap:  # Beside a gap there is a transition in any case.
+            return max(confidence, _MIN_CONFIDENCE)
+        return confidence
+
+    def _gradual_kind(self, start: int, end: int) -> str:
+        """Each frame of the span votes, and those that are most clearly inside it count most."""
+        weights = self.logits[start:end, GRADUAL]
+        votes = (self.logits[start:end, KINDS] * weights[:, None]).sum(axis=0)
+        return GRADUAL_KINDS[int(votes.argmax())]
+
+    def _transition(self, kind: str, start: int, end: int, confidence: float) -> Transition:
+        first = self.first_frame
+        return Transition(kind, first + start, first + end, confidence=confidence)
+
+
+def _episode_spans(probabilities: Probabilities) -> Iterator[tuple[int, int]]:
+    active = np.maximum(probabilities[:, CUT], probabilities[:, GRADUAL]) > _EPISODE_THRESHOLD
+    for run_start, run_end in _runs(active):
+        for start in range(run_start, run_end, _MAX_EPISODE_FRAMES):
+            yield start, min(start + _MAX_EPISODE_FRAMES, run_end)
+
+
+def _cut_peaks(probabilities: list[float]) -> dict[int, float]:
+    """The confidence of each peak that is high enough to be a cut, by its index.
+
+    A cut through a blended or mixed-field frame shares its probability with a neighbour, so the
+    higher neighbour's is added to the peak's.
+    """
+    padded = [0.0, *probabilities, 0.0]
+    peaks = {}
+    for index, probability in enumerate(probabilities):
+        before = padded[index]
+        after = padded[index + 2]
+        is_peak = probability > before and probability >= after
+        combined = probability + max(before, after)
+        if is_peak and combined > _CUT_THRESHOLD:
+            peaks[index] = round(min(combined, 1.0), 3)
+    return peaks
+
+
+def _merge(earlier: Transition, later: Transition) -> Transition:
+    if earlier.kind == later.kind == "cut":
+        return earlier if earlier.confidence >= later.confidence else later
+    if earlier.end == later.start:
+        longer = max(earlier, later, key=lambda transition: transition.end - transition.start)
+        kind = longer.kind
+    else:  # There are blank frames between them.
+        kind = "fade"
+    confidence = max(earlier.confidence, later.confidence)
+    return replace(earlier, kind=kind, end=later.end, confidence=confidence)
 
 
 def _runs(mask: Mask) -> list[list[int]]:
     """The [start, end) of each run of true values."""
     padded = np.concatenate([[False], mask, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist()
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    return edges.reshape(-1, 2).tolist()
 
 
-class Decisions:
-    """Judges each episode, a run of frames in which something stirs, once it has ended."""
-
-    def __init__(self, first: int) -> None:
-        self._first = self._origin = first  # the frame of _logits[0]; the first frame of all
-        self._logits = np.zeros((0, OUTPUTS), np.float32)
-        self._blank = np.zeros(_SHORTEST_GAP, bool)  # from that many frames before _first on
-        self._held: Transition | None = None
-
-    def note_blank(self, blank: Mask) -> None:
-        """Called for each frame well before its logits come."""
-        self._blank = np.concatenate([self._blank, blank])
-
-    def feed(self, logits: Floats, *, last: bool = False) -> list[Transition]:
-        logits = np.concatenate([self._logits, logits])
-        chances = _sigmoid(logits[:, : GRADUAL + 1])
-        gaps = np.zeros_like(self._blank)
-        for start, end in _runs(self._blank):
-            gaps[start:end] = end - start >= _SHORTEST_GAP
-        gaps = gaps[_SHORTEST_GAP - 1 :]  # from the frame before _first on
-        done, ready = len(logits), []
-        for start, end in _runs(np.maximum(chances[:, CUT], chances[:, GRADUAL]) > _STIRRING):
-            for head in range(start, end, _LONGEST_EPISODE):
-                tail = min(head + _LONGEST_EPISODE, end)
-                if tail == len(logits) and not last:
-                    done = head
-                    break
-                episode = logits[head:tail], chances[head:tail], gaps[head : tail + 1]
-                for found in _judge(*episode, self._first + head):
-                    if found.end > self._origin:
-                        ready += self._join(found)
-        self._logits, self._blank = logits[done:], self._blank[done:]
-        self._first += done
-        if self._held and (last or self._first - self._held.end >= _SHORTEST_GAP):
-            ready.append(self._held)
-            self._held = None
-        return ready
-
-    def _join(self, found: Transition) -> list[Transition]:
-        """Make one transition of two that touch, or that lie either side of a brief blank."""
-        held, self._held = self._held, found
-        if held is None:
-            return []
-        apart, at = found.start - held.end, held.end - self._first + _SHORTEST_GAP
-        if apart >= _SHORTEST_GAP or not self._blank[at : at + apart].all():
-            return [held]
-        sureness = max(held.confidence, found.confidence)
-        if held.kind == found.kind == "cut":
-            self._held = held if held.confidence >= found.confidence else found
-        else:
-            longer = max(held, found, key=lambda t: t.end - t.start)
-            kind = "fade" if apart else longer.kind
-            self._held = replace(held, kind=kind, end=found.end, confidence=sureness)
-        return []
-
-
-def _judge(
-    logits: Floats, chances: NDArray[np.float64], gaps: Mask, first: int
-) -> list[Transition]:
-    """`gaps` marks the frames of long blanks, from the frame before the episode on."""
-    cuts, found = _peaks(chances[:, CUT].tolist()), []
-    for at in np.flatnonzero(gaps[1:] != gaps[:-1]).tolist():
-        # A long blank has a transition at each end: a cut, unless a fade below explains it.
-        if chances[at].max() > _INSIDE and not cuts.keys() & {at - 1, at, at + 1}:
-            cuts[at] = _INSIDE
-    for start, end in _runs((chances[:, GRADUAL] > _INSIDE) & ~gaps[1:]):
-        evidence = logits[start:end, GRADUAL]
-        sureness = float(_sigmoid(np.sort(evidence)[-_TOP:].mean() - _PRIOR))
-        rivals = {at: chance for at, chance in cuts.items() if start <= at <= end}
-        if gaps[start] or gaps[min(end + 1, len(gaps) - 1)]:  # there is a transition in any case
-            sureness = max(sureness, _INSIDE)
-        if sureness >= max([_INSIDE, *rivals.values()]) and end - start > 1:
-            votes = (logits[start:end, KINDS] * evidence[:, None]).sum(axis=0)
-            kind = GRADUAL_KINDS[int(votes.argmax())]
-            found.append(
-                Transition(kind, first + start, first + end, confidence=round(sureness, 3))
-            )
-            cuts = {at: chance for at, chance in cuts.items() if at not in rivals}
-    found += [Transition("cut", first + at, first + at, confidence=c) for at, c in cuts.items()]
-    return sorted(found, key=lambda transition: transition.start)
-
-
-def _peaks(chances: list[float]) -> dict[int, float]:
-    """A cut through a blended or mixed-field frame shares its chance with a neighbour."""
-    padded = [0.0, *chances, 0.0]
-    return {
-        at: round(min(chance + max(before, after), 1.0), 3)
-        for at, (before, chance, after) in enumerate(zip(padded, padded[1:], padded[2:]))
-        if before < chance >= after and chance + max(before, after) > _CUT
-    }
+def _sigmoid(logits: NDArray[np.floating]) -> Probabilities:
+    return 1 / (1 + np.exp(-np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT, dtype=float)))

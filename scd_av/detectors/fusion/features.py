@@ -1,10 +1,14 @@
-"""The evidence that the fusion detector weighs: about a hundred numbers for each frame.
+"""Measures the features that feature_table.py names, from the thumbnails of a video.
 
-Frames are held against one another across several lags. Every loop runs over a fixed number of
-bytes, in a form that compilers turn into sum-of-absolute-difference and multiply-add instructions.
+Every loop runs over a fixed number of bytes, in a form that compilers turn into
+sum-of-absolute-difference and multiply-add instructions.
+
+The small number that is added before each logarithm or division is a noise floor, which keeps the
+feature steady on flat or still pictures. The weights were fitted with these floors and with the
+scale factors here, so none can change without training again.
 """
 
-from typing import Any
+import bisect
 
 import cython
 import numpy as np
@@ -12,44 +16,135 @@ from cython.cimports.libc.math import fabsf, sqrtf
 from cython.cimports.libc.stdint import int16_t, int32_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.scd_av.detectors.fusion.sizes import (
+    ALL_STRIP_BYTES,
+    BINS_PER_CHROMA,
+    BLOCK_CELLS,
+    BLOCK_HEIGHT,
+    BLOCK_WIDTH,
+    BLOCKS,
+    BLOCKS_ACROSS,
+    CELLS,
+    CHROMA_CELLS,
+    COLOR_BYTES,
+    HEIGHT,
+    HUE_BINS,
+    LEVEL_BINS,
+    MATCH_LAGS,
+    MAX_SHIFT_X,
+    MAX_SHIFT_Y,
+    OCTAVES,
+    PADDED_CELLS,
+    PADDED_HEIGHT,
+    PADDED_WIDTH,
+    RING_FRAMES,
+    RING_ROWS,
+    STRIP_BYTES,
+    STRIPS,
+    TREND_LAG,
+    WIDTH,
+)
 from cython.cimports.scd_av.kernels.hot import hot_void
 
+from scd_av.detectors.fusion import feature_table
+from scd_av.detectors.fusion.feature_table import columns_of
 from scd_av.kernels.alignment import aligned_zeros
 
-COUNT = 96
 # A frame's row is complete once this many more frames have come.
 DELAY = 16
+# Where the bins of Cb and of Cr begin, from grey. They are fine near grey, where most colours lie.
+_CHROMA_BIN_EDGES = (-24, -11, -4, -1, 2, 5, 12)
+# Frames are numbered from here, so that looking back from the first gives no negative number.
+_FIRST_NUMBER = cython.declare(int64_t, 64)
+
+# The columns of each group of the table. Cython fills a struct from a dict, by the fields' names.
+FrameColumns = cython.struct(
+    above_black=cython.int,
+    below_white=cython.int,
+    contrast=cython.int,
+    edge_strength=cython.int,
+    luma_range=cython.int,
+    saturation=cython.int,
+    black_share=cython.int,
+)
+PairColumns = cython.struct(
+    luma_difference=cython.int,
+    decorrelation=cython.int,
+    detail_difference=cython.int,
+    level_distance=cython.int,
+    color_difference=cython.int,
+    hue_distance=cython.int,
+)
+MatchColumns = cython.struct(
+    match_error=cython.int,
+    best_match_error=cython.int,
+    worst_match_error=cython.int,
+    unexplained_change=cython.int,
+)
+BetweenColumns = cython.struct(
+    blend_error=cython.int,
+    patchwork_error=cython.int,
+    luma_straightness=cython.int,
+    edge_straightness=cython.int,
+    edge_dip=cython.int,
+)
+StepColumns = cython.struct(
+    brightness_step=cython.int, contrast_step=cython.int, change_spread=cython.int
+)
+TrendColumns = cython.struct(brightness_trend=cython.int, contrast_trend=cython.int)
+
+_ROW_WIDTH = cython.declare(cython.int, feature_table.COUNT)
+_FRAME = cython.declare(FrameColumns, columns_of("frame"))
+_PAIR = cython.declare(PairColumns[OCTAVES])
+_PAIR = [columns_of("pair", 1 << octave) for octave in range(OCTAVES)]
+_PAIR_AT_LAG_3 = cython.declare(PairColumns, columns_of("pair", 3))
+_MATCH_LAG = cython.declare(cython.int[MATCH_LAGS])
+_MATCH_LAG = feature_table.GROUPS["match"].lags
+_MATCH = cython.declare(MatchColumns[MATCH_LAGS])
+_MATCH = [columns_of("match", lag) for lag in feature_table.GROUPS["match"].lags]
+_BETWEEN = cython.declare(BetweenColumns[5])  # The last octave has no longer one to span it.
+_BETWEEN = [columns_of("between", 1 << octave) for octave in range(OCTAVES - 1)]
+_STEP = cython.declare(StepColumns, columns_of("step"))
+_TREND = cython.declare(TrendColumns, columns_of("trend"))
+_CODING_START = cython.declare(cython.int, min(columns_of("coding").values()))
+_CODING_WIDTH = cython.declare(cython.int, len(columns_of("coding")))
 
 Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 
-# A thumbnail and what is derived from it. Blocks are 8 wide and 6 high, in 3 rows of 4.
-Prepared = cython.struct(
-    luma=uint8_t[576],
-    detail=uint8_t[576],  # local contrast, which lighting hardly changes
-    centred=int16_t[576],  # luma less its mean
-    edges=int16_t[576],  # luma less its surroundings
-    levels=uint8_t[128],  # cumulative histogram of luma
-    hues=uint8_t[64],  # histogram of Cb and Cr
-    # For each of 33 offsets, a strip 8 wide and 24 high of the padded, contrast-normalised image.
-    # Any block at any shift is then 48 bytes in a row.
-    strips=uint8_t[6336],
-    color=uint8_t[288],
-    texture=cython.float[12],
+# A thumbnail and what is derived from it. Each array up to `color` is a whole number of cache
+# lines long, and the filler makes the struct so too.
+Frame = cython.struct(
+    luma=uint8_t[CELLS],
+    detail=uint8_t[CELLS],  # local contrast, which lighting hardly changes
+    centred=int16_t[CELLS],  # luma less its mean
+    edges=int16_t[CELLS],  # luma less its surroundings: the Laplacian
+    levels=uint8_t[LEVEL_BINS],  # cumulative histogram of luma
+    hues=uint8_t[HUE_BINS],  # joint histogram of Cb and Cr
+    # The padded, contrast-normalised image, strip by strip. Any block at any shift is then
+    # BLOCK_CELLS bytes in a row.
+    strips=uint8_t[ALL_STRIP_BYTES],
+    color=uint8_t[COLOR_BYTES],
+    texture=cython.float[BLOCKS],  # a block's mean error against itself, shifted by one cell
     mean=cython.float,
-    energy=cython.float,
-    edge_energy=cython.float,
+    energy=cython.float,  # mean square of `centred`
+    edge_energy=cython.float,  # mean square of `edges`
     log_contrast=cython.float,
     log_edges=cython.float,
-    # Distances back to the frames 1, 2, 4, 8, 16 and 32 before.
-    distance=cython.float[6],
-    square_distance=cython.float[6],
-    edge_distance=cython.float[6],
-    filler=cython.float[5],  # to a whole number of cache lines, as each array up to color is
+    # The distances back to earlier frames, by octave.
+    distance=cython.float[OCTAVES],
+    square_distance=cython.float[OCTAVES],
+    edge_distance=cython.float[OCTAVES],
+    filler=cython.float[5],
 )
-# Rings of the latest frames, and of the rows that are still being filled.
+FramePointer = cython.typedef(cython.pointer[Frame])
+
 History = cython.struct(
-    frames=Prepared[33], rows=cython.float[3072], hue_bins=uint8_t[256], count=int64_t
+    frames=Frame[RING_FRAMES],  # a ring of the latest frames
+    chroma_bins=uint8_t[256],  # the bin of each level of Cb or Cr
+    rows=cython.p_float,  # a ring of the rows that are still being filled
+    newest=int64_t,  # the number of the frame that is being measured
 )
+HistoryPointer = cython.typedef(cython.pointer[History])
 
 
 @cython.cfunc
@@ -57,12 +152,14 @@ History = cython.struct(
 @cython.nogil
 @cython.exceptval(check=False)
 def _log(value: cython.float) -> cython.float:
-    """Half of log2, to within 0.005, from the bits of the float: the same on every machine."""
+    """Half of log2, to within 0.005. It is made from the float's bits, so all machines agree."""
     bits = cython.declare(int32_t)
-    memcpy(cython.address(bits), cython.address(value), 4)
+    memcpy(cython.address(bits), cython.address(value), cython.sizeof(bits))
+    exponent: cython.int = (bits >> 23) - 127
     fraction: cython.float = (bits & 0x7FFFFF) * cython.cast(cython.float, 1.0 / 0x800000)
+    # A parabola makes up the difference between log2(1 + fraction) and the fraction itself.
     bend: cython.float = cython.cast(cython.float, 0.346) * fraction * (1 - fraction)
-    return ((bits >> 23) - 127 + fraction + bend) / 2
+    return (exponent + fraction + bend) / 2
 
 
 @cython.cfunc
@@ -78,6 +175,7 @@ def _signed_log(value: cython.float) -> cython.float:
 @cython.nogil
 @cython.exceptval(check=False)
 def _sad(a: Bytes, b: Bytes, count: cython.int) -> cython.int:
+    """The sum of absolute differences."""
     total: cython.int = 0
     i: cython.int
     for i in range(count):
@@ -89,172 +187,251 @@ def _sad(a: Bytes, b: Bytes, count: cython.int) -> cython.int:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _mean_product(a: cython.pointer[int16_t], b: cython.pointer[int16_t]) -> cython.float:
-    total: cython.int = 0
-    i: cython.int
-    for i in range(576):
-        total += a[i] * b[i]
-    return total / cython.cast(cython.float, 576)
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _pad(image: Bytes, padded: cython.p_uchar) -> cython.void:
-    """To 40 x 24, by repeating the edges."""
-    y: cython.int
-    for y in range(24):
-        line: Bytes = image + 32 * min(max(y - 3, 0), 17)
-        memset(padded + 40 * y, line[0], 4)
-        memcpy(padded + 40 * y + 4, line, 32)
-        memset(padded + 40 * y + 36, line[31], 4)
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _prepare_texture(p: cython.pointer[Prepared]) -> cython.void:
-    padded = cython.declare(uint8_t[960])
-    _pad(p.luma, padded)
-    y: cython.int
-    x: cython.int
-    for y in range(18):
-        line: cython.p_uchar = padded + 40 * (y + 3) + 4
-        for x in range(32):
-            around: int16_t = line[x - 1] + line[x + 1] + line[x - 40] + line[x + 40]
-            p.edges[32 * y + x] = 4 * line[x] - around
-    p.edge_energy = _mean_product(p.edges, p.edges)
-    p.log_edges = _log(p.edge_energy + 2) / 2
-    knee: cython.float = 3 + sqrtf(p.edge_energy) / 4
-    for x in range(576):
-        edge: cython.float = p.edges[x]
-        p.detail[x] = cython.cast(cython.int, 128 + 127 * edge / (fabsf(edge) + knee))
-
-    normalised = cython.declare(uint8_t[576])
-    gain: cython.float = 40 / (sqrtf(p.energy) + 2)
-    for x in range(576):
-        level: int16_t = cython.cast(cython.int, 112 + gain * p.centred[x])
-        normalised[x] = min(max(level, 0), 255)
-    _pad(normalised, padded)
-    for x in range(33):
-        for y in range(24):
-            memcpy(p.strips + 192 * x + 8 * y, padded + 40 * y + x, 8)
-    for x in range(12):
-        block: cython.p_uchar = _block(p, x)
-        p.texture[x] = (_sad(block, block + 192, 48) + _sad(block, block + 8, 48)) / 96.0
+def _mean(total: cython.int, count: cython.int) -> cython.double:
+    return total / cython.cast(cython.double, count)
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _block(p: cython.pointer[Prepared], block: cython.int) -> cython.p_uchar:
-    return p.strips + 192 * (4 + 8 * (block & 3)) + 8 * (3 + 6 * (block >> 2))
+def _mean_difference(a: Bytes, b: Bytes, count: cython.int) -> cython.double:
+    return _mean(_sad(a, b, count), count)
 
 
 @cython.cfunc
+@cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _prepare(p: cython.pointer[Prepared], hue_bins: Bytes, row: cython.p_float) -> cython.void:
-    """Derive everything from luma and color, and write the seven features of one frame."""
-    counts = cython.declare(int16_t[128])
-    memset(counts, 0, cython.sizeof(counts))
+def _mean_product(a: cython.pointer[int16_t], b: cython.pointer[int16_t]) -> cython.float:
     total: cython.int = 0
-    least: uint8_t = 255
-    most: uint8_t = 0
     i: cython.int
-    for i in range(576):
-        total += p.luma[i]
-        least, most = min(least, p.luma[i]), max(most, p.luma[i])
-    p.mean = total / cython.cast(cython.float, 576)
-    whole_mean: int16_t = (total + 288) // 576
-    for i in range(576):
-        p.centred[i] = p.luma[i] - whole_mean
-    p.energy = _mean_product(p.centred, p.centred)
-    p.log_contrast = _log(p.energy + 1) / 2
-    for i in range(288):  # a chequerboard of the cells is sample enough
-        counts[p.luma[2 * i + (i >> 4 & 1)] >> 1] += 1
-    total = 0
-    for i in range(128):
+    for i in range(CELLS):
+        total += a[i] * b[i]
+    return total / cython.cast(cython.float, CELLS)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _pad(image: Bytes, padded: cython.p_uchar) -> cython.void:
+    """Pad a thumbnail by repeating its edges."""
+    y: cython.int
+    for y in range(PADDED_HEIGHT):
+        source_y: cython.int = min(max(y - MAX_SHIFT_Y, 0), HEIGHT - 1)
+        source: Bytes = image + WIDTH * source_y
+        target: cython.p_uchar = padded + PADDED_WIDTH * y
+        memset(target, source[0], MAX_SHIFT_X)
+        memcpy(target + MAX_SHIFT_X, source, WIDTH)
+        memset(target + MAX_SHIFT_X + WIDTH, source[WIDTH - 1], MAX_SHIFT_X)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _block(frame: FramePointer, block: cython.uint) -> Bytes:
+    """A block's cells. STRIP_BYTES further on it is one cell right, and BLOCK_WIDTH on one down."""
+    x: cython.int = MAX_SHIFT_X + BLOCK_WIDTH * (block % BLOCKS_ACROSS)
+    y: cython.int = MAX_SHIFT_Y + BLOCK_HEIGHT * (block // BLOCKS_ACROSS)
+    return frame.strips + STRIP_BYTES * x + BLOCK_WIDTH * y
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _derive_contrast(frame: FramePointer) -> cython.void:
+    total: cython.int = 0
+    i: cython.int
+    for i in range(CELLS):
+        total += frame.luma[i]
+    frame.mean = total / cython.cast(cython.float, CELLS)
+    rounded_mean: int16_t = (total + CELLS // 2) // CELLS
+    for i in range(CELLS):
+        frame.centred[i] = frame.luma[i] - rounded_mean
+    frame.energy = _mean_product(frame.centred, frame.centred)
+    frame.log_contrast = _log(frame.energy + 1) / 2
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _derive_histograms(frame: FramePointer, chroma_bins: Bytes) -> cython.void:
+    counts = cython.declare(int16_t[LEVEL_BINS])
+    memset(counts, 0, cython.sizeof(counts))
+    i: cython.int
+    for i in range(CELLS // 2):  # A chequerboard of the cells is sample enough.
+        y: cython.int = i // (WIDTH // 2)
+        counts[frame.luma[2 * i + (y & 1)] >> 1] += 1
+    total: cython.int = 0
+    for i in range(LEVEL_BINS):
         total += counts[i]
-        p.levels[i] = total * 7 >> 3
-    memset(p.hues, 0, 64)
-    for i in range(144):
-        p.hues[8 * hue_bins[p.color[i]] + hue_bins[p.color[144 + i]]] += 1
-    total = 0
-    for i in range(288):
-        total += int_abs(p.color[i] - 128)
-    _prepare_texture(p)
-    row[0] = _log(max(p.mean - 14, 1))
-    row[1] = _log(max(238 - p.mean, 1))
-    row[2], row[3] = p.log_contrast, p.log_edges
-    row[4] = _log(most - least + 1)
-    row[5] = _log(total / 288.0 + 0.5)
-    row[6] = p.levels[10] / 128.0  # the share that is black
+        frame.levels[i] = (total * 7) >> 3  # Seven eighths of the 288 samples fit a byte.
+
+    memset(frame.hues, 0, HUE_BINS)
+    for i in range(CHROMA_CELLS):
+        cb_bin: cython.int = chroma_bins[frame.color[i]]
+        cr_bin: cython.int = chroma_bins[frame.color[CHROMA_CELLS + i]]
+        frame.hues[BINS_PER_CHROMA * cb_bin + cr_bin] += 1
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _compare(
-    a: cython.pointer[Prepared], b: cython.pointer[Prepared], slot: cython.int, row: cython.p_float
-) -> cython.void:
-    """Six features of a pair. If slot is not negative, b remembers its distances there."""
-    distance: cython.float = _sad(a.luma, b.luma, 576) / 576.0
-    product: cython.float = _mean_product(a.centred, b.centred)
-    row[0] = _log(distance + 0.25)
-    row[1] = _log(max(1.002 - (product + 1) / sqrtf((a.energy + 1) * (b.energy + 1)), 0.002))
-    row[2] = _log(_sad(a.detail, b.detail, 576) / 576.0 + 2)
-    row[3] = _log(_sad(a.levels, b.levels, 128) / 126.0 + 0.25)
-    row[4] = _log(_sad(a.color, b.color, 288) / 288.0 + 0.15)
-    row[5] = _log(_sad(a.hues, b.hues, 64) / 288.0 + 0.03)
-    if slot >= 0:
-        step: cython.float = a.mean - b.mean
-        b.distance[slot] = distance
-        b.square_distance[slot] = max(a.energy + b.energy - 2 * product, 0) + step * step
-        b.edge_distance[slot] = max(
-            a.edge_energy + b.edge_energy - 2 * _mean_product(a.edges, b.edges), 0
-        )
+def _derive_edges(frame: FramePointer) -> cython.void:
+    padded = cython.declare(uint8_t[PADDED_CELLS])
+    _pad(frame.luma, padded)
+    y: cython.int
+    x: cython.int
+    for y in range(HEIGHT):
+        line: Bytes = padded + PADDED_WIDTH * (y + MAX_SHIFT_Y) + MAX_SHIFT_X
+        above: Bytes = line - PADDED_WIDTH
+        below: Bytes = line + PADDED_WIDTH
+        for x in range(WIDTH):
+            around: int16_t = line[x - 1] + line[x + 1] + above[x] + below[x]
+            frame.edges[WIDTH * y + x] = 4 * line[x] - around
+    frame.edge_energy = _mean_product(frame.edges, frame.edges)
+    frame.log_edges = _log(frame.edge_energy + 2) / 2
+
+    # Edges that are stronger than the knee saturate, so that all of them fit a byte.
+    knee: cython.float = 3 + sqrtf(frame.edge_energy) / 4
+    i: cython.int
+    for i in range(CELLS):
+        edge: cython.float = frame.edges[i]
+        frame.detail[i] = cython.cast(cython.int, 128 + 127 * edge / (fabsf(edge) + knee))
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _match(
-    a: cython.pointer[Prepared], b: cython.pointer[Prepared], reach: cython.int, row: cython.p_float
+def _derive_blocks(frame: FramePointer) -> cython.void:
+    """Blocks are matched at a mean of 112 and a deviation of about 40, whatever the lighting."""
+    normalised = cython.declare(uint8_t[CELLS])
+    gain: cython.float = 40 / (sqrtf(frame.energy) + 2)
+    i: cython.int
+    for i in range(CELLS):
+        level: int16_t = cython.cast(cython.int, 112 + gain * frame.centred[i])
+        normalised[i] = min(max(level, 0), 255)
+
+    padded = cython.declare(uint8_t[PADDED_CELLS])
+    _pad(normalised, padded)
+    x: cython.int
+    y: cython.int
+    for x in range(STRIPS):
+        strip: cython.p_uchar = frame.strips + STRIP_BYTES * x
+        for y in range(PADDED_HEIGHT):
+            memcpy(strip + BLOCK_WIDTH * y, padded + PADDED_WIDTH * y + x, BLOCK_WIDTH)
+
+    for i in range(BLOCKS):
+        block: Bytes = _block(frame, i)
+        across: cython.int = _sad(block, block + STRIP_BYTES, BLOCK_CELLS)
+        down: cython.int = _sad(block, block + BLOCK_WIDTH, BLOCK_CELLS)
+        frame.texture[i] = _mean(across + down, 2 * BLOCK_CELLS)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _measure_frame(frame: FramePointer, row: cython.p_float) -> cython.void:
+    darkest: uint8_t = 255
+    brightest: uint8_t = 0
+    i: cython.int
+    for i in range(CELLS):
+        darkest = min(darkest, frame.luma[i])
+        brightest = max(brightest, frame.luma[i])
+    from_grey: cython.int = 0
+    for i in range(COLOR_BYTES):
+        from_grey += int_abs(frame.color[i] - 128)
+    # Black is 16 and white is 235.
+    row[_FRAME.above_black] = _log(max(frame.mean - 14, 1))
+    row[_FRAME.below_white] = _log(max(238 - frame.mean, 1))
+    row[_FRAME.contrast] = frame.log_contrast
+    row[_FRAME.edge_strength] = frame.log_edges
+    row[_FRAME.luma_range] = _log(brightest - darkest + 1)
+    row[_FRAME.saturation] = _log(_mean(from_grey, COLOR_BYTES) + 0.5)
+    row[_FRAME.black_share] = frame.levels[10] / 128.0  # That bin counts the levels up to 21.
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _measure_pair(
+    earlier: FramePointer,
+    later: FramePointer,
+    octave: cython.int,
+    row: cython.p_float,
+    columns: PairColumns,
 ) -> cython.void:
-    """Four features of how well a holds b's blocks, up to 4 cells across and `reach` down."""
-    total: cython.float = 0
-    texture: cython.float = 0
-    soft_best: cython.float = 0
-    weights: cython.float = 0
-    worst: cython.int = 0
-    moved: cython.int = 0
+    """The later frame also keeps its distances for that octave, unless the octave is -1."""
+    distance: cython.float = _mean_difference(earlier.luma, later.luma, CELLS)
+    covariance: cython.float = _mean_product(earlier.centred, later.centred)
+    deviations: cython.float = sqrtf((earlier.energy + 1) * (later.energy + 1))
+    correlation: cython.double = (covariance + 1) / deviations
+    detail: cython.double = _mean_difference(earlier.detail, later.detail, CELLS)
+    color: cython.double = _mean_difference(earlier.color, later.color, COLOR_BYTES)
+    # A full histogram counts 252 and a bin is two levels wide, so this is a distance in levels.
+    levels_moved: cython.double = _sad(earlier.levels, later.levels, LEVEL_BINS) / 126.0
+    hues_moved: cython.double = _mean(_sad(earlier.hues, later.hues, HUE_BINS), 2 * CHROMA_CELLS)
+    row[columns.luma_difference] = _log(distance + 0.25)
+    row[columns.decorrelation] = _log(max(1.002 - correlation, 0.002))
+    row[columns.detail_difference] = _log(detail + 2)
+    row[columns.level_distance] = _log(levels_moved + 0.25)
+    row[columns.color_difference] = _log(color + 0.15)
+    row[columns.hue_distance] = _log(hues_moved + 0.03)
+    if octave < 0:
+        return
+    mean_step: cython.float = earlier.mean - later.mean
+    centred_distance: cython.float = max(earlier.energy + later.energy - 2 * covariance, 0)
+    edge_product: cython.float = _mean_product(earlier.edges, later.edges)
+    later.distance[octave] = distance
+    later.square_distance[octave] = centred_distance + mean_step * mean_step
+    later.edge_distance[octave] = max(earlier.edge_energy + later.edge_energy - 2 * edge_product, 0)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _measure_match(
+    earlier: FramePointer,
+    later: FramePointer,
+    max_shift_y: cython.int,
+    row: cython.p_float,
+    columns: MatchColumns,
+) -> cython.void:
+    total_error: cython.int = 0
+    total_unshifted_error: cython.int = 0
+    worst_error: cython.int = 0
+    total_texture: cython.float = 0
+    weighted_fit: cython.float = 0
+    total_weight: cython.float = 0
     block: cython.int
     dx: cython.int
     dy: cython.int
-    for block in range(12):
-        wanted: Bytes = _block(b, block)
-        home: Bytes = _block(a, block)
-        still: cython.int = _sad(wanted, home, 48)
-        best: cython.int = still
-        detail: cython.float = (a.texture[block] + b.texture[block]) / 2
-        if still > 48 + 20 * detail:  # or any shift by a whole cell would be worse
-            for dx in range(-4, 5):
-                for dy in range(-reach, reach + 1):
-                    best = min(best, _sad(wanted, home + 192 * dx + 8 * dy, 48))
-        total += best
-        moved += still
-        worst = max(worst, best)
-        texture += detail
-        # A mean that leans to the blocks which match best, leaving out flat ones such as bars.
-        weight: cython.float = min(detail, 6)
-        soft_best += weight * (detail + 1) / (best / 48.0 + 0.25 * (detail + 1))
-        weights += weight
-    row[0] = _log((total / 48 + 3) / (texture + 6))
-    row[1] = _log((weights + 0.25) / (soft_best + 1))
-    row[2] = _log(worst / 48.0 + 1)
-    row[3] = _log((total + 200) / (moved + 200))
+    for block in range(BLOCKS):
+        wanted: Bytes = _block(later, block)
+        unshifted: Bytes = _block(earlier, block)
+        unshifted_error: cython.int = _sad(wanted, unshifted, BLOCK_CELLS)
+        texture: cython.float = (earlier.texture[block] + later.texture[block]) / 2
+        error: cython.int = unshifted_error
+        # With an error below this, any shift by a whole cell would be worse.
+        if unshifted_error > BLOCK_CELLS + 20 * texture:
+            for dx in range(-MAX_SHIFT_X, MAX_SHIFT_X + 1):
+                for dy in range(-max_shift_y, max_shift_y + 1):
+                    shifted: Bytes = unshifted + STRIP_BYTES * dx + BLOCK_WIDTH * dy
+                    error = min(error, _sad(wanted, shifted, BLOCK_CELLS))
+        total_error += error
+        total_unshifted_error += unshifted_error
+        worst_error = max(worst_error, error)
+        total_texture += texture
+        # A harmonic mean leans to the blocks that match best. Flat ones, such as black bars, match
+        # anywhere, and so get no weight.
+        weight: cython.float = min(texture, 6)
+        weighted_fit += weight * (texture + 1) / (_mean(error, BLOCK_CELLS) + 0.25 * (texture + 1))
+        total_weight += weight
+    row[columns.match_error] = _log((_mean(total_error, BLOCK_CELLS) + 3) / (total_texture + 6))
+    row[columns.best_match_error] = _log((total_weight + 0.25) / (weighted_fit + 1))
+    row[columns.worst_match_error] = _log(_mean(worst_error, BLOCK_CELLS) + 1)
+    row[columns.unexplained_change] = _log((total_error + 200.0) / (total_unshifted_error + 200.0))
 
 
 @cython.cfunc
@@ -271,135 +448,175 @@ def _straightness(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _between(
-    a: cython.pointer[Prepared],
-    m: cython.pointer[Prepared],
-    b: cython.pointer[Prepared],
-    slot: cython.int,
+def _measure_between(
+    earlier: FramePointer,
+    middle: FramePointer,
+    later: FramePointer,
+    octave: cython.int,
     row: cython.p_float,
+    columns: BetweenColumns,
 ) -> cython.void:
-    """Five features of how a frame lies between two others: as their blend, or as a patchwork."""
-    mixed = cython.declare(uint8_t[576])
-    nearer = cython.declare(uint8_t[576])
+    """The middle frame is `octave` from each of the others, so they are the next octave apart."""
+    blend = cython.declare(uint8_t[CELLS])
+    to_nearer = cython.declare(uint8_t[CELLS])
     i: cython.int
-    for i in range(576):
-        x: uint8_t = a.luma[i]
-        y: uint8_t = m.luma[i]
-        z: uint8_t = b.luma[i]
-        mixed[i] = (x + z + 1) >> 1
-        back: uint8_t = max(x, y) - min(x, y)
-        ahead: uint8_t = max(z, y) - min(z, y)
-        nearer[i] = min(back, ahead)
-    patchwork: cython.int = 0
-    for i in range(576):
-        patchwork += int_abs(nearer[i] - 0)
-    whole: cython.float = b.distance[slot + 1] + 1
-    row[0] = _log((_sad(mixed, m.luma, 576) / 576.0 + 0.4) / whole)
-    row[1] = _log((patchwork / 576.0 + 0.3) / whole)
-    row[2] = 2 * _straightness(
-        m.square_distance[slot], b.square_distance[slot], b.square_distance[slot + 1], 0.5
+    for i in range(CELLS):
+        before: uint8_t = earlier.luma[i]
+        level: uint8_t = middle.luma[i]
+        after: uint8_t = later.luma[i]
+        blend[i] = (before + after + 1) >> 1
+        to_before: uint8_t = max(before, level) - min(before, level)
+        to_after: uint8_t = max(after, level) - min(after, level)
+        to_nearer[i] = min(to_before, to_after)
+    patchwork_error: cython.int = 0
+    for i in range(CELLS):
+        # As a difference from zero, the sum compiles to sum-of-absolute-difference instructions.
+        patchwork_error += int_abs(to_nearer[i] - 0)
+    whole: cython.float = later.distance[octave + 1] + 1
+    row[columns.blend_error] = _log((_mean_difference(blend, middle.luma, CELLS) + 0.4) / whole)
+    row[columns.patchwork_error] = _log((_mean(patchwork_error, CELLS) + 0.3) / whole)
+    row[columns.luma_straightness] = 2 * _straightness(
+        middle.square_distance[octave],
+        later.square_distance[octave],
+        later.square_distance[octave + 1],
+        0.5,
     )
-    row[3] = 2 * _straightness(
-        m.edge_distance[slot], b.edge_distance[slot], b.edge_distance[slot + 1], 8
+    row[columns.edge_straightness] = 2 * _straightness(
+        middle.edge_distance[octave],
+        later.edge_distance[octave],
+        later.edge_distance[octave + 1],
+        8,
     )
-    # Two pictures mixed have less contrast than either.
-    row[4] = _signed_log(40 * (_log((a.edge_energy + b.edge_energy) / 2 + 2) / 2 - m.log_edges))
+    outer_log_edges: cython.double = _log((earlier.edge_energy + later.edge_energy) / 2 + 2) / 2
+    row[columns.edge_dip] = _signed_log(40 * (outer_log_edges - middle.log_edges))
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _spread(b: cython.pointer[Prepared]) -> cython.float:
-    """Over how much of the picture a change is spread, from 0 to 1. A wipe's is a thin band."""
-    distance: cython.float = b.distance[0]
-    return (distance * distance + 0.02) / (b.square_distance[0] + 0.1)
+def _measure_step(earlier: FramePointer, later: FramePointer, row: cython.p_float) -> cython.void:
+    # The square of the mean over the mean of the squares is 1 if every cell changes alike, and
+    # near 0 if only a thin band changes.
+    distance: cython.float = later.distance[0]
+    spread: cython.float = (distance * distance + 0.02) / (later.square_distance[0] + 0.1)
+    row[_STEP.brightness_step] = _signed_log(2 * (later.mean - earlier.mean))
+    row[_STEP.contrast_step] = _signed_log(100 * (later.log_contrast - earlier.log_contrast))
+    row[_STEP.change_spread] = _log(spread + 0.01)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _frame(h: cython.pointer[History], back: cython.int) -> cython.pointer[Prepared]:
-    return h.frames + (h.count - back) % 33
+def _measure_trend(earlier: FramePointer, later: FramePointer, row: cython.p_float) -> cython.void:
+    row[_TREND.brightness_trend] = _signed_log(later.mean - earlier.mean)
+    row[_TREND.contrast_trend] = _signed_log(40 * (later.log_contrast - earlier.log_contrast))
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _row(h: cython.pointer[History], back: cython.int) -> cython.p_float:
-    return h.rows + 96 * ((h.count - back) & 31)
+def _frame(history: HistoryPointer, frames_back: cython.int) -> FramePointer:
+    return history.frames + (history.newest - frames_back) % RING_FRAMES
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _measure(h: cython.pointer[History]) -> hot_void:
-    """Each feature goes in the row of the frame at the middle of those that it spans."""
-    now: cython.pointer[Prepared] = _frame(h, 0)
-    row: cython.p_float = _row(h, 0)
-    _prepare(now, h.hue_bins, row)
-    if h.count == 64:  # before its first frame, a video is taken to stand still
-        slot: cython.int
-        for slot in range(1, 33):
-            _frame(h, slot)[0] = now[0]
-    for slot in range(6):
-        lag: cython.int = 1 << slot
-        _compare(_frame(h, lag), now, slot, _row(h, lag // 2) + 7 + 6 * slot)
-    _compare(_frame(h, 3), now, -1, _row(h, 1) + 43)
-    for slot in range(3):
-        lag = 1 << slot if slot < 2 else 6
-        _match(_frame(h, lag), now, 3 if slot == 0 else 2, _row(h, lag // 2) + 49 + 4 * slot)
-    for slot in range(5):
-        lag = 1 << slot
-        _between(_frame(h, 2 * lag), _frame(h, lag), now, slot, _row(h, lag) + 61 + 5 * slot)
-    before: cython.pointer[Prepared] = _frame(h, 1)
-    row[86] = _signed_log(2 * (now.mean - before.mean))
-    row[87] = _signed_log(100 * (now.log_contrast - before.log_contrast))
-    row[88] = _log(_spread(now) + 0.01)
-    before, row = _frame(h, 8), _row(h, 4)
-    row[89] = _signed_log(now.mean - before.mean)
-    row[90] = _signed_log(40 * (now.log_contrast - before.log_contrast))
+def _row(history: HistoryPointer, frames_back: cython.int) -> cython.p_float:
+    return history.rows + _ROW_WIDTH * ((history.newest - frames_back) & (RING_ROWS - 1))
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _measure_newest(history: HistoryPointer) -> hot_void:
+    """Measure every feature whose span ends at the newest frame.
+
+    Each goes in the row of the frame at the middle of its span.
+    """
+    newest: FramePointer = _frame(history, 0)
+    _derive_contrast(newest)
+    _derive_histograms(newest, history.chroma_bins)
+    _derive_edges(newest)
+    _derive_blocks(newest)
+    _measure_frame(newest, _row(history, 0))
+
+    lag: cython.int
+    if history.newest == _FIRST_NUMBER:  # Before its first frame, a video is taken to stand still.
+        for lag in range(1, RING_FRAMES):
+            _frame(history, lag)[0] = newest[0]
+
+    octave: cython.int
+    for octave in range(OCTAVES):
+        lag = 1 << octave
+        _measure_pair(_frame(history, lag), newest, octave, _row(history, lag // 2), _PAIR[octave])
+    _measure_pair(_frame(history, 3), newest, -1, _row(history, 1), _PAIR_AT_LAG_3)
+
+    i: cython.int
+    for i in range(MATCH_LAGS):
+        lag = _MATCH_LAG[i]
+        shift_y: cython.int = MAX_SHIFT_Y if i == 0 else MAX_SHIFT_Y - 1
+        _measure_match(_frame(history, lag), newest, shift_y, _row(history, lag // 2), _MATCH[i])
+
+    for octave in range(OCTAVES - 1):
+        lag = 1 << octave
+        earlier: FramePointer = _frame(history, 2 * lag)
+        middle: FramePointer = _frame(history, lag)
+        _measure_between(earlier, middle, newest, octave, _row(history, lag), _BETWEEN[octave])
+
+    _measure_step(_frame(history, 1), newest, _row(history, 0))
+    _measure_trend(_frame(history, TREND_LAG), newest, _row(history, TREND_LAG // 2))
 
 
 @cython.final
 @cython.cclass
 class Features:
-    """Fed thumbnails, it gives a row of COUNT features for each, DELAY frames late."""
+    """Takes a video's thumbnails in order, and gives a row of features for each."""
 
-    _memory: uint8_t[::1]
-    _history: cython.pointer[History]
+    _history: HistoryPointer
+    # These own the memory that `_history` points to.
+    _history_memory: uint8_t[::1]
+    _row_memory: cython.float[::1]
 
     def __init__(self) -> None:
-        self._memory = aligned_zeros(cython.sizeof(History))
-        self._history = cython.cast(cython.pointer[History], cython.address(self._memory[0]))
+        self._history_memory = aligned_zeros(cython.sizeof(History))
+        self._row_memory = aligned_zeros(RING_ROWS * _ROW_WIDTH, np.float32)
+        self._history = cython.cast(HistoryPointer, cython.address(self._history_memory[0]))
+        self._history.rows = cython.address(self._row_memory[0])
+        self._history.newest = _FIRST_NUMBER
         level: cython.int
-        for level in range(256):  # fine near grey, where most colours lie
-            self._history.hue_bins[level] = sum(
-                [level - 128 >= e for e in (-24, -11, -4, -1, 2, 5, 12)]
-            )
-        self._history.count = 64
+        for level in range(256):
+            self._history.chroma_bins[level] = bisect.bisect_right(_CHROMA_BIN_EDGES, level - 128)
 
     def feed(
         self,
         thumbnails: cython.const[uint8_t][:, :, ::1],
         colors: cython.const[uint8_t][:, :, :, ::1],
         coding: cython.const[cython.float][:, ::1],
-    ) -> Any:
-        """`coding` has five more numbers for each frame, which are passed through."""
+    ) -> np.ndarray:
+        """Return one row for each frame that is fed: the row of the frame DELAY before it.
+
+        `coding` holds each frame's features of the table's group "coding", which are copied.
+        """
         count: cython.Py_ssize_t = thumbnails.shape[0]
         shapes = (np.shape(thumbnails), np.shape(colors), np.shape(coding))
-        if shapes != ((count, 18, 32), (count, 2, 9, 16), (count, 5)):
+        color_shape = (count, 2, HEIGHT // 2, WIDTH // 2)
+        if shapes != ((count, HEIGHT, WIDTH), color_shape, (count, _CODING_WIDTH)):
             raise ValueError(f"unexpected shapes {shapes}")
-        result = np.empty((count, COUNT), np.float32)
-        out: cython.float[:, ::1] = result
-        h: cython.pointer[History] = self._history
+        result = np.empty((count, _ROW_WIDTH), np.float32)
+        rows: cython.float[:, ::1] = result
+        history: HistoryPointer = self._history
+        delay: cython.int = DELAY
+        coding_bytes: cython.size_t = _CODING_WIDTH * cython.sizeof(cython.float)
+        row_bytes: cython.size_t = _ROW_WIDTH * cython.sizeof(cython.float)
         i: cython.Py_ssize_t
         with cython.nogil:
             for i in range(count):
-                frame: cython.pointer[Prepared] = _frame(h, 0)
-                memcpy(frame.luma, cython.address(thumbnails[i, 0, 0]), 576)
-                memcpy(frame.color, cython.address(colors[i, 0, 0, 0]), 288)
-                memcpy(_row(h, 0) + 91, cython.address(coding[i, 0]), 5 * 4)
-                _measure(h)
-                memcpy(cython.address(out[i, 0]), _row(h, 16), 96 * 4)
-                h.count += 1
+                frame: FramePointer = _frame(history, 0)
+                memcpy(frame.luma, cython.address(thumbnails[i, 0, 0]), CELLS)
+                memcpy(frame.color, cython.address(colors[i, 0, 0, 0]), COLOR_BYTES)
+                memcpy(_row(history, 0) + _CODING_START, cython.address(coding[i, 0]), coding_bytes)
+                _measure_newest(history)
+                memcpy(cython.address(rows[i, 0]), _row(history, delay), row_bytes)
+                history.newest += 1
         return result

@@ -1,0 +1,87 @@
+"""Turns batches of pictures into the rows of features that the network reads."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scd_av.detectors.fusion import feature_table
+from scd_av.detectors.fusion.features import DELAY, Features
+from scd_av.detectors.fusion.network import LOOK_AHEAD, REACH, Floats
+from scd_av.pictures import BACKWARD, BOTH, FORWARD, INTRA, Pictures
+
+_CODING_NAMES = feature_table.names_in("coding")
+_MAX_CHAIN_LENGTH = 100  # The network is told of no longer chain than this.
+
+
+class ChainCounter:
+    """Counts the P pictures from each I picture to the next.
+
+    DC images drift a little with each P picture, and an I picture puts them right. After a long
+    chain of P pictures, that is a jump which is no cut.
+    """
+
+    def __init__(self) -> None:
+        self._open_length = 0
+
+    def feed(self, pictures: Pictures) -> NDArray[np.int64]:
+        """For each I picture, the length of the chain that it ends, and 0 for any other picture."""
+        if pictures.counts is None:  # Decoded pictures do not drift.
+            return np.zeros(len(pictures), np.int64)
+        p_count = self._open_length + np.cumsum(pictures.types == "P")
+        count_at_last_intra = np.maximum.accumulate(np.where(pictures.types == "I", p_count, 0))
+        self._open_length = int(p_count[-1] - count_at_last_intra[-1])
+        return np.diff(count_at_last_intra, prepend=0)
+
+
+class FeatureStream:
+    """Gives a row of features for each frame, and REACH more rows at either end of the video.
+
+    The extra rows are the network's context there. They are those of a video that stands still.
+    """
+
+    def __init__(self) -> None:
+        self._features = Features()
+        self._last_batch: Pictures | None = None
+
+    def feed(self, pictures: Pictures, chain_lengths: NDArray[np.int64]) -> Floats:
+        """The rows that these pictures complete. `chain_lengths` comes from a ChainCounter."""
+        parts = []
+        if self._last_batch is None:
+            # The kernel's first DELAY rows belong to no frame.
+            parts.append(self._repeat_frame(pictures, 0, REACH)[DELAY:])
+        coding = _coding_features(pictures, chain_lengths)
+        parts.append(self._features.feed(pictures.thumbnails, pictures.colors, coding))
+        self._last_batch = pictures
+        return np.concatenate(parts)
+
+    def finish(self) -> Floats:
+        """The rows that remain when the video has ended."""
+        if self._last_batch is None:
+            return np.zeros((0, feature_table.COUNT), np.float32)
+        return self._repeat_frame(self._last_batch, -1, LOOK_AHEAD)
+
+    def _repeat_frame(self, pictures: Pictures, index: int, count: int) -> Floats:
+        indices = np.full(count, index)
+        coding = np.zeros((count, len(_CODING_NAMES)), np.float32)
+        return self._features.feed(pictures.thumbnails[indices], pictures.colors[indices], coding)
+
+
+def _coding_features(pictures: Pictures, chain_lengths: NDArray[np.int64]) -> Floats:
+    """The table's group "coding", with a row for each picture."""
+    coding = np.zeros((len(pictures), len(_CODING_NAMES)), np.float32)
+    if pictures.counts is None:
+        return coding
+    is_p = pictures.types == "P"
+    is_intra = pictures.types == "I"
+    # Skipped macroblocks are already counted under the prediction that they imply.
+    totals = pictures.counts[:, INTRA : BOTH + 1].sum(axis=1, keepdims=True)
+    shares = pictures.counts / np.maximum(totals, 1)
+    values = {
+        "chain_length": np.sqrt(np.sqrt(np.minimum(chain_lengths, _MAX_CHAIN_LENGTH))),
+        "is_p_picture": is_p,
+        "intra_share": np.where(is_intra, 0, np.sqrt(shares[:, INTRA])),
+        "forward_lean": np.where(is_p, 0, shares[:, FORWARD] - shares[:, BACKWARD]),
+        "is_estimated": pictures.estimated,
+    }
+    for column, name in enumerate(_CODING_NAMES):
+        coding[:, column] = values[name]
+    return coding

@@ -1,0 +1,117 @@
+"""The name, the meaning and the column of each feature that `fusion` weighs.
+
+The kernel, the feature stream, the training code and the tests all take their columns from here.
+Features are laid out in the order of the table, and the weights were fitted to that order.
+
+Most features are logarithms. A frame is a thumbnail, and a lag is a number of frames.
+"""
+
+from typing import NamedTuple
+
+
+class Group(NamedTuple):
+    """Features that are measured together. A group with lags is repeated for each, lag by lag."""
+
+    lags: tuple[int, ...]
+    meanings: dict[str, str]
+
+
+GROUPS = {
+    # The frame by itself.
+    "frame": Group(
+        lags=(),
+        meanings={
+            "above_black": "How far the mean luma is above black.",
+            "below_white": "How far the mean luma is below white.",
+            "contrast": "The standard deviation of luma.",
+            "edge_strength": "The root mean square of the Laplacian of luma.",
+            "luma_range": "The brightest level less the darkest.",
+            "saturation": "The mean distance of Cb and Cr from grey.",
+            "black_share": "The share of the picture that is black.",
+        },
+    ),
+    # Two frames that are `lag` apart, with this frame midway between them.
+    "pair": Group(
+        lags=(1, 2, 4, 8, 16, 32, 3),
+        meanings={
+            "luma_difference": "The mean absolute difference of luma.",
+            "decorrelation": "One less the correlation of luma.",
+            "detail_difference": "The mean absolute difference of local contrast.",
+            "level_distance": "The distance between the cumulative histograms of luma.",
+            "color_difference": "The mean absolute difference of Cb and Cr.",
+            "hue_distance": "The distance between the joint histograms of Cb and Cr.",
+        },
+    ),
+    # Such a pair again, after each block of the later frame has been sought in the earlier one.
+    "match": Group(
+        lags=(1, 2, 6),
+        meanings={
+            "match_error": "The error of all blocks, relative to their texture.",
+            "best_match_error": "The same, as a mean that leans to the blocks which match best.",
+            "worst_match_error": "The error of the block that matches worst.",
+            "unexplained_change": "The error after the search, as a share of that before it.",
+        },
+    ),
+    # This frame against the two that are `lag` before it and `lag` after it.
+    "between": Group(
+        lags=(1, 2, 4, 8, 16),
+        meanings={
+            "blend_error": "How far it is from their mean. It is low in a dissolve.",
+            "patchwork_error": "How far each cell is from the nearer of the two. Low in a wipe.",
+            "luma_straightness": "The cosine between the step in luma to it and the step from it.",
+            "edge_straightness": "The same cosine for the Laplacian.",
+            "edge_dip": "How much weaker its edges are than theirs, as those of a mixture are.",
+        },
+    ),
+    # The change from the frame before.
+    "step": Group(
+        lags=(),
+        meanings={
+            "brightness_step": "The signed change in mean luma.",
+            "contrast_step": "The signed change in contrast.",
+            "change_spread": "Over how much of the picture the change is spread. Low in a wipe.",
+        },
+    ),
+    # The change from four frames before this one to four after it.
+    "trend": Group(
+        lags=(),
+        meanings={
+            "brightness_trend": "The signed change in mean luma.",
+            "contrast_trend": "The signed change in contrast.",
+        },
+    ),
+    # What the bitstream says, and how far to trust the thumbnail. All are 0 on the decoded route.
+    "coding": Group(
+        lags=(),
+        meanings={
+            "chain_length": "At an I picture, the fourth root of the P pictures since the last.",
+            "is_p_picture": "1 for a P picture.",
+            "intra_share": "The square root of the share of intra macroblocks; 0 for an I picture.",
+            "forward_lean": "The forward share less the backward share; 0 for a P picture.",
+            "is_estimated": "1 if the picture was not parsed, so that its thumbnail is a blend.",
+        },
+    ),
+}
+
+
+def _full_name(feature: str, lag: int | None) -> str:
+    return feature if lag is None else f"{feature}_{lag}"
+
+
+def names_in(group: str) -> list[str]:
+    """The names of a group's columns, in order. Each ends in its lag, as `blend_error_4` does."""
+    names = []
+    for lag in GROUPS[group].lags or [None]:
+        for feature in GROUPS[group].meanings:
+            names.append(_full_name(feature, lag))
+    return names
+
+
+NAMES = tuple(name for group in GROUPS for name in names_in(group))
+COLUMNS = {name: column for column, name in enumerate(NAMES)}
+COUNT = len(NAMES)
+
+
+def columns_of(group: str, lag: int | None = None) -> dict[str, int]:
+    """The column of each of a group's features at one lag, by its name without the lag."""
+    return {feature: COLUMNS[_full_name(feature, lag)] for feature in GROUPS[group].meanings}
