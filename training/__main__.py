@@ -4,8 +4,8 @@ import argparse
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from scd_av.files.outputs import write_file
 from scd_av.options import usable_cores
 from scd_av.scoring.labels import labelled_clips
 from training import corpus, dataset, footage, montage, validation
+from training.dataset import Example
+from training.footage import LabelledPath
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The settings of one run, and the steps that its worker processes take."""
+
     folder: Path
     copies: list[Path]
     work: Path
@@ -26,70 +30,92 @@ class Plan:
     steps: int
     seed: int
 
-    def clips(self, folder: Path, fold: int) -> list[tuple[Path, Path]]:
-        """A copy belongs to the fold of the clip that it is named after."""
-        folds = footage.assign_folds(self.folder, self.folds)
-        return [pair for pair in labelled_clips(folder) if folds.get(pair[0].stem) == fold]
+    def clips(self, folder: Path, fold: int) -> list[LabelledPath]:
+        """A folder's clips in one fold. A copy belongs to the fold of the clip of its name."""
+        fold_of = footage.assign_folds(self.folder, self.folds)
+        paths = labelled_clips(folder)
+        return [(video, labels) for video, labels in paths if fold_of.get(video.stem) == fold]
 
-    def reels_of(self, fold: int, prefix: str) -> list[tuple[Path, Path]]:
-        return [
-            p for p in labelled_clips(self.work / f"fold-{fold}") if p[0].name.startswith(prefix)
-        ]
+    def reels_of(self, fold: int, prefix: str) -> list[LabelledPath]:
+        """A fold's "real" or "synthetic" reels."""
+        paths = labelled_clips(self._reel_folder(fold))
+        return [(video, labels) for video, labels in paths if video.name.startswith(prefix)]
+
+    def weights_file(self, held_out_fold: int | None) -> Path:
+        if held_out_fold is None:
+            return self.work / "all.npy"
+        return self.work / f"without-{held_out_fold}.npy"
 
     def prepare(self, fold: int) -> None:
-        seed, clips = (self.seed, fold), self.clips(self.folder, fold)
-        corpus.write_fold(clips, self.work / f"fold-{fold}", seed, self.reels, self.reels // 2)
-        if (self.work / f"examples-{fold}").exists():
-            return
-        real = clips + [pair for copy in self.copies for pair in self.clips(copy, fold)]
-        groups = (
-            (real + self.reels_of(fold, "real"), False),
-            (self.reels_of(fold, "synthetic"), True),
+        """Write a fold's reels and then its examples, unless an earlier run has done so."""
+        seed = (self.seed, fold)
+        clips = self.clips(self.folder, fold)
+        corpus.write_fold(
+            clips,
+            self._reel_folder(fold),
+            seed,
+            synthetic_count=self.reels,
+            real_count=self.reels // 2,
         )
-        examples = [
-            [
-                example
-                for i, pair in enumerate(pairs)
-                for example in dataset.examples_of(*pair, (*seed, exact, i), exact=exact)
-            ]
-            for pairs, exact in groups
-        ]
-        examples[1] += montage.montages(clips, self.reels // 4, np.random.default_rng(seed))
-        write_file(self.work / f"examples-{fold}", pickle.dumps(examples))
+        if self._examples_file(fold).exists():
+            return
+        real_paths = list(clips)
+        for copy in self.copies:
+            real_paths += self.clips(copy, fold)
+        real_paths += self.reels_of(fold, "real")
+        real = _examples(real_paths, seed, exact=False)
+        synthetic = _examples(self.reels_of(fold, "synthetic"), seed, exact=True)
+        synthetic += montage.montages(clips, self.reels // 4, np.random.default_rng(seed))
+        write_file(self._examples_file(fold), pickle.dumps([real, synthetic]))
 
-    def fit(self, without: int | None) -> Path:
-        from training.fitting import fit  # PyTorch is large, and only this step needs it
+    def fit(self, held_out_fold: int | None) -> None:
+        """Train on every fold but that one, and save the weights."""
+        from training.fitting import fit  # PyTorch is large, and only this step needs it.
 
-        real: list[dataset.Example] = []
-        synthetic: list[dataset.Example] = []
-        for fold in set(range(self.folds)) - {without}:
-            examples = pickle.loads((self.work / f"examples-{fold}").read_bytes())
-            real, synthetic = real + examples[0], synthetic + examples[1]
-        path = self.work / ("all.npy" if without is None else f"without-{without}.npy")
-        np.save(path, fit(real, synthetic, self.steps, self.seed))
-        return path
+        real: list[Example] = []
+        synthetic: list[Example] = []
+        for fold in range(self.folds):
+            if fold != held_out_fold:
+                fold_real, fold_synthetic = pickle.loads(self._examples_file(fold).read_bytes())
+                real += fold_real
+                synthetic += fold_synthetic
+        np.save(self.weights_file(held_out_fold), fit(real, synthetic, self.steps, self.seed))
+
+    def _reel_folder(self, fold: int) -> Path:
+        return self.work / f"fold-{fold}"
+
+    def _examples_file(self, fold: int) -> Path:
+        return self.work / f"examples-{fold}"
+
+
+def _examples(paths: list[LabelledPath], seed: tuple[int, ...], *, exact: bool) -> list[Example]:
+    examples = []
+    for number, (video, labels) in enumerate(paths):
+        examples += dataset.examples_of(video, labels, (*seed, exact, number), exact=exact)
+    return examples
 
 
 def cross_validate(plan: Plan, pool: ProcessPoolExecutor) -> None:
+    """Print how each fold's clips and reels score with the weights that were fitted without it."""
     folds = range(plan.folds)
+    weights = [plan.weights_file(fold) for fold in folds]
 
-    def judged(clips: list[list[tuple[Path, Path]]], **options: Any) -> validation.Judged:
-        weights = [plan.work / f"without-{fold}.npy" for fold in folds]
-        parts = pool.map(validation.judge, weights, clips, [options] * plan.folds)
-        return [item for part in parts for item in part]
+    def judge(by_fold: list[list[LabelledPath]], *, exhaustive: bool) -> list[validation.Outcome]:
+        outcomes = []
+        for fold_outcomes in pool.map(validation.judge, weights, by_fold, repeat(exhaustive)):
+            outcomes += fold_outcomes
+        return outcomes
 
-    print(
-        "| Clips | F1 | Precision | Cut recall | Exact frame | Gradual recall | In single shots |"
-    )
-    print("|---|---|---|---|---|---|---|")
+    print(validation.TABLE_HEADER)
     for folder in (plan.folder, *plan.copies):
         clips = [plan.clips(folder, fold) for fold in folds]
-        print(validation.real_row(folder.name, judged(clips)))
-        print(validation.real_row(f"{folder.name}, `--exhaustive`", judged(clips, exhaustive=True)))
-    print(validation.synthetic_line(judged([plan.reels_of(fold, "synthetic") for fold in folds])))
+        print(validation.real_row(folder.name, judge(clips, exhaustive=False)))
+        print(validation.real_row(f"{folder.name}, `--exhaustive`", judge(clips, exhaustive=True)))
+    reels = [plan.reels_of(fold, "synthetic") for fold in folds]
+    print(validation.synthetic_line(judge(reels, exhaustive=False)))
 
 
-def main() -> None:
+def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("folder", type=Path, help="clips, each with its labels beside it")
     parser.add_argument(
@@ -104,18 +130,32 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cross-validate", action="store_true", help="also score unseen clips")
-    given = parser.parse_args()
-    if not given.folder.is_dir() or len(labelled_clips(given.folder)) < given.folds:
-        parser.error(f"{given.folder} must hold at least {given.folds} labelled clips")
+    arguments = parser.parse_args()
+    if not arguments.folder.is_dir() or len(labelled_clips(arguments.folder)) < arguments.folds:
+        parser.error(f"{arguments.folder} must hold at least {arguments.folds} labelled clips")
+    return arguments
+
+
+def main() -> None:
+    arguments = _parse_arguments()
     plan = Plan(
-        given.folder, given.copies, given.work, given.folds, given.reels, given.steps, given.seed
+        folder=arguments.folder,
+        copies=arguments.copies,
+        work=arguments.work,
+        folds=arguments.folds,
+        reels=arguments.reels,
+        steps=arguments.steps,
+        seed=arguments.seed,
     )
+    held_out_folds: list[int | None] = [None]  # The weights that are shipped see every fold.
+    if arguments.cross_validate:
+        held_out_folds += range(plan.folds)
     with ProcessPoolExecutor(min(usable_cores(), plan.folds)) as pool:
+        # Taking the results waits for the workers, and raises whatever they raised.
         list(pool.map(plan.prepare, range(plan.folds)))
-        held_out = range(plan.folds) if given.cross_validate else ()
-        weights, *_ = pool.map(plan.fit, [None, *held_out])
-        write_file(given.output, weights.read_bytes())
-        if given.cross_validate:
+        list(pool.map(plan.fit, held_out_folds))
+        write_file(arguments.output, plan.weights_file(None).read_bytes())
+        if arguments.cross_validate:
             cross_validate(plan, pool)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -16,90 +15,135 @@ from scd_av.pictures import Pictures
 from scd_av.routes.protocol import Request
 from scd_av.routes.table import open_route
 from scd_av.scoring.labels import Label, read_labels
+from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, WHITE_LEVEL
 
-_ARRAYS = ("types", "sizes", "thumbnails", "colors", "damage", "estimated", "counts")
-# The columns of Example.targets
-CUT, CUT_WEIGHT, GRADUAL, GRADUAL_WEIGHT, KIND, KIND_WEIGHT = range(6)
+# The columns of Example.targets: each of the network's outputs, and its weight in the loss.
+_TARGET_COLUMNS = 6
+CUT, CUT_WEIGHT, GRADUAL, GRADUAL_WEIGHT, KIND, KIND_WEIGHT = range(_TARGET_COLUMNS)
+
+# A label may be off by this many frames, and the ends of a real gradual transition by more.
+_TOLERANCE_FRAMES = 2
+_ROUGH_END_FRAMES = 5
+_DOUBTFUL_WEIGHT = 0.1
 
 
 @dataclass
 class Example:
-    features: NDArray[np.float16]  # with the network's reach more at either end
-    targets: NDArray[np.float16]
+    features: NDArray[np.float16]  # a row for each frame, and network.REACH more at either end
+    targets: NDArray[np.float16]  # a row for each frame
 
 
 def summarise(video: Path, route: str = "auto", *, approximate: bool = True) -> Pictures:
+    """All of a video's pictures, as one batch."""
     with Input(video) as source:
         reader = open_route(source.stream, route, Request(approximate=approximate), "training")
         batches = list(batches_of(source, reader))
-    whole: dict[str, Any] = {
-        name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in _ARRAYS
-        if getattr(batches[0], name) is not None
-    }
-    return replace(batches[0], **whole)
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(batch, name) for batch in batches])
+
+    return replace(
+        batches[0],
+        types=joined("types"),
+        sizes=joined("sizes"),
+        thumbnails=joined("thumbnails"),
+        colors=joined("colors"),
+        damage=joined("damage"),
+        estimated=joined("estimated"),
+        counts=None if batches[0].counts is None else joined("counts"),
+    )
 
 
-def features_of(pictures: Pictures) -> NDArray[np.float32]:
+def features_of(pictures: Pictures) -> NDArray[np.float16]:
+    """The features of a whole video, at half precision to save memory."""
     stream = FeatureStream()
     chain_lengths = ChainCounter().feed(pictures)
-    return np.concatenate([stream.feed(pictures, chain_lengths), stream.finish()])
+    rows = np.concatenate([stream.feed(pictures, chain_lengths), stream.finish()])
+    return rows.astype(np.float16)
 
 
 def regrade(rng: Generator, pictures: Pictures) -> Pictures:
-    """The same video in another light: cheap variety, applied to the thumbnails."""
-    levels = np.clip((np.arange(256) - 16) / 219, 0, None) ** np.exp(rng.normal(0, 0.25))
+    """The same video in another light. Changing only the thumbnails gives variety cheaply."""
+    gamma = np.exp(rng.normal(0, 0.25))
     gain = np.exp(rng.normal(-0.1, 0.3))
-    curve = np.clip(16.5 + rng.exponential(4) + 219 * gain * levels, 0, 250).astype(np.uint8)
-    turn, strength = rng.uniform(0, 2 * np.pi), gain * rng.choice([0, 0.5, 1, 1, 1, 1, 1.4])
-    cb, cr = strength * (pictures.colors.swapaxes(0, 1) - np.float32(128))
-    turned = [cb * np.cos(turn) - cr * np.sin(turn), cb * np.sin(turn) + cr * np.cos(turn)]
-    colors = np.clip(np.stack(turned, axis=1) + 128.5, 16, 240).astype(np.uint8)
-    return replace(pictures, thumbnails=curve[pictures.thumbnails], colors=colors)
+    lift = rng.exponential(4)
+    luma_range = WHITE_LEVEL - BLACK_LEVEL
+    brightness = np.clip((np.arange(256) - BLACK_LEVEL) / luma_range, 0, None) ** gamma
+    # Half a level is added here and to chroma, so that the conversion to bytes rounds.
+    levels = BLACK_LEVEL + 0.5 + lift + luma_range * gain * brightness
+    tone_curve = np.clip(levels, 0, 250).astype(np.uint8)
+
+    hue_angle = rng.uniform(0, 2 * np.pi)
+    saturation = gain * rng.choice([0, 0.5, 1, 1, 1, 1, 1.4])
+    cb, cr = saturation * (pictures.colors.swapaxes(0, 1) - np.float32(NEUTRAL_CHROMA))
+    turned_cb = cb * np.cos(hue_angle) - cr * np.sin(hue_angle)
+    turned_cr = cb * np.sin(hue_angle) + cr * np.cos(hue_angle)
+    chroma = np.stack([turned_cb, turned_cr], axis=1) + (NEUTRAL_CHROMA + 0.5)
+    colors = np.clip(chroma, 16, 240).astype(np.uint8)
+    return replace(pictures, thumbnails=tone_curve[pictures.thumbnails], colors=colors)
 
 
 def targets_of(labels: list[Label], count: int, *, exact: bool) -> NDArray[np.float16]:
     """Only synthetic labels are exact. The ends and kinds of real ones count for little."""
-    targets = np.zeros((count + 1, 6), np.float16)
+    targets = np.zeros((count, _TARGET_COLUMNS), np.float16)
     targets[:, [CUT_WEIGHT, GRADUAL_WEIGHT]] = 1
+    cut_frames = []
     for label in labels:
-        start, end, length = label.start, label.end, label.end - label.start
-        around = slice(max(start - 2, 0), end + 3)
         if label.kind == "unsure":
-            targets[around, [CUT_WEIGHT, GRADUAL_WEIGHT]] = 0
-        elif length:
-            if not exact:
-                targets[max(start - 5, 0) : end + 5, GRADUAL_WEIGHT] = 0.1
-                targets[around, CUT_WEIGHT] = 0
-            elif label.kind == "fade" or length < 3:  # one of its sides may be a cut
-                targets[start : end + 1, CUT_WEIGHT] = 0.1
-            core = slice(start, end) if exact else slice(start + length // 4, end - length // 4)
-            targets[start:end, GRADUAL] = 1
-            # A short transition has few frames, and matters as much as a long one.
-            targets[core, GRADUAL_WEIGHT] = np.clip((16 / length) ** 0.5, 0.6, 2) * (
-                1 if exact else 2
-            )
-            if label.kind in GRADUAL_KINDS:
-                targets[core, KIND] = GRADUAL_KINDS.index(label.kind)
-                targets[core, KIND_WEIGHT] = min(10 / length, 1) * (1 if exact else 0.2)
-    for label in labels:
-        if label.start == label.end and label.kind != "unsure" and label.start < count:
-            targets[label.start, [CUT, CUT_WEIGHT]] = 1
-    targets[0, CUT_WEIGHT] = 0
-    return targets[:count]
+            targets[_around(label), [CUT_WEIGHT, GRADUAL_WEIGHT]] = 0
+        elif label.start != label.end:
+            _mark_gradual(targets, label, exact=exact)
+        elif label.start < count:
+            cut_frames.append(label.start)
+    # Cuts are marked last, so that each keeps its full weight beside any other label.
+    for frame in cut_frames:
+        targets[frame, [CUT, CUT_WEIGHT]] = 1
+    targets[:1, CUT_WEIGHT] = 0  # Nothing comes before the first frame.
+    return targets
+
+
+def _around(label: Label) -> slice:
+    return slice(max(label.start - _TOLERANCE_FRAMES, 0), label.end + _TOLERANCE_FRAMES + 1)
+
+
+def _mark_gradual(targets: NDArray[np.float16], label: Label, *, exact: bool) -> None:
+    start, end = label.start, label.end
+    length = end - start
+    # A short transition has few frames, and matters as much as a long one.
+    gradual_weight = np.clip((16 / length) ** 0.5, 0.6, 2)
+    kind_weight = min(10 / length, 1)
+    if exact:
+        trusted = slice(start, end)
+        if label.kind == "fade" or length < 3:  # One of its sides may be a cut.
+            targets[start : end + 1, CUT_WEIGHT] = _DOUBTFUL_WEIGHT
+    else:
+        # Only the middle half is trusted, so its frames count double.
+        trusted = slice(start + length // 4, end - length // 4)
+        gradual_weight *= 2
+        kind_weight *= 0.2
+        widened = slice(max(start - _ROUGH_END_FRAMES, 0), end + _ROUGH_END_FRAMES)
+        targets[widened, GRADUAL_WEIGHT] = _DOUBTFUL_WEIGHT
+        targets[_around(label), CUT_WEIGHT] = 0
+    targets[start:end, GRADUAL] = 1
+    targets[trusted, GRADUAL_WEIGHT] = gradual_weight
+    if label.kind in GRADUAL_KINDS:
+        targets[trusted, KIND] = GRADUAL_KINDS.index(label.kind)
+        targets[trusted, KIND_WEIGHT] = kind_weight
 
 
 def examples_of(video: Path, labels: Path, seed: tuple[int, ...], *, exact: bool) -> list[Example]:
-    """The video as each route and mode reads it, in various lights."""
+    """Three examples of one video, as each route and mode reads it. Two of them are regraded."""
     rng = np.random.default_rng(seed)
-    views = [summarise(video)]
-    if views[0].counts is not None:
-        views += [summarise(video, approximate=False), summarise(video, "decoded")]
+    default = summarise(video)
+    if default.counts is None:  # It can only be decoded.
+        readings = [default, default, default]
     else:
-        views += [views[0]] * 2
-    plain = rng.integers(len(views))
-    targets = targets_of(read_labels(labels), len(views[0]), exact=exact)
-    return [
-        Example(features_of(view if i == plain else regrade(rng, view)).astype(np.float16), targets)
-        for i, view in enumerate(views)
-    ]
+        readings = [default, summarise(video, approximate=False), summarise(video, "decoded")]
+    unchanged_index = rng.integers(len(readings))
+    targets = targets_of(read_labels(labels), len(default), exact=exact)
+    examples = []
+    for index, pictures in enumerate(readings):
+        if index != unchanged_index:
+            pictures = regrade(rng, pictures)
+        examples.append(Example(features_of(pictures), targets))
+    return examples

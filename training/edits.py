@@ -6,112 +6,152 @@ from numpy.typing import NDArray
 
 from training.footage import HEIGHT, WIDTH, Frame
 
+# One value for the whole picture, or one for each pixel.
+Amount = float | np.floating | NDArray[np.floating]
+
+BLACK_LEVEL = 16
+WHITE_LEVEL = 235
+NEUTRAL_CHROMA = 128
+ROW_AXIS = 1
+COLUMN_AXIS = 2
+
+# The coordinates of each pixel, from -1 to 1.
 Y, X = np.meshgrid(
     np.linspace(-1, 1, HEIGHT, dtype=np.float32),
     np.linspace(-1, 1, WIDTH, dtype=np.float32),
     indexing="ij",
 )
 
+# A wipe's pattern is drawn from these, so a straight edge is four times as likely as any other.
+_WIPE_PATTERNS = ["edge"] * 4 + ["barn doors", "iris", "box", "corner", "clock", "blinds", "tiles"]
+_PUSH_STYLES = ("cover", "uncover", "push", "push")
 
-def flat(colour: tuple[int, int, int]) -> Frame:
-    return np.broadcast_to(np.array(colour, np.uint8)[:, None, None], (3, HEIGHT, WIDTH))
+
+def flat(luma: int, cb: int = NEUTRAL_CHROMA, cr: int = NEUTRAL_CHROMA) -> Frame:
+    """A read-only frame of one colour."""
+    colour = np.array([luma, cb, cr], np.uint8)
+    return np.broadcast_to(colour[:, None, None], (3, HEIGHT, WIDTH))
 
 
-BLACK, WHITE = flat((16, 128, 128)), flat((235, 128, 128))
+BLACK = flat(BLACK_LEVEL)
+WHITE = flat(WHITE_LEVEL)
 
 
 def any_colour(rng: Generator) -> Frame:
-    return flat(
-        (int(rng.integers(30, 220)), int(rng.integers(80, 176)), int(rng.integers(80, 176)))
-    )
+    luma = int(rng.integers(30, 220))
+    cb = int(rng.integers(80, 176))
+    cr = int(rng.integers(80, 176))
+    return flat(luma, cb, cr)
 
 
-def mix(a: Frame, b: Frame, share: float | NDArray[np.floating]) -> Frame:
-    """`share` of b, which may vary over the picture."""
+def mix(base: Frame, other: Frame, share: Amount) -> Frame:
+    """Blend in `share` of the other frame. The arithmetic is in 256ths, for speed."""
     weight = (np.clip(share, 0, 1) * 256).astype(np.uint16)
-    return ((a * (256 - weight) + b * weight + 128) >> 8).astype(np.uint8)
+    return ((base * (256 - weight) + other * weight + 128) >> 8).astype(np.uint8)
 
 
 def ramp(rng: Generator, length: int) -> NDArray[np.float64]:
-    """How far each frame of a transition has got; never quite 0 or 1."""
+    """How far each frame of a transition has got. It is never quite 0 or 1."""
     t = np.arange(1, length + 1) / (length + 1)
     style = rng.random()
     if style < 0.6:
         return t
-    if style < 0.8:
+    if style < 0.8:  # It eases in and out.
         return 0.25 * t + 0.75 * t * t * (3 - 2 * t)
-    return 0.3 * t + 0.7 * t ** rng.uniform(0.5, 2)
+    exponent = rng.uniform(0.5, 2)
+    return 0.3 * t + 0.7 * t**exponent
 
 
 def dissolve(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     shares = ramp(rng, len(old))
-    frames = [mix(a, b, share) for a, b, share in zip(old, new, shares)]
-    if rng.random() < 0.12:  # an additive dissolve, which glows at its middle
+    frames = [mix(leaving, coming, share) for leaving, coming, share in zip(old, new, shares)]
+    if rng.random() < 0.12:  # An additive dissolve glows at its middle.
         glow = rng.uniform(0.5, 2)
-        frames = [mix(f, WHITE, glow * share * (1 - share)) for f, share in zip(frames, shares)]
+        for index, share in enumerate(shares):
+            frames[index] = mix(frames[index], WHITE, glow * share * (1 - share))
     return frames
 
 
 def fade(rng: Generator, frames: list[Frame], colour: Frame, *, out: bool) -> list[Frame]:
+    """Fade out to a flat colour, or in from it."""
     shares = ramp(rng, len(frames))
     if not out:
         shares = shares[::-1]
-    if rng.random() < 0.25 and (colour is BLACK or colour is WHITE):
-        # By exposure rather than by mixing: shadows or highlights go first.
-        sign = -1 if colour is BLACK else 1
-        faded = []
-        for frame, share in zip(frames, shares):
-            mixed = mix(frame, colour, share)
-            mixed[0] = np.clip(mixed[0] + sign * 100 * share * (1 - share), 16, 235)
-            faded.append(mixed)
-        return faded
-    return [mix(frame, colour, share) for frame, share in zip(frames, shares)]
+    faded = [mix(frame, colour, share) for frame, share in zip(frames, shares)]
+    by_exposure = rng.random() < 0.25
+    if by_exposure and (colour is BLACK or colour is WHITE):
+        # Unlike mixing, a change of exposure loses the shadows or the highlights first.
+        offset = -100 if colour is BLACK else 100
+        for frame, share in zip(faded, shares):
+            frame[0] = np.clip(frame[0] + offset * share * (1 - share), BLACK_LEVEL, WHITE_LEVEL)
+    return faded
 
 
 def wipe(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     if rng.random() < 0.3:
         return _push(rng, old, new)
-    turn = _wipe_pattern(rng)
+    switch_times = _switch_times(rng)
     softness = rng.choice([0.004, 0.004, 0.05, 0.15, 0.3])
     border = any_colour(rng) if rng.random() < 0.2 else None
     border_width = rng.uniform(0.02, 0.25)
     frames = []
-    for a, b, share in zip(old, new, ramp(rng, len(old))):
-        ahead = np.float32(share * (1 + softness)) - turn
-        frame = mix(a, b, ahead / np.float32(softness))
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
+        since_switch = np.float32(share * (1 + softness)) - switch_times
+        frame = mix(leaving, coming, since_switch / np.float32(softness))
         if border is not None:
-            frame = np.where(np.abs(ahead) < border_width, border, frame)
+            frame = np.where(np.abs(since_switch) < border_width, border, frame)
         frames.append(frame)
     return frames
 
 
-def _wipe_pattern(rng: Generator) -> NDArray[np.float32]:
-    """When each pixel's turn comes, from 0 to 1."""
-    angle = rng.integers(4) * np.pi / 2 if rng.random() < 0.7 else rng.uniform(0, 2 * np.pi)
+def _switch_times(rng: Generator) -> NDArray[np.float32]:
+    """When each pixel of a wipe changes to the new shot, from 0 to 1."""
+    is_upright = rng.random() < 0.7
+    angle = rng.integers(4) * np.pi / 2 if is_upright else rng.uniform(0, 2 * np.pi)
+    pattern = _WIPE_PATTERNS[rng.integers(len(_WIPE_PATTERNS))]
+    order = _wipe_order(rng, pattern, angle)
+    order = order * rng.choice([-1, 1])
+    return ((order - order.min()) / np.ptp(order)).astype(np.float32)
+
+
+def _wipe_order(rng: Generator, pattern: str, angle: float | np.floating) -> NDArray[np.floating]:
+    """A value for each pixel, on any scale, that is lower where the wipe passes sooner."""
     along = X * np.cos(angle) + Y * np.sin(angle)
-    patterns = (
-        *[lambda: along] * 4,
-        lambda: np.abs(along),  # barn doors
-        lambda: np.hypot(X * 1.5, Y),  # iris
-        lambda: np.maximum(np.abs(X), np.abs(Y)),  # box
-        lambda: np.maximum(X, Y),  # from a corner
-        lambda: np.arctan2(X, Y),  # clock
-        lambda: along * rng.integers(2, 5) % 1,  # blinds
-        lambda: np.kron(rng.random((9, 10)), np.ones((HEIGHT // 9, WIDTH // 10))),  # tiles
-    )
-    turn = patterns[rng.integers(len(patterns))]() * rng.choice([-1, 1])
-    return ((turn - turn.min()) / np.ptp(turn)).astype(np.float32)
+    match pattern:
+        case "barn doors":
+            return np.abs(along)
+        case "iris":
+            return np.hypot(X * 1.5, Y)
+        case "box":
+            return np.maximum(np.abs(X), np.abs(Y))
+        case "corner":
+            return np.maximum(X, Y)
+        case "clock":
+            return np.arctan2(X, Y)
+        case "blinds":
+            return (along * rng.integers(2, 5)) % 1
+        case "tiles":
+            tiles = rng.random((9, 10))
+            return tiles.repeat(HEIGHT // 9, axis=0).repeat(WIDTH // 10, axis=1)
+        case _:
+            return along
 
 
 def _push(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
-    """The new shot slides in, the old one slides out, or both."""
-    axis, sign, moving = (2 if rng.random() < 0.7 else 1), rng.choice([-1, 1]), rng.integers(4)
+    """The new shot slides in to cover the old, the old slides out to uncover it, or both move."""
+    axis = COLUMN_AXIS if rng.random() < 0.7 else ROW_AXIS
+    direction = rng.choice([-1, 1])
+    style = _PUSH_STYLES[rng.integers(len(_PUSH_STYLES))]
     size = old[0].shape[axis]
-    place = np.arange(size).reshape((-1, 1) if axis == 1 else (1, -1))[::sign, ::sign]
+    from_entry_side = np.arange(size)[::direction]
+    if axis == ROW_AXIS:
+        from_entry_side = from_entry_side[:, None]
     frames = []
-    for a, b, share in zip(old, new, ramp(rng, len(old))):
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
         shift = round(share * size)
-        leaving = a if moving == 0 else np.roll(a, sign * shift, axis)
-        coming = b if moving == 1 else np.roll(b, sign * shift, axis)
-        frames.append(np.where(place < shift, coming, leaving))
+        if style != "cover":
+            leaving = np.roll(leaving, direction * shift, axis)
+        if style != "uncover":
+            coming = np.roll(coming, direction * shift, axis)
+        frames.append(np.where(from_entry_side < shift, coming, leaving))
     return frames

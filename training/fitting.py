@@ -2,20 +2,43 @@
 
 import numpy as np
 import torch
+from numpy.random import Generator
 from numpy.typing import NDArray
 from torch import nn
 from torch.nn import functional
 
 from scd_av.detectors.fusion import feature_table
-from scd_av.detectors.fusion.network import CUT, DILATIONS, GRADUAL, KINDS, OUTPUTS, REACH
+from scd_av.detectors.fusion.network import (
+    CUT,
+    CUT_AND_GRADUAL,
+    DILATIONS,
+    GRADUAL,
+    KINDS,
+    OUTPUTS,
+    REACH,
+    TAPS,
+    Floats,
+)
 from scd_av.kernels.convolution import CHANNELS
 from training import dataset
 from training.dataset import Example
 
-_WINDOW = 320
+_WINDOW_FRAMES = 320
 _WINDOWS_PER_STEP = 12
+_REAL_SHARE = 0.48  # of the windows; the rest are synthetic
+
+_MAX_LEARNING_RATE = 5e-3
+_WARM_UP_SHARE = 0.1
+_WEIGHT_DECAY = 0.2
+_MAX_GRADIENT_NORM = 1.0
 _DROPOUT = 0.12
-_REAL_SHARE = 0.48
+# Each feature is offset by noise of this many standard deviations, the same throughout a window.
+_FEATURE_NOISE = 0.15
+_INITIAL_LOGIT = -3  # Few frames have a transition.
+# These are relative to the loss for being inside a gradual transition.
+_CUT_LOSS_WEIGHT = 8
+_KIND_LOSS_WEIGHT = 0.8
+
 _SHARE_COLUMNS = [feature_table.COLUMNS["intra_share"], feature_table.COLUMNS["forward_lean"]]
 
 
@@ -25,97 +48,124 @@ class Model(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.entry = nn.Linear(feature_table.COUNT, CHANNELS)
-        self.blocks = nn.ModuleList(nn.Linear(3 * CHANNELS, CHANNELS) for _ in DILATIONS)
+        self.blocks = nn.ModuleList(nn.Linear(TAPS * CHANNELS, CHANNELS) for _ in DILATIONS)
         self.exit = nn.Linear(CHANNELS, OUTPUTS)
-        nn.init.constant_(self.exit.bias[:2], -3)
+        nn.init.constant_(self.exit.bias[CUT_AND_GRADUAL], _INITIAL_LOGIT)
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
-        # As a channels-last image one row high, which PyTorch convolves fastest.
+        """Take windows x frames x features. The logits are REACH frames shorter at either end."""
+        # The state is a channels-last image one row high, which PyTorch convolves fastest.
         state = self.entry(rows).transpose(1, 2).unsqueeze(2)
-        for block, d in zip(self.blocks, DILATIONS):
-            kernel = block.weight.view(CHANNELS, 1, 3, CHANNELS).permute(0, 3, 1, 2)
-            update = functional.conv2d(torch.relu(state), kernel, block.bias, dilation=(1, d))
-            if self.training:  # drop whole channels of a window's update
-                update = update * (
-                    (torch.rand(len(rows), CHANNELS, 1, 1) > _DROPOUT) / (1 - _DROPOUT)
-                )
-            state = state[..., d:-d] + update
+        for block, dilation in zip(self.blocks, DILATIONS):
+            kernel = block.weight.view(CHANNELS, 1, TAPS, CHANNELS).permute(0, 3, 1, 2)
+            rectified = torch.relu(state)
+            update = functional.conv2d(rectified, kernel, block.bias, dilation=(1, dilation))
+            if self.training:  # Whole channels of a window's update are dropped.
+                kept = torch.rand(len(rows), CHANNELS, 1, 1) > _DROPOUT
+                update = update * (kept.float() / (1 - _DROPOUT))
+            state = state[..., dilation:-dilation] + update
         return self.exit(torch.relu(state[:, :, 0].transpose(1, 2)))
 
 
-def _loss(logits: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-    def binary(output: int, target: int, weight: int) -> torch.Tensor:
-        return functional.binary_cross_entropy_with_logits(
-            logits[..., output], targets[..., target], targets[..., weight]
-        )
-
-    kinds = functional.cross_entropy(
-        logits[..., KINDS].flatten(0, 1),
-        targets[..., dataset.KIND].long().flatten(),
-        reduction="none",
-    )
-    return (
-        8 * binary(CUT, dataset.CUT, dataset.CUT_WEIGHT)
-        + binary(GRADUAL, dataset.GRADUAL, dataset.GRADUAL_WEIGHT)
-        + 0.8 * (kinds * targets[..., dataset.KIND_WEIGHT].flatten()).mean()
-    )
-
-
-def _window(rng: np.random.Generator, example: Example) -> tuple[np.ndarray, np.ndarray]:
-    spare = len(example.targets) - _WINDOW
-    first = int(
-        np.clip(rng.integers(-_WINDOW // 3, max(spare, 0) + _WINDOW // 3), 0, max(spare, 0))
-    )
-    rows = example.features[first : first + _WINDOW + 2 * REACH].astype(np.float32)
-    targets = example.targets[first : first + _WINDOW].astype(np.float32)
-    if rng.random() < 0.4:  # other encoders choose their macroblocks otherwise
-        rows[:, _SHARE_COLUMNS] *= rng.choice([0, rng.uniform(0.3, 1.3)])
-    padding = ((0, max(-spare, 0)), (0, 0))
-    return (
-        (np.pad(rows, padding, "edge"), np.pad(targets, padding)) if spare < 0 else (rows, targets)
-    )
-
-
-def fit(
-    real: list[Example], synthetic: list[Example], steps: int, seed: int
-) -> NDArray[np.float32]:
+def fit(real: list[Example], synthetic: list[Example], steps: int, seed: int) -> Floats:
+    """Train a network, and return the contents of its weights file."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
     examples = real + synthetic
-    sample = np.concatenate([e.features[REACH:-REACH:16] for e in examples]).astype(np.float32)
-    mean, deviation = sample.mean(axis=0), sample.std(axis=0) + 0.05
-    # Long clips must not drown out short ones, of which each shows something else.
-    chances = np.array([len(example.targets) for example in examples]) ** 0.6
-    chances[: len(real)] *= _REAL_SHARE / chances[: len(real)].sum()
-    chances[len(real) :] *= (1 - _REAL_SHARE) / chances[len(real) :].sum()
+    mean, deviation = _feature_scales(examples)
+    chances = np.concatenate([_chances(real, _REAL_SHARE), _chances(synthetic, 1 - _REAL_SHARE)])
 
     model = Model()
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.2)
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=_WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, 5e-3, total_steps=steps, pct_start=0.1
+        optimiser, _MAX_LEARNING_RATE, total_steps=steps, pct_start=_WARM_UP_SHARE
     )
-    for picks in rng.choice(len(examples), (steps, _WINDOWS_PER_STEP), p=chances):
-        rows, targets = map(np.stack, zip(*(_window(rng, examples[pick]) for pick in picks)))
+    for indices in rng.choice(len(examples), (steps, _WINDOWS_PER_STEP), p=chances):
+        windows = [_window(rng, examples[index]) for index in indices]
+        rows = np.stack([window_rows for window_rows, _ in windows])
+        targets = np.stack([window_targets for _, window_targets in windows])
         inputs = torch.from_numpy((rows - mean) / deviation)
-        inputs += 0.15 * torch.randn(len(inputs), 1, feature_table.COUNT)
+        inputs += _FEATURE_NOISE * torch.randn(len(inputs), 1, feature_table.COUNT)
         optimiser.zero_grad()
-        _loss(model(inputs), torch.from_numpy(targets)).backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        loss = _loss(model(inputs), torch.from_numpy(targets))
+        loss.backward()
+        nn.utils.clip_grad_norm_(model.parameters(), _MAX_GRADIENT_NORM)
         optimiser.step()
         schedule.step()
     return _flatten(model, mean, deviation)
 
 
-def _flatten(model: Model, mean: np.ndarray, deviation: np.ndarray) -> NDArray[np.float32]:
-    """The scaling of the features is folded into the first layer."""
-    layers = [
-        [layer.weight.detach().numpy().T, layer.bias.detach().numpy()]
-        for layer in (model.entry, *model.blocks, model.exit)
-    ]
-    scaled = layers[0][0] / deviation[:, None]
-    layers[0] = [scaled, layers[0][1] - mean @ scaled]
-    unused = CHANNELS - OUTPUTS
-    layers[-1] = [np.pad(layers[-1][0], ((0, 0), (0, unused))), np.pad(layers[-1][1], (0, unused))]
-    return np.concatenate([part.ravel() for layer in layers for part in layer]).astype(np.float32)
+def _feature_scales(examples: list[Example]) -> tuple[Floats, Floats]:
+    """Each feature's mean and standard deviation, over every sixteenth frame.
+
+    The deviation is raised a little, so that a feature which hardly varies is not magnified.
+    """
+    parts = [example.features[REACH:-REACH:16] for example in examples]
+    sample = np.concatenate(parts).astype(np.float32)
+    return sample.mean(axis=0), sample.std(axis=0) + 0.05
+
+
+def _chances(examples: list[Example], total: float) -> NDArray[np.float64]:
+    """The chance that a window comes from each example. They add up to `total`."""
+    # Long clips must not drown out short ones, of which each shows something else.
+    weights = np.array([len(example.targets) for example in examples]) ** 0.6
+    return weights * (total / weights.sum())
+
+
+def _window(rng: Generator, example: Example) -> tuple[Floats, Floats]:
+    """The features and targets of a random stretch of an example."""
+    last_start = max(len(example.targets) - _WINDOW_FRAMES, 0)
+    # The start is drawn from beyond both ends, or the first and last frames would seldom be seen.
+    drawn_start = rng.integers(-_WINDOW_FRAMES // 3, last_start + _WINDOW_FRAMES // 3)
+    start = int(np.clip(drawn_start, 0, last_start))
+    rows = example.features[start : start + _WINDOW_FRAMES + 2 * REACH].astype(np.float32)
+    targets = example.targets[start : start + _WINDOW_FRAMES].astype(np.float32)
+    if rng.random() < 0.4:  # Other encoders choose their macroblocks otherwise.
+        scale = rng.uniform(0.3, 1.3)
+        rows[:, _SHARE_COLUMNS] *= rng.choice([0, scale])
+    missing_frames = _WINDOW_FRAMES - len(targets)
+    if missing_frames > 0:  # A short example is padded with frames that have no weight.
+        padding = ((0, missing_frames), (0, 0))
+        rows = np.pad(rows, padding, "edge")
+        targets = np.pad(targets, padding)
+    return rows, targets
+
+
+def _loss(logits: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    cut_loss = functional.binary_cross_entropy_with_logits(
+        logits[..., CUT], targets[..., dataset.CUT], targets[..., dataset.CUT_WEIGHT]
+    )
+    gradual_loss = functional.binary_cross_entropy_with_logits(
+        logits[..., GRADUAL], targets[..., dataset.GRADUAL], targets[..., dataset.GRADUAL_WEIGHT]
+    )
+    kind_losses = functional.cross_entropy(
+        logits[..., KINDS].flatten(0, 1),
+        targets[..., dataset.KIND].long().flatten(),
+        reduction="none",
+    )
+    kind_loss = (kind_losses * targets[..., dataset.KIND_WEIGHT].flatten()).mean()
+    return _CUT_LOSS_WEIGHT * cut_loss + gradual_loss + _KIND_LOSS_WEIGHT * kind_loss
+
+
+def _flatten(model: Model, mean: Floats, deviation: Floats) -> Floats:
+    """Lay the layers out as network.load_layers reads them."""
+    # The scaling of the features is folded into the first layer.
+    weights, bias = _arrays(model.entry)
+    weights = weights / deviation[:, None]
+    parts = [weights, bias - mean @ weights]
+
+    for block in model.blocks:
+        parts += _arrays(block)
+
+    weights, bias = _arrays(model.exit)
+    unused_outputs = CHANNELS - OUTPUTS
+    parts.append(np.pad(weights, ((0, 0), (0, unused_outputs))))
+    parts.append(np.pad(bias, (0, unused_outputs)))
+    return np.concatenate([part.ravel() for part in parts]).astype(np.float32)
+
+
+def _arrays(layer: nn.Linear) -> tuple[Floats, Floats]:
+    """A layer's weights, as inputs x outputs, and its bias."""
+    return layer.weight.detach().numpy().T, layer.bias.detach().numpy()

@@ -11,9 +11,16 @@ from numpy.typing import NDArray
 from scd_av.media.input.container import ANY_METADATA
 from scd_av.scoring.labels import Label, labelled_clips, read_labels
 
-HEIGHT, WIDTH = 180, 320
+WIDTH = 320
+HEIGHT = 180
 Frame = NDArray[np.uint8]  # Y, Cb and Cr planes, each HEIGHT x WIDTH
-_MARGIN = 6  # the ends of gradual labels are rough
+LabelledPath = tuple[Path, Path]  # a video and its labels
+
+# A shot keeps this far from a transition. The ends of gradual labels are rough.
+_CUT_MARGIN_FRAMES = 1
+_GRADUAL_MARGIN_FRAMES = 6
+_MIN_SHOT_FRAMES = 12
+_MAX_FLAT_DEVIATION = 3  # in luma levels
 
 
 @dataclass
@@ -22,34 +29,54 @@ class Clip:
     frames: list[Frame]
     labels: list[Label]
 
-    def shots(self, shortest: int = 12) -> list[range]:
-        return [
-            shot
-            for shot in shots_between(self.labels, len(self.frames))
-            if len(shot) >= shortest
-            and min(self.frames[i][0, ::8, ::8].std() for i in (shot[0], shot[-1])) > 3
-        ]
+    def shots(self) -> list[range]:
+        """The shots that are fit to edit with: not very short, and not flat at either end."""
+        shots = []
+        for shot in shots_between(self.labels, len(self.frames)):
+            if len(shot) < _MIN_SHOT_FRAMES:
+                continue
+            if _is_flat(self.frames[shot[0]]) or _is_flat(self.frames[shot[-1]]):
+                continue
+            shots.append(shot)
+        return shots
 
 
-def shots_between(labels: list[Label], frames: int) -> list[range]:
-    shots, start = [], 1
-    for label in [*labels, Label(frames, frames, "cut")]:
-        margin = 1 if label.kind == "cut" else _MARGIN
+def _is_flat(frame: Frame) -> bool:
+    return bool(frame[0, ::8, ::8].std() <= _MAX_FLAT_DEVIATION)
+
+
+def shots_between(labels: list[Label], frame_count: int) -> list[range]:
+    """The frames from each transition to the next, less a margin. A range may be empty."""
+    shots = []
+    start = _CUT_MARGIN_FRAMES
+    end_of_clip = Label(frame_count, frame_count, "cut")
+    for label in [*labels, end_of_clip]:
+        margin = _CUT_MARGIN_FRAMES if label.kind == "cut" else _GRADUAL_MARGIN_FRAMES
         shots.append(range(start, label.start - margin))
         start = max(start, label.end + margin)
     return shots
 
 
+def to_planes(picture: av.VideoFrame) -> Frame:
+    """The planes of a yuv444p picture."""
+    return np.asarray(picture.to_ndarray(), np.uint8)
+
+
+def to_picture(frame: Frame) -> av.VideoFrame:
+    return av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "yuv444p")
+
+
 def load(video: Path, labels: Path) -> Clip:
     reformatter = VideoReformatter()
-    with av.open(f"file:{video}", **ANY_METADATA) as file:
-        frames = [
-            reformatter.reformat(frame, WIDTH, HEIGHT, "yuv444p", threads=1).to_ndarray()
-            for frame in file.decode(video=0)
-        ]
-    return Clip(video.stem, frames, read_labels(labels))  # type: ignore[arg-type]
+    frames = []
+    with av.open(f"file:{video}", **ANY_METADATA) as container:
+        for picture in container.decode(video=0):
+            small = reformatter.reformat(picture, WIDTH, HEIGHT, "yuv444p", threads=1)
+            frames.append(to_planes(small))
+    return Clip(video.stem, frames, read_labels(labels))
 
 
 def assign_folds(folder: Path, folds: int) -> dict[str, int]:
-    """By name, in turn, so that each fold gets its share of every kind of clip."""
-    return {video.stem: i % folds for i, (video, _) in enumerate(labelled_clips(folder))}
+    """Deal the clips out in order of name, so that each fold gets its share of every kind."""
+    videos = [video for video, _ in labelled_clips(folder)]
+    return {video.stem: index % folds for index, video in enumerate(videos)}

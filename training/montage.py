@@ -4,63 +4,97 @@ Such cuts are the ones most often missed, and splicing makes them at almost no c
 """
 
 from dataclasses import replace
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from scd_av.pictures import Pictures
 from scd_av.scoring.labels import Label, read_labels
 from training.dataset import Example, features_of, regrade, summarise, targets_of
-from training.footage import shots_between
+from training.footage import LabelledPath, shots_between
+from training.sampling import random_length, weighted_index
 
-_PIECES = 70
+_PIECES_PER_MONTAGE = 70
+_MIN_SHOT_FRAMES = 4
+# The next piece is this many times likelier to be a shot of the same clip, which looks alike.
+_SAME_CLIP_WEIGHT = 20
+# A join between frames that correlate better than this may not be seen as a cut.
+_MAX_CUT_CORRELATION = 0.85
 
 
-def montages(clips: list[tuple[Path, Path]], count: int, rng: Generator) -> list[Example]:
-    videos = [summarise(video, "decoded") for video, _ in clips]
-    shots = [
-        (number, shot)
-        for number, (pictures, (_, labels)) in enumerate(zip(videos, clips))
-        for shot in shots_between(read_labels(labels), len(pictures))
-        if len(shot) >= 4 and not pictures.blank[shot].any()
-    ]
-    motion = [
-        np.abs(np.diff(videos[n].thumbnails[shot].astype(int), axis=0)).mean() for n, shot in shots
-    ]
-    chances = (np.array(motion) + 1) * np.sqrt([len(shot) for _, shot in shots])
-    owners = np.array([number for number, _ in shots])
+class _Shot(NamedTuple):
+    clip_number: int
+    pictures: Pictures  # those of the whole clip
+    frames: range
+
+
+class _Piece(NamedTuple):
+    pictures: Pictures
+    frames: NDArray[np.int64]
+
+
+def montages(paths: list[LabelledPath], count: int, rng: Generator) -> list[Example]:
+    shots = _usable_shots(paths)
+    shot_weights = np.array([_weight(shot) for shot in shots])
+    clip_numbers = np.array([shot.clip_number for shot in shots])
     examples = []
     for _ in range(count):
-        pieces, pick = [], int(rng.integers(len(shots)))
-        for _ in range(_PIECES):
-            weights = (
-                chances * np.where(owners == owners[pick], 20, 1) * (np.arange(len(shots)) != pick)
-            )
-            pick = int(rng.choice(len(shots), p=weights / weights.sum()))
-            pieces.append((videos[shots[pick][0]], _frames(rng, shots[pick][1])))
+        pieces = []
+        index = int(rng.integers(len(shots)))
+        for _ in range(_PIECES_PER_MONTAGE):
+            weights = shot_weights.copy()
+            weights[clip_numbers == clip_numbers[index]] *= _SAME_CLIP_WEIGHT
+            weights[index] = 0  # No shot follows itself.
+            index = weighted_index(rng, weights)
+            pieces.append(_random_piece(rng, shots[index]))
         examples.append(_splice(rng, pieces))
     return examples
 
 
-def _frames(rng: Generator, shot: range) -> np.ndarray:
-    frames = np.array(shot)[:: rng.choice([1, 1, 1, 2, -1])]
-    if rng.random() < 0.15:  # held drawings
+def _usable_shots(paths: list[LabelledPath]) -> list[_Shot]:
+    shots = []
+    for clip_number, (video, labels) in enumerate(paths):
+        pictures = summarise(video, "decoded")
+        for frames in shots_between(read_labels(labels), len(pictures)):
+            if len(frames) >= _MIN_SHOT_FRAMES and not pictures.blank[frames].any():
+                shots.append(_Shot(clip_number, pictures, frames))
+    return shots
+
+
+def _weight(shot: _Shot) -> float:
+    """Restless shots are chosen most often, and long ones somewhat more than short ones."""
+    thumbnails = shot.pictures.thumbnails[shot.frames].astype(int)
+    motion = np.abs(np.diff(thumbnails, axis=0)).mean()
+    return (motion + 1) * np.sqrt(len(shot.frames))
+
+
+def _random_piece(rng: Generator, shot: _Shot) -> _Piece:
+    """Part of a shot, perhaps at double speed, backwards or with held frames."""
+    step = rng.choice([1, 1, 1, 2, -1])
+    frames = np.array(shot.frames)[::step]
+    if rng.random() < 0.15:  # Animation shows each drawing twice.
         frames = frames[::2].repeat(2)
-    length = round(np.exp(rng.uniform(np.log(3), np.log(60))))
-    return frames[rng.integers(max(len(frames) - length, 0) + 1) :][:length]
+    length = random_length(rng, 3, 60)
+    spare_frames = max(len(frames) - length, 0)
+    start = rng.integers(spare_frames + 1)
+    return _Piece(shot.pictures, frames[start : start + length])
 
 
-def _splice(rng: Generator, pieces: list[tuple[Pictures, np.ndarray]]) -> Example:
-    joined = {
-        name: np.concatenate([getattr(video, name)[frames] for video, frames in pieces])
-        for name in ("types", "thumbnails", "colors")
-    }
-    pictures = replace(pieces[0][0], **joined)  # type: ignore[arg-type]
+def _splice(rng: Generator, pieces: list[_Piece]) -> Example:
+    # These three arrays are all that the features of decoded pictures depend on.
+    pictures = replace(
+        pieces[0].pictures,
+        types=np.concatenate([clip.types[frames] for clip, frames in pieces]),
+        thumbnails=np.concatenate([clip.thumbnails[frames] for clip, frames in pieces]),
+        colors=np.concatenate([clip.colors[frames] for clip, frames in pieces]),
+    )
+    piece_ends = np.cumsum([len(piece.frames) for piece in pieces])
     labels = []
-    for at in np.cumsum([len(frames) for _, frames in pieces])[:-1].tolist():
-        sides = pictures.thumbnails[at - 1 : at + 1].reshape(2, -1)
-        alike = np.corrcoef(sides).min() > 0.85
-        labels.append(Label(at, at, "unsure" if alike else "cut"))
-    rows = features_of(regrade(rng, pictures)).astype(np.float16)
-    return Example(rows, targets_of(labels, len(pictures), exact=True))
+    for join in piece_ends[:-1].tolist():
+        both_sides = pictures.thumbnails[join - 1 : join + 1].reshape(2, -1)
+        look_alike = np.corrcoef(both_sides).min() > _MAX_CUT_CORRELATION
+        labels.append(Label(join, join, "unsure" if look_alike else "cut"))
+    features = features_of(regrade(rng, pictures))
+    return Example(features, targets_of(labels, len(pictures), exact=True))

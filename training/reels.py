@@ -1,18 +1,27 @@
-"""Reels to learn from: real clips given a new look, and real shots joined by synthetic edits."""
+"""Reels to learn from: excerpts of real clips, and real shots joined by synthetic edits."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from scd_av.scoring.labels import Label
 from training import edits
-from training.disturbances import disturb, overlay_mask, reframe
+from training.disturbances import MIN_DISTURBED_FRAMES, disturb, reframe
 from training.drawn import DrawnClip
-from training.edits import BLACK, WHITE, any_colour, mix
-from training.footage import HEIGHT, WIDTH, Clip, Frame
+from training.edits import BLACK, WHITE, any_colour
+from training.footage import Clip, Frame
+from training.sampling import random_length, weighted_index
 
-_REEL_FRAMES = 1200
+REEL_FRAMES = 1200
+_MAX_JUMP_FRAMES = 40
+# Frames that are nearer than this, by _distance, look the same.
+_MIN_VISIBLE_DISTANCE = 8
+# A flat colour that is held for longer than this is a shot of its own, not part of a fade.
+_MAX_FADE_HOLD_FRAMES = 3
+_DRAWN_CLIP_WEIGHT = 0.6
 
 
 @dataclass
@@ -21,219 +30,239 @@ class Reel:
     labels: list[Label] = field(default_factory=list)
     interlaced: bool = False
 
-    def add(self, frames: list[Frame], kind: str | None = None) -> None:
-        """Append frames; with a kind, they are a transition (a cut has none)."""
-        if kind:
-            self.labels.append(Label(len(self.frames), len(self.frames) + len(frames), kind))
+    def add_shot(self, frames: list[Frame]) -> None:
         self.frames += frames
 
+    def add_transition(self, kind: str, frames: list[Frame]) -> None:
+        start = len(self.frames)
+        self.labels.append(Label(start, start + len(frames), kind))
+        self.frames += frames
 
-def _small(frame: Frame) -> np.ndarray:
-    return frame[:, ::2, ::2].reshape(3, 18, 5, 32, 5).mean(axis=(2, 4)).reshape(3, -1)
-
-
-def _distance(a: Frame, b: Frame) -> float:
-    return float(np.abs(_small(a) - _small(b)).mean(axis=1) @ [1, 0.25, 0.25])
-
-
-def _look_the_same(a: Frame, b: Frame) -> bool:
-    """If so, nobody would call what joins them a change of shot."""
-    x, y = (planes - planes.mean(axis=1, keepdims=True) for planes in (_small(a), _small(b)))
-    return _distance(a, b) < 8 or (x * y).mean() > 0.8 * x.std() * y.std() + 1
+    def add_cut(self) -> None:
+        self.add_transition("cut", [])
 
 
-def _length(rng: Generator, least: int, most: int) -> int:
-    return round(np.exp(rng.uniform(np.log(least), np.log(most))))
-
-
-def _bounce(frames: list[Frame], count: int) -> list[Frame]:
-    """Make a shot last by playing it back and forth."""
-    return [frames[i] for i in np.pad(np.arange(len(frames)), (0, count), "reflect")[:count]]
-
-
-def _plan(rng: Generator, gradual_share: float) -> tuple[str, int]:
-    """A kind of transition, and the frames that it takes from each shot."""
-    if rng.random() >= gradual_share:
-        return "cut", 0
-    kind = str(rng.choice(["dissolve", "fade", "wipe"], p=[0.48, 0.27, 0.25]))
-    if kind == "dissolve":
-        return kind, _length(rng, 3, 90) if rng.random() < 0.6 else _length(rng, 6, 32)
-    return kind, _length(rng, 4, 45)
+class _Edit(NamedTuple):
+    kind: str | None  # It is None before a reel's first shot.
+    overlap: int  # the frames that it takes from each of its two shots
 
 
 class Editor:
     """Cuts reels from the shots of some clips."""
 
     def __init__(self, clips: list[Clip]) -> None:
-        self._clips = [(clip, shots) for clip in clips if (shots := clip.shots())]
-        sizes = np.array([sum(map(len, shots)) for _, shots in self._clips]) ** 0.3
-        sizes *= [0.6 if isinstance(clip, DrawnClip) else 1 for clip, _ in self._clips]
-        self._chances = sizes / sizes.sum()
+        self._clips = [clip for clip in clips if clip.shots()]
+        self._shots = [clip.shots() for clip in self._clips]
+        frame_counts = [sum(map(len, shots)) for shots in self._shots]
+        # A long clip is used more than a short one, but far less than in proportion.
+        self._weights = np.array(frame_counts) ** 0.3
+        for index, clip in enumerate(self._clips):
+            if isinstance(clip, DrawnClip):
+                self._weights[index] *= _DRAWN_CLIP_WEIGHT
 
     def reel(self, rng: Generator, gradual_share: float = 0.5) -> Reel:
-        reel, source = Reel(), self._pick_clip(rng)
-        kind, overlap, tail = "", 0, list[Frame]()
-        while len(reel.frames) < _REEL_FRAMES:
-            if (
-                len(self._clips[source][1]) < 3 or rng.random() < 0.3
-            ):  # otherwise the next shot is from the same clip, and alike
-                source = self._pick_clip(rng)
-            next_kind, next_overlap = _plan(rng, gradual_share)
-            brief = kind == next_kind == "cut" and rng.random() < 0.35
-            body = _length(rng, 3, 16) if brief else _length(rng, 12, 90)
-            shot = self._real_frames(rng, source, overlap + body + next_overlap + 40)
-            shot, jump = _jump_cut(rng, shot, overlap, body, overlap + body + next_overlap)
-            if reel.frames and _look_the_same((tail or reel.frames)[-1], shot[overlap]):
-                source = self._pick_clip(rng)
+        """Join shots until the reel is long enough.
+
+        Each shot has a head, which overlaps the shot before it, then a body, and then a tail,
+        which overlaps the shot after it.
+        """
+        reel = Reel()
+        clip_index = self._pick_clip(rng)
+        edit_in = _Edit(None, 0)
+        previous_tail: list[Frame] = []
+        while len(reel.frames) < REEL_FRAMES:
+            # Most shots come from the same clip as the one before, so that the two are alike.
+            if len(self._shots[clip_index]) < 3 or rng.random() < 0.3:
+                clip_index = self._pick_clip(rng)
+            edit_out = _random_edit(rng, gradual_share)
+            body_start = edit_in.overlap
+            body_end = body_start + _body_length(rng, edit_in, edit_out)
+            length = body_end + edit_out.overlap
+            shot = self._pick_frames(rng, clip_index, length + _MAX_JUMP_FRAMES)
+            shot, jump = _maybe_jump_cut(rng, shot, body_start, body_end, length)
+
+            shown_before = previous_tail or reel.frames
+            if reel.frames and _look_the_same(shown_before[-1], shot[body_start]):
+                clip_index = self._pick_clip(rng)
                 continue
-            if jump is None and len(shot) >= 16 and rng.random() < 0.5:
-                shot = disturb(rng, shot, self._real_frames(rng, self._pick_clip(rng), 1))
-            if kind:
-                _join(rng, reel, kind, tail, shot[:overlap])
-            if jump is not None:
-                reel.add(shot[overlap:jump])
-                reel.add([], "cut")
-            reel.add(shot[jump or overlap : overlap + body])
-            kind, overlap, tail = next_kind, next_overlap, shot[overlap + body :]
+            if jump is None and len(shot) >= MIN_DISTURBED_FRAMES and rng.random() < 0.5:
+                other = self._pick_frames(rng, self._pick_clip(rng), 1)
+                shot = disturb(rng, shot, other)
+
+            if edit_in.kind is not None:
+                _add_edit(rng, reel, edit_in.kind, previous_tail, shot[:body_start])
+            if jump is None:
+                reel.add_shot(shot[body_start:body_end])
+            else:
+                reel.add_shot(shot[body_start:jump])
+                reel.add_cut()
+                reel.add_shot(shot[jump:body_end])
+            edit_in = edit_out
+            previous_tail = shot[body_end:]
         return reel
 
     def _pick_clip(self, rng: Generator) -> int:
-        return int(rng.choice(len(self._clips), p=self._chances))
+        return weighted_index(rng, self._weights)
 
-    def _real_frames(self, rng: Generator, source: int, count: int) -> list[Frame]:
-        clip, shots = self._clips[source]
-        lengths = np.array([len(shot) for shot in shots]) ** 0.7
-        shot = shots[rng.choice(len(shots), p=lengths / lengths.sum())]
+    def _pick_frames(self, rng: Generator, clip_index: int, count: int) -> list[Frame]:
+        """Frames from one of a clip's shots, perhaps at another speed or backwards."""
+        clip = self._clips[clip_index]
+        shots = self._shots[clip_index]
+        lengths = np.array([len(shot) for shot in shots])
+        shot = shots[weighted_index(rng, lengths**0.7)]
         speed = rng.choice([1, 1, 1, 1, 1, 1, 2, 2, 3, 0.5])
-        first = rng.integers(max(len(shot) - int(count * speed), 1))
-        frames = [clip.frames[shot[int(i)]] for i in np.arange(first, len(shot), speed)]
-        return _bounce(frames[:: rng.choice([1, 1, -1])], count)
+        spare_frames = len(shot) - int(count * speed)
+        first = rng.integers(max(spare_frames, 1))
+        positions = np.arange(first, len(shot), speed)
+        frames = [clip.frames[shot[int(position)]] for position in positions]
+        direction = rng.choice([1, 1, -1])
+        return _bounce(frames[::direction], count)
 
 
-def _jump_cut(
-    rng: Generator, frames: list[Frame], head: int, body: int, count: int
+def _bounce(frames: list[Frame], count: int) -> list[Frame]:
+    """Make a shot last for `count` frames by playing it back and forth."""
+    indices = np.pad(np.arange(len(frames)), (0, count), "reflect")
+    return [frames[index] for index in indices[:count]]
+
+
+def _random_edit(rng: Generator, gradual_share: float) -> _Edit:
+    if rng.random() >= gradual_share:
+        return _Edit("cut", 0)
+    kind = str(rng.choice(["dissolve", "fade", "wipe"], p=[0.48, 0.27, 0.25]))
+    if kind != "dissolve":
+        return _Edit(kind, random_length(rng, 4, 45))
+    if rng.random() < 0.6:
+        return _Edit(kind, random_length(rng, 3, 90))
+    return _Edit(kind, random_length(rng, 6, 32))
+
+
+def _body_length(rng: Generator, edit_in: _Edit, edit_out: _Edit) -> int:
+    """Only a shot between two cuts may be very brief."""
+    if edit_in.kind == edit_out.kind == "cut" and rng.random() < 0.35:
+        return random_length(rng, 3, 16)
+    return random_length(rng, 12, 90)
+
+
+def _thumbnail(frame: Frame) -> NDArray[np.float64]:
+    """Each plane shrunk to 32x18, as one row."""
+    cells = frame[:, ::2, ::2].reshape(3, 18, 5, 32, 5)
+    return cells.mean(axis=(2, 4)).reshape(3, -1)
+
+
+def _distance(first: Frame, second: Frame) -> float:
+    """The mean difference of the thumbnails in levels, with less weight on chroma."""
+    by_plane = np.abs(_thumbnail(first) - _thumbnail(second)).mean(axis=1)
+    return float(by_plane @ [1, 0.25, 0.25])
+
+
+def _centred_thumbnail(frame: Frame) -> NDArray[np.float64]:
+    planes = _thumbnail(frame)
+    return planes - planes.mean(axis=1, keepdims=True)
+
+
+def _look_the_same(first: Frame, second: Frame) -> bool:
+    """Whether two frames are so near or so well correlated that nobody would see a new shot."""
+    if _distance(first, second) < _MIN_VISIBLE_DISTANCE:
+        return True
+    x = _centred_thumbnail(first)
+    y = _centred_thumbnail(second)
+    covariance = (x * y).mean()
+    return bool(covariance > 0.8 * x.std() * y.std() + 1)
+
+
+def _maybe_jump_cut(
+    rng: Generator, frames: list[Frame], body_start: int, body_end: int, length: int
 ) -> tuple[list[Frame], int | None]:
-    """`count` of the frames, perhaps with a jump in time or framing that a viewer would see."""
-    if body >= 16 and rng.random() < 0.2:
-        at = head + int(rng.integers(6, body - 6))
-        rest = frames[at + int(rng.integers(12, 41)) :][: count - at]
-        if rng.random() < 0.25:
-            zoom, place = rng.uniform(1.2, 1.9), rng.uniform(0.2, 0.8, 2)
-            rest = [reframe(frame, zoom, *place) for frame in frames[at:count]]
-        pace = max(
-            _distance(*pair) for pair in (frames[at - 2 : at], frames[at - 3 : at - 1], rest[:2])
-        )
-        if _distance(frames[at - 1], rest[0]) > max(4 * pace, 8):
-            return frames[:at] + rest, at
-    return frames[:count], None
+    """Trim a shot to `length` frames, and sometimes put a jump in time or framing in its body.
+
+    Returns the frames, and the index of the first one after the jump if there is one.
+    """
+    body_length = body_end - body_start
+    if body_length < 16 or rng.random() >= 0.2:
+        return frames[:length], None
+    jump = body_start + int(rng.integers(6, body_length - 6))
+    skipped = int(rng.integers(12, _MAX_JUMP_FRAMES + 1))
+    before = frames[:jump]
+    after = frames[jump + skipped : length + skipped]
+    if rng.random() < 0.25:  # The camera jumps closer instead, and no time is skipped.
+        after = _zoom_in(rng, frames[jump:length], min_zoom=1.2, max_zoom=1.9)
+    # A viewer sees the jump only if it stands out from the motion around it.
+    motion = max(
+        _distance(before[-3], before[-2]),
+        _distance(before[-2], before[-1]),
+        _distance(after[0], after[1]),
+    )
+    if _distance(before[-1], after[0]) > max(4 * motion, _MIN_VISIBLE_DISTANCE):
+        return before + after, jump
+    return frames[:length], None
 
 
-def _join(rng: Generator, reel: Reel, kind: str, old: list[Frame], new: list[Frame]) -> None:
+def _zoom_in(rng: Generator, frames: list[Frame], min_zoom: float, max_zoom: float) -> list[Frame]:
+    zoom = rng.uniform(min_zoom, max_zoom)
+    x, y = rng.uniform(0.2, 0.8, 2)
+    return [reframe(frame, zoom, x, y) for frame in frames]
+
+
+def _add_edit(rng: Generator, reel: Reel, kind: str, old: list[Frame], new: list[Frame]) -> None:
     if kind == "fade":
-        _through_colour(rng, reel, old, new)
+        _add_fade(rng, reel, old, new)
     elif kind == "dissolve":
-        reel.add(edits.dissolve(rng, old, new), kind)
+        reel.add_transition(kind, edits.dissolve(rng, old, new))
     elif kind == "wipe":
-        reel.add(edits.wipe(rng, old, new), kind)
+        reel.add_transition(kind, edits.wipe(rng, old, new))
     else:
-        if rng.random() < 0.06:
-            reel.add([], "cut")
-            reel.add([BLACK] * _length(rng, 7, 60))
-        reel.add([], "cut")
+        if rng.random() < 0.06:  # There is a spell of black between the two shots.
+            reel.add_cut()
+            reel.add_shot([BLACK] * random_length(rng, 7, 60))
+        reel.add_cut()
 
 
-def _through_colour(rng: Generator, reel: Reel, old: list[Frame], new: list[Frame]) -> None:
-    """Out to a flat colour and in again; either side may be a cut."""
-    colour = [BLACK, WHITE, any_colour(rng)][rng.choice(3, p=[0.65, 0.2, 0.15])]
-    style = rng.choice(["both", "out", "in"], p=[0.6, 0.15, 0.25])
-    hold = int(rng.integers(1, 4)) if rng.random() < 0.5 else _length(rng, 6, 50)
-    leaving = [] if style == "in" else edits.fade(rng, old, colour, out=True)
-    coming = [] if style == "out" else edits.fade(rng, new, colour, out=False)
-    if hold < 4:
-        reel.add(leaving + [colour] * hold + coming, "fade")
+def _add_fade(rng: Generator, reel: Reel, old: list[Frame], new: list[Frame]) -> None:
+    """Go out to a flat colour and come in again. Either side may be a cut instead."""
+    colours = [BLACK, WHITE, any_colour(rng)]
+    colour = colours[rng.choice(len(colours), p=[0.65, 0.2, 0.15])]
+    fading_sides = rng.choice(["both", "out", "in"], p=[0.6, 0.15, 0.25])
+    if rng.random() < 0.5:
+        hold_frames = int(rng.integers(1, _MAX_FADE_HOLD_FRAMES + 1))
     else:
-        reel.add(leaving, "fade" if leaving else "cut")
-        reel.add([colour] * hold)
-        reel.add(coming, "fade" if coming else "cut")
-    if style == "out":
-        reel.add(new)
+        hold_frames = random_length(rng, 6, 50)
+    held = [colour] * hold_frames
+    fade_out = [] if fading_sides == "in" else edits.fade(rng, old, colour, out=True)
+    fade_in = [] if fading_sides == "out" else edits.fade(rng, new, colour, out=False)
+    if hold_frames <= _MAX_FADE_HOLD_FRAMES:
+        reel.add_transition("fade", fade_out + held + fade_in)
+    else:
+        reel.add_transition("fade" if fade_out else "cut", fade_out)
+        reel.add_shot(held)
+        reel.add_transition("fade" if fade_in else "cut", fade_in)
+    if fading_sides == "out":
+        reel.add_shot(new)
 
 
 def excerpt(rng: Generator, clip: Clip) -> Reel:
     """A stretch of a real clip with its labels, perhaps reversed or closer."""
-    first = int(rng.integers(max(len(clip.frames) - _REEL_FRAMES, 0) + 1))
-    reel = Reel(clip.frames[first : first + _REEL_FRAMES])
-    count = len(reel.frames)
-    for label in clip.labels:
-        if first < label.end and label.start < first + count:
-            whole = first <= label.start and label.end <= first + count
-            start, end = max(label.start - first, 0), min(label.end - first, count)
-            reel.labels.append(Label(start, end, label.kind if whole else "unsure"))
+    spare_frames = max(len(clip.frames) - REEL_FRAMES, 0)
+    first = int(rng.integers(spare_frames + 1))
+    frames = clip.frames[first : first + REEL_FRAMES]
+    count = len(frames)
+    labels = _labels_within(clip.labels, first, count)
     if rng.random() < 0.3:
-        reel.frames.reverse()
-        reel.labels = [Label(count - x.end, count - x.start, x.kind) for x in reversed(reel.labels)]
+        frames.reverse()
+        labels = [Label(count - label.end, count - label.start, label.kind) for label in labels]
+        labels.reverse()
     if rng.random() < 0.4:
-        zoom, place = rng.uniform(1.05, 1.5), rng.uniform(0.2, 0.8, 2)
-        reel.frames = [reframe(frame, zoom, *place) for frame in reel.frames]
-    return reel
+        frames = _zoom_in(rng, frames, min_zoom=1.05, max_zoom=1.5)
+    return Reel(frames, labels)
 
 
-def retime(rng: Generator, reel: Reel) -> Reel:
-    """Other frame rates, animation's held frames, and telecine."""
-    style = rng.choice(
-        ["same", "faster", "slower", "held", "telecine"], p=[0.56, 0.14, 0.1, 0.1, 0.1]
-    )
-    if style == "same":
-        return reel
-    step = {"faster": rng.uniform(1.2, 2.5), "slower": rng.choice([0.8, 0.5, 0.4]), "telecine": 0.8}
-    instants = np.arange(0, len(reel.frames) - 1, step.get(str(style), 1))[: _REEL_FRAMES + 300]
-    sources = (instants + 1e-6).astype(int)
-    if style == "held":  # drawings are held, but a cut still comes on its own frame
-        hold, starts = rng.integers(2, 5), np.array([0] + [x.end for x in reel.labels])
-        sources = np.maximum(
-            sources - sources % hold, starts[starts.searchsorted(sources, "right") - 1]
-        )
-    frames = [reel.frames[i] for i in sources]
-    labels = [
-        Label(int(sources.searchsorted(x.start)), int(sources.searchsorted(x.end)), x.kind)
-        for x in reel.labels
-        if x.end <= sources[-1]
-    ]
-    labels += [
-        Label(int(sources.searchsorted(x.start)), len(sources), "unsure")
-        for x in reel.labels
-        if x.start <= sources[-1] < x.end
-    ]
-    labels = [
-        Label(x.start, x.end, "cut") if x.start == x.end and x.kind != "unsure" else x
-        for x in labels
-    ]
-    if style == "telecine":
-        for i, later in enumerate((instants + 0.4 + 1e-6).astype(int)):
-            if later != sources[i]:
-                frames[i] = frames[i].copy()
-                frames[i][:, 1::2] = reel.frames[later][:, 1::2]
-    return Reel(frames, labels, interlaced=style == "telecine")
-
-
-def dress(rng: Generator, reel: Reel) -> Reel:
-    """Black bars, darkness, monochrome, and graphics that stay through the cuts."""
-    frames = reel.frames
-    if rng.random() < 0.15:
-        mask, colour = overlay_mask(rng) > 0, any_colour(rng)
-        frames = [np.where(mask, colour, frame) for frame in frames]
-    if rng.random() < 0.15:
-        dimming = rng.uniform(0.4, 0.8)
-        frames = [mix(frame, BLACK, dimming) for frame in frames]
-    if rng.random() < 0.22:
-        rows, columns = [(2 * int(rng.integers(5, 16)), 0), (0, 40), (0, 108), (16, 40)][
-            rng.choice(4, p=[0.55, 0.2, 0.15, 0.1])
-        ]
-        inside = (slice(None), slice(rows, HEIGHT - rows), slice(columns, WIDTH - columns))
-        boxed = [BLACK.copy() for _ in frames]
-        for box, frame in zip(boxed, frames):
-            box[inside] = frame[inside]
-        frames = boxed
-    if rng.random() < 0.12:
-        frames = [np.concatenate([frame[:1], BLACK[1:]]) for frame in frames]
-    return Reel(frames, reel.labels, reel.interlaced)
+def _labels_within(labels: list[Label], first: int, count: int) -> list[Label]:
+    """The labels of `count` frames, counted from `first`. One that is cut short becomes unsure."""
+    within = []
+    for label in labels:
+        start = label.start - first
+        end = label.end - first
+        if end > 0 and start < count:
+            is_whole = start >= 0 and end <= count
+            kind = label.kind if is_whole else "unsure"
+            within.append(Label(max(start, 0), min(end, count), kind))
+    return within

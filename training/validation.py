@@ -2,44 +2,71 @@
 
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import NamedTuple
 
 import scd_av
 from scd_av.detectors.fusion import network
 from scd_av.results import Transition
 from scd_av.scoring.labels import Label, read_labels
 from scd_av.scoring.matching import Score, match, score
+from training.footage import LabelledPath
 
-Judged = list[tuple[Path, list[Label], tuple[Transition, ...]]]
+TABLE_HEADER = (
+    "| Clips | F1 | Precision | Cut recall | Exact frame | Gradual recall | In single shots |\n"
+    "|---|---|---|---|---|---|---|"
+)
 
 
-def judge(weights: Path, clips: list[tuple[Path, Path]], options: dict[str, Any]) -> Judged:
-    """For a process of its own, as it swaps the detector's weights."""
+class Outcome(NamedTuple):
+    """What one clip holds, and what the detector found in it."""
+
+    labels: list[Label]
+    found: tuple[Transition, ...]
+
+
+def judge(weights: Path, paths: list[LabelledPath], exhaustive: bool) -> list[Outcome]:
+    """Run this in a process of its own, as it replaces the detector's weights there."""
     network.WEIGHTS_FILE = weights
-    return [
-        (video, read_labels(labels), scd_av.analyze(video, threads=1, **options).transitions)
-        for video, labels in clips
-    ]
+    outcomes = []
+    for video, labels in paths:
+        analysis = scd_av.analyze(video, threads=1, exhaustive=exhaustive)
+        outcomes.append(Outcome(read_labels(labels), analysis.transitions))
+    return outcomes
 
 
-def real_row(name: str, judged: Judged) -> str:
-    total = sum((score(labels, found) for _, labels, found in judged), Score())
-    stray = sum(len(found) for _, labels, found in judged if not labels)
+def real_row(name: str, outcomes: list[Outcome]) -> str:
+    """A row of the Markdown table that TABLE_HEADER begins."""
+    total = Score()
+    false_in_single_shots = 0
+    for labels, found in outcomes:
+        total += score(labels, found)
+        if not labels:
+            false_in_single_shots += len(found)
     figures = (total.f1, total.precision, total.cut_recall, total.exact_share, total.gradual_recall)
-    return f"| {name} | {' | '.join(f'{figure or 0:.3f}' for figure in figures)} | {stray} |"
+    cells = " | ".join(f"{figure or 0:.3f}" for figure in figures)
+    return f"| {name} | {cells} | {false_in_single_shots} |"
 
 
-def synthetic_line(judged: Judged) -> str:
-    labelled = sum(label.kind != "cut" for _, labels, _ in judged for label in labels)
-    pairs = [pair for _, labels, found in judged for pair in match(labels, found)[0]]
-    pairs = [(label, found) for label, found in pairs if label.kind not in ("cut", "unsure")]
-    overlaps = [
-        max(min(a.end, b.end) - max(a.start, b.start), 0)
-        / (max(a.end, b.end) - min(a.start, b.start))
-        for a, b in pairs
-    ]
-    found, right = len(pairs) / labelled, fmean(a.kind == b.kind for a, b in pairs)
+def synthetic_line(outcomes: list[Outcome]) -> str:
+    """How many gradual transitions were found, and how well their kinds and spans were."""
+    labelled = 0
+    matched = []
+    for labels, found in outcomes:
+        labelled += len([label for label in labels if label.kind != "cut"])
+        pairs = match(labels, found)[0]
+        for label, transition in pairs:
+            if label.kind not in ("cut", "unsure"):
+                matched.append((label, transition))
+    recall = len(matched) / labelled
+    right_kind = fmean(label.kind == transition.kind for label, transition in matched)
+    mean_iou = fmean(_intersection_over_union(label, transition) for label, transition in matched)
     return (
-        f"Synthetic gradual transitions: {found:.3f} of {labelled} found; "
-        f"of those, kind right {right:.3f}, mean IoU {fmean(overlaps):.3f}"
+        f"Synthetic gradual transitions: {recall:.3f} of {labelled} found; "
+        f"of those, kind right {right_kind:.3f}, mean IoU {mean_iou:.3f}"
     )
+
+
+def _intersection_over_union(label: Label, found: Transition) -> float:
+    intersection = max(min(label.end, found.end) - max(label.start, found.start), 0)
+    union = max(label.end, found.end) - min(label.start, found.start)
+    return intersection / union
