@@ -7,6 +7,19 @@ cdef enum:
     # coefficient step, and no such unit reads this far.
     PADDING = 256
 
+    # The last byte of a start code (Table 6-1). Slices lie between the first two.
+    PICTURE_START = 0x00
+    LAST_SLICE_START = 0xAF
+    USER_DATA_START = 0xB2
+    SEQUENCE_START = 0xB3
+    EXTENSION_START = 0xB5
+    SEQUENCE_END = 0xB7
+    GROUP_START = 0xB8
+
+    # In a picture of more lines than this, a slice's start code holds only the low seven bits of
+    # its row, and slice_vertical_position_extension holds the rest (6.3.16).
+    MAX_UNEXTENDED_HEIGHT = 2800
+
     # picture_coding_type
     I_PICTURE = 1
     P_PICTURE = 2
