@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 cdef extern from "bits.h" nogil:
+    # Eight bytes from any address, the first of them in the word's low byte.
     uint64_t load "scd_load"(const void *source)
     # The 57 or more bits from a bit position on, the first of them in the word's top bit.
     uint64_t peek "scd_peek"(const uint8_t *data, int64_t position)
@@ -12,20 +13,20 @@ cdef extern from * nogil:
 
 
 cdef inline int top(uint64_t window, int count) noexcept nogil:
-    # Two shifts, so that a count of 0 is defined.
+    # The first `count` bits of a window. It shifts twice because C leaves a shift by 64 undefined.
     return <int>((window >> 1) >> (63 - count))
 
 
 cdef inline int64_t find_zero_pair(const uint8_t *data, int64_t at, int64_t end) noexcept nogil:
     # The first two zero bytes in a row that begin in [at, end), or end. Reads data[end].
-    cdef uint8_t least, both
+    cdef uint8_t lowest, both
     cdef int i
     while at + 64 <= end:
-        least = 255
-        for i in range(64):  # vectorised
+        lowest = 255
+        for i in range(64):  # This loop has no early exit, so that it is vectorised.
             both = data[at + i] | data[at + i + 1]
-            least = both if both < least else least
-        if least == 0:
+            lowest = both if both < lowest else lowest
+        if lowest == 0:
             break
         at += 64
     while at < end and data[at] | data[at + 1]:

@@ -3,8 +3,6 @@
 It gives the very bytes that FFmpeg's demuxer gives, and stops where it could not be sure of that.
 """
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import INT64_MIN, int64_t, uint8_t
@@ -14,7 +12,14 @@ from cython.cimports.scd_av.bitstream.payloads import Payload
 from scd_av.bitstream.payloads import PAYLOAD
 
 Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
-STAMP_BITS = cython.declare(int64_t, 0x1_FFFF_FFFF)
+TIMESTAMP_MASK = cython.declare(int64_t, (1 << 33) - 1)
+TIMESTAMP_BYTES = cython.declare(cython.int, 5)
+# A packet opens with a start code of four bytes and a length of two.
+PREFIX_BYTES = cython.declare(cython.int, 6)
+# One byte of header and one of payload follow that in the shortest packet that carries anything.
+MIN_PACKET_BYTES = cython.declare(cython.int, 8)
+# A private packet's payload begins with its substream's number and header.
+SUBSTREAM_HEADER_BYTES = cython.declare(cython.int, 4)
 
 # stream_id (Table 2-22)
 STREAM_MAP = cython.declare(cython.int, 0xBC)
@@ -29,10 +34,10 @@ EXTENDED = cython.declare(cython.int, 0xFD)
 @cython.nogil
 @cython.exceptval(check=False)
 def _timestamp(at: Bytes, earliest: int64_t) -> int64_t:
-    """The first time from `earliest` on that has these 33 bits."""
+    """Read a timestamp. Its 33 bits wrap round, so it means the first such time from `earliest`."""
     high: int64_t = at[0] >> 1 & 7
     stamp: int64_t = high << 30 | at[1] << 22 | at[2] >> 1 << 15 | at[3] << 7 | at[4] >> 1
-    return earliest + ((stamp - earliest) & STAMP_BITS)
+    return earliest + ((stamp - earliest) & TIMESTAMP_MASK)
 
 
 @cython.cfunc
@@ -41,7 +46,10 @@ def _timestamp(at: Bytes, earliest: int64_t) -> int64_t:
 def _read_header(
     data: Bytes, at: int64_t, end: int64_t, earliest: int64_t, payload: cython.pointer[Payload]
 ) -> cython.bint:
-    """Either standard's packet header, after its length field. False if it is not a plain one."""
+    """Read either standard's packet header into `payload`, from just after its length field.
+
+    Returns False if the header is not plain, so that FFmpeg might read it in another way.
+    """
     while at < end and data[at] == 0xFF:  # stuffing_byte
         at += 1
     if at < end and data[at] >> 6 == 1:  # STD_buffer_size
@@ -49,66 +57,78 @@ def _read_header(
     if at >= end:
         return False
     stamps: cython.int = 0
-    if data[at] >> 5 == 1:
-        stamps = 1 + (data[at] >> 4 & 1)
-        payload.start = at + 5 * stamps
-    elif data[at] == 0x0F:
+    if data[at] >> 5 == 1:  # MPEG-1, with a PTS and perhaps a DTS
+        stamps = 2 if data[at] & 0x10 else 1
+        payload.start = at + TIMESTAMP_BYTES * stamps
+    elif data[at] == 0x0F:  # MPEG-1, with neither
         payload.start = at + 1
-    elif data[at] >> 6 == 2 and at + 3 <= end:
+    elif data[at] >> 6 == 2 and at + 3 <= end:  # MPEG-2
         flags: cython.int = data[at + 1]
-        stamps = (flags >> 7) * (1 + (flags >> 6 & 1))
-        payload.start = at + 3 + data[at + 2]
+        if flags & 0x80:  # PTS_DTS_flags
+            stamps = 2 if flags & 0x40 else 1
+        payload.start = at + 3 + data[at + 2]  # PES_header_data_length
         at += 3
-        extension: int64_t = at + 5 * stamps
-        if flags & 1 and extension < min(payload.start, end) and data[extension] & 1:
-            return False  # a stream_id_extension may follow, and make this another stream
+        has_extension: cython.bint = flags & 1
+        extension: int64_t = at + TIMESTAMP_BYTES * stamps
+        if has_extension and extension < min(payload.start, end) and data[extension] & 1:
+            return False  # A stream_id_extension may follow, and make this another stream.
     else:
         return False
-    if not at + 5 * stamps <= payload.start <= end:
+    if not at + TIMESTAMP_BYTES * stamps <= payload.start <= end:
         return False
-    payload.size, payload.pts, payload.dts = end - payload.start, INT64_MIN, INT64_MIN
-    if stamps:
+    payload.size = end - payload.start
+    payload.pts = payload.dts = INT64_MIN
+    if stamps:  # A PTS that comes alone is the DTS too.
         payload.pts = _timestamp(data + at, earliest)
-        payload.dts = _timestamp(data + at + 5 * (stamps - 1), earliest)
+        payload.dts = _timestamp(data + at + TIMESTAMP_BYTES * (stamps - 1), earliest)
     return True
 
 
 def find_payloads(
     piece: cython.const[uint8_t][::1], stream_id: cython.int, earliest: int64_t, last: cython.bint
-) -> tuple[Any, int, bool]:
-    """The stream's payloads, the bytes dealt with, and whether all of them were plain.
+) -> tuple[np.ndarray, int, bool]:
+    """Find one stream's payloads in a piece of a program stream.
 
-    A packet that runs off the end is left for the next piece, unless this is the `last`.
+    Timestamps are unwrapped so that none is before `earliest`. A packet that runs off the end is
+    left for the next piece, unless this is the `last`.
+
+    Returns a table of PAYLOAD, the number of bytes dealt with, and whether every packet was plain.
+    The search stops before the first that is not.
     """
     length: int64_t = piece.shape[0]
-    table = np.empty(length // 8 + 1, PAYLOAD)  # no packet with a payload is shorter
-    room: uint8_t[::1] = table.view(np.uint8)
-    found: cython.pointer[Payload] = cython.cast(cython.pointer[Payload], cython.address(room[0]))
+    table = np.empty(length // MIN_PACKET_BYTES + 1, PAYLOAD)
+    table_bytes: uint8_t[::1] = table.view(np.uint8)
+    found: cython.pointer[Payload] = cython.cast(
+        cython.pointer[Payload], cython.address(table_bytes[0])
+    )
     data: Bytes = cython.address(piece[0])
+    search_end: int64_t = length - PREFIX_BYTES + 1
     count: int64_t = 0
     at: int64_t = 0
     plain: cython.bint = True
-    while at < length - 5:
+    while at < search_end:
         if data[at] | data[at + 1] or data[at + 2] != 1:
-            at = find_zero_pair(data, at + 1, length - 5)
+            at = find_zero_pair(data, at + 1, search_end)
             continue
         code: cython.int = data[at + 3]
         if code in (STREAM_MAP, EXTENDED):
             plain = False
             break
-        if not PRIVATE_1 <= code <= LAST_VIDEO:  # a pack or system header holds no start code
+        if not PRIVATE_1 <= code <= LAST_VIDEO:
+            # A pack or system header holds no start code, so the search can run through it.
             at += 4
             continue
-        end: int64_t = at + 6 + (data[at + 4] << 8 | data[at + 5])
+        end: int64_t = at + PREFIX_BYTES + (data[at + 4] << 8 | data[at + 5])
         if end > length and not last:
             break
         end = min(end, length)
         if code not in (PADDING_STREAM, PRIVATE_2):
-            plain = _read_header(data, at + 6, end, earliest, found + count)
-            # A private packet begins with its substream's number and header.
-            plain = plain and (code != PRIVATE_1 or found[count].size >= 4)
+            plain = _read_header(data, at + PREFIX_BYTES, end, earliest, found + count)
+            if plain and code == PRIVATE_1:
+                plain = found[count].size >= SUBSTREAM_HEADER_BYTES
             if not plain:
                 break
-            count += code == stream_id and found[count].size > 0
+            if code == stream_id and found[count].size > 0:
+                count += 1
         at = end
     return table[:count], at, plain

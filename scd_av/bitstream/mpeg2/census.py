@@ -1,8 +1,7 @@
 """Counts a frame's macroblocks by how they are predicted."""
 
-from typing import Any
-
 import cython
+import numpy as np
 from cython.cimports.libc.stdint import int32_t, uint8_t, uint64_t
 from cython.cimports.scd_av.bitstream.mpeg2.syntax import (
     BACKWARD,
@@ -17,7 +16,8 @@ from cython.cimports.scd_av.bitstream.mpeg2.syntax import (
 
 from scd_av.bitstream.mpeg2.layout import CodedBatch
 
-# One multiplication moves bit n of the flags to bit 12 n, so that one addition counts all five.
+# A tally holds a counter of 12 bits for each of the five lowest flags. Multiplying the flags by
+# SPREAD and masking them with LANES moves bit n to bit 12 n, so one addition counts all five.
 SPREAD = cython.declare(uint64_t, 0x1002_0040_0801)
 LANES = cython.declare(uint64_t, 0x1_001_001_001_001)
 
@@ -27,22 +27,25 @@ LANES = cython.declare(uint64_t, 0x1_001_001_001_001)
 @cython.nogil
 @cython.exceptval(check=False)
 def _count_of(tally: uint64_t, flag: cython.int) -> cython.int:
+    """One flag's counter in a tally."""
     while flag > 1:
-        tally, flag = tally >> 12, flag >> 1
+        tally >>= 12
+        flag >>= 1
     return tally & 0xFFF
 
 
 def count(
     batch: CodedBatch,
     chosen: cython.Py_ssize_t[::1],
-    macroblocks: Any,
+    macroblocks: np.ndarray,
     rows: slice,
     columns: slice,
     out: int32_t[:, ::1],
 ) -> None:
     """Fill each chosen frame's row of `out`: intra, forward, backward, both, skipped, concealed.
 
-    A skipped macroblock also counts under the prediction that it implies.
+    Only the macroblocks in `rows` and `columns` of the frame are counted. A skipped macroblock
+    also counts under the prediction that it implies.
     """
     pictures: Picture[:, ::1] = batch.pictures
     parsed: uint8_t[:, :, ::1] = macroblocks.view("u1")
@@ -66,18 +69,21 @@ def count(
             skipped: cython.int = 0
             concealed: cython.int = 0
             for row in range(top, bottom):
-                stored: cython.Py_ssize_t = row // 2 + row % 2 * height // 2 if in_fields else row
+                stored: cython.Py_ssize_t = row
+                if in_fields:  # The second field's rows are stored after all of the first's.
+                    stored = row // 2 + row % 2 * height // 2
                 line: cython.pointer[Macroblock] = cython.cast(
                     cython.pointer[Macroblock], cython.address(parsed[frame, stored, 0])
                 )
                 tally: uint64_t = 0
                 for column in range(left, right):
-                    tally += (line[column].flags & 31) * SPREAD & LANES
+                    tally += ((line[column].flags & 0b11111) * SPREAD) & LANES
                 intra += _count_of(tally, INTRA)
                 forward += _count_of(tally, FORWARD)
                 backward += _count_of(tally, BACKWARD)
                 skipped += _count_of(tally, SKIPPED)
                 concealed += _count_of(tally, CONCEALED)
+            # A macroblock that is predicted both ways is in both `forward` and `backward`.
             predicted: cython.int = (bottom - top) * (right - left) - intra - concealed
             out[frame, 0] = intra
             out[frame, 1] = predicted - backward

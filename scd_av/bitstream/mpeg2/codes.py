@@ -4,7 +4,11 @@ MPEG-1 uses the same tables, less B.11 and B.15.
 """
 
 # The flags of macroblock_type; the values are those of syntax.pxd.
-INTRA, FORWARD, BACKWARD, PATTERN, QUANT = 1, 2, 4, 64, 128
+INTRA = 1
+FORWARD = 2
+BACKWARD = 4
+PATTERN = 64
+QUANT = 128
 
 MACROBLOCK_ESCAPE = "00000001000"  # adds 33 to the increment
 MACROBLOCK_STUFFING = "00000001111"  # MPEG-1 only

@@ -17,21 +17,33 @@ from cython.cimports.scd_av.bitstream.mpeg2.syntax import (
 )
 
 MATRIX_BITS = cython.declare(cython.int, 64 * 8)
+DEFAULT_NON_INTRA_WEIGHT = cython.declare(cython.int, 16)  # 6.3.11
+CHROMA_420 = cython.declare(cython.int, 1)  # Table 6-5
+MAX_F_CODE = cython.declare(cython.int, 9)
+
+# The places of the non-intra matrices among the four of a quant matrix extension.
+NON_INTRA_MATRIX = cython.declare(cython.int, 1)
+CHROMA_NON_INTRA_MATRIX = cython.declare(cython.int, 3)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _bits(data: cython.pointer[cython.const[uint8_t]], at: int64_t, n: cython.int) -> cython.int:
-    return top(peek(data, at), n)
+def _bits(
+    data: cython.pointer[cython.const[uint8_t]], at: int64_t, count: cython.int
+) -> cython.int:
+    """The value of `count` bits, from bit `at` on."""
+    return top(peek(data, at), count)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _f_code(data: cython.pointer[cython.const[uint8_t]], at: int64_t, n: cython.int) -> cython.int:
-    # 0 is forbidden and 15 means unused; neither may become a shift count.
-    return min(max(_bits(data, at, n), 1), 9)
+def _f_code(
+    data: cython.pointer[cython.const[uint8_t]], at: int64_t, count: cython.int
+) -> cython.int:
+    """An f_code that is safe as a shift count, even if it is 0 (forbidden) or 15 (unused)."""
+    return min(max(_bits(data, at, count), 1), MAX_F_CODE)
 
 
 @cython.cfunc
@@ -46,13 +58,16 @@ def read_sequence_header(
     sequence.width = _bits(data, 0, 12)
     sequence.height = _bits(data, 12, 12)
     sequence.frame_rate_code = _bits(data, 28, 4)
-    sequence.chroma_format = 1
+    # This is what MPEG-1 implies, until a sequence extension says otherwise.
+    sequence.chroma_format = CHROMA_420
     sequence.progressive_sequence = 1
-    sequence.luma_weight = 16
-    at: int64_t = 63 + MATRIX_BITS * _bits(data, 62, 1)
+    sequence.luma_weight = DEFAULT_NON_INTRA_WEIGHT
+    at: int64_t = 63
+    if _bits(data, 62, 1):  # load_intra_quantiser_matrix
+        at += MATRIX_BITS
     if at >= 8 * size:
         return False
-    if _bits(data, at, 1):
+    if _bits(data, at, 1):  # load_non_intra_quantiser_matrix
         sequence.luma_weight = _bits(data, at + 1, 8)
     sequence.chroma_weight = sequence.luma_weight
     return _bits(data, 50, 1)  # marker_bit
@@ -68,7 +83,7 @@ def read_sequence_extension(
         return False
     sequence.mpeg2 = 1
     sequence.progressive_sequence = _bits(data, 12, 1)
-    sequence.chroma_format = max(_bits(data, 13, 2), 1)
+    sequence.chroma_format = max(_bits(data, 13, 2), CHROMA_420)  # The value 0 is reserved.
     sequence.width = (sequence.width & 0xFFF) | _bits(data, 15, 2) << 12
     sequence.height = (sequence.height & 0xFFF) | _bits(data, 17, 2) << 12
     sequence.low_delay = _bits(data, 40, 1)
@@ -89,9 +104,10 @@ def read_quant_matrix_extension(
         if at >= 8 * size:
             return
         if _bits(data, at, 1):
-            if matrix == 1:
+            if matrix == NON_INTRA_MATRIX:
                 sequence.luma_weight = _bits(data, at + 1, 8)
-            if matrix & 1:
+            # The luma matrix serves for chroma too, unless one for chroma follows (6.3.11).
+            if matrix in (NON_INTRA_MATRIX, CHROMA_NON_INTRA_MATRIX):
                 sequence.chroma_weight = _bits(data, at + 1, 8)
             at += MATRIX_BITS
         at += 1
@@ -112,7 +128,7 @@ def read_picture_header(
     picture.forward_f_code_x = picture.forward_f_code_y = _f_code(data, 30, 3)
     picture.full_pel_backward_vector = _bits(data, 33, 1)
     picture.backward_f_code_x = picture.backward_f_code_y = _f_code(data, 34, 3)
-    # What MPEG-1 implies (D.9.14), until a picture coding extension says otherwise.
+    # This is what MPEG-1 implies (D.9.14), until a picture coding extension says otherwise.
     picture.picture_structure = FRAME_PICTURE
     picture.frame_pred_frame_dct = 1
     picture.progressive_frame = 1
@@ -133,7 +149,7 @@ def read_picture_coding_extension(
     picture.backward_f_code_x = _f_code(data, 12, 4)
     picture.backward_f_code_y = _f_code(data, 16, 4)
     picture.intra_dc_precision = _bits(data, 20, 2)
-    picture.picture_structure = _bits(data, 22, 2) or FRAME_PICTURE
+    picture.picture_structure = _bits(data, 22, 2) or FRAME_PICTURE  # The value 0 is reserved.
     picture.top_field_first = _bits(data, 24, 1)
     picture.frame_pred_frame_dct = _bits(data, 25, 1)
     picture.concealment_motion_vectors = _bits(data, 26, 1)

@@ -8,10 +8,17 @@ from numpy.typing import NDArray
 
 from scd_av.bitstream.mpeg2.codes import FRAME_RATES
 
-I_PICTURE, P_PICTURE, B_PICTURE, D_PICTURE = 1, 2, 3, 4
+# These values of picture_coding_type and picture_structure are those of syntax.pxd.
+I_PICTURE = 1
+P_PICTURE = 2
+B_PICTURE = 3
+D_PICTURE = 4
 FRAME_PICTURE = 3
 
-# syntax.pxd's Macroblock.
+# The hours, minutes, seconds and pictures of a time_code, without its drop flag and marker bit.
+_TIME_CODE_DIGITS = 0xFFEFFF
+
+# The numpy twin of Macroblock in syntax.pxd, which explains the fields.
 MACROBLOCK = np.dtype(
     [
         ("dc", "i2", 6),
@@ -26,7 +33,11 @@ MACROBLOCK = np.dtype(
 
 @dataclass(frozen=True)
 class CodedBatch:
-    """Whole frames of one size, in coded order. Unless the stream is absurd, an anchor is first."""
+    """Whole frames of one size, in coded order.
+
+    The first is an anchor (a frame that is not a B frame), unless the stream begins with B frames
+    or has more of them in a row than a batch can hold.
+    """
 
     data: NDArray[np.uint8]
     sequence: dict[str, int]  # syntax.pxd's Sequence
@@ -42,21 +53,33 @@ class CodedBatch:
     def frame_rate(self) -> Fraction | None:
         if self.sequence["frame_rate_code"] not in FRAME_RATES:
             return None
-        return Fraction(*FRAME_RATES[self.sequence["frame_rate_code"]]) * Fraction(
-            self.sequence["frame_rate_extension_n"] + 1, self.sequence["frame_rate_extension_d"] + 1
-        )
+        base_rate = Fraction(*FRAME_RATES[self.sequence["frame_rate_code"]])
+        numerator = self.sequence["frame_rate_extension_n"] + 1
+        denominator = self.sequence["frame_rate_extension_d"] + 1
+        return base_rate * Fraction(numerator, denominator)
 
     def display_order(self) -> NDArray[np.intp]:
-        """The frames that a decoder puts out: each anchor after the Bs coded next."""
+        """The indices of the frames that a decoder puts out, in the order that it does so."""
         is_anchor = self.types != B_PICTURE
-        order = np.argsort(2 * np.cumsum(is_anchor) + is_anchor, kind="stable")
+        # An anchor and the B frames coded after it form a run, of which the anchor is shown last.
+        run = np.cumsum(is_anchor)
+        order = np.lexsort((is_anchor, run))
         return order[self.frames["hidden"][order] == 0]
 
     def first_timecode(self, frame: int) -> str | None:
-        """The time_code of the first group (6.3.8), if this frame is the one that it dates."""
+        """The time_code of the group that opens the batch (6.3.8), as text.
+
+        It is None if there is none, if it is all zeros, or if `frame` is not the one that it dates.
+        """
         code = int(self.frames["timecode"][0])
-        if code <= 0 or not code & 0xFFEFFF or self.pictures["temporal_reference"][frame, 0]:
+        if code < 0 or not code & _TIME_CODE_DIGITS:
             return None
-        separator = ";" if code >> 24 else ":"
-        hours, minutes, seconds = code >> 19 & 31, code >> 13 & 63, code >> 6 & 63
-        return f"{hours:02d}:{minutes:02d}:{seconds:02d}{separator}{code & 63:02d}"
+        if self.pictures["temporal_reference"][frame, 0] != 0:
+            return None
+        drop_frame = code >> 24
+        hours = (code >> 19) & 31
+        minutes = (code >> 13) & 63
+        seconds = (code >> 6) & 63
+        pictures = code & 63
+        separator = ";" if drop_frame else ":"
+        return f"{hours:02d}:{minutes:02d}:{seconds:02d}{separator}{pictures:02d}"

@@ -1,20 +1,41 @@
 from libc.stdint cimport int8_t, uint8_t
 
 cdef enum:
+    # Tables.address_increment holds the increments from 1 to 33, and these two other values.
     ADDRESS_ESCAPE = 34
     ADDRESS_STUFFING = 35
+    ESCAPE_INCREMENT = 33  # what each macroblock_escape adds
 
-    # A step table is indexed by the next STEP_BITS bits, and passes every coefficient code whose
-    # length they show. An entry holds the bits passed, or 0 for MPEG-1's escape or a bad code.
+    # How many bits index each table of codes: the length of its longest code.
+    ADDRESS_BITS = 11
+    TYPE_BITS = 6
+    PATTERN_BITS = 9
+    MOTION_BITS = 10
+    DUAL_PRIME_BITS = 2
+    DC_SIZE_BITS = 10
+
+    # A step passes over several coefficient codes at once. A step table is indexed by the next
+    # STEP_BITS bits, and passes every code whose length they show. An entry holds the number of
+    # bits passed, or 0 for a bad code or an MPEG-1 escape whose length they do not show.
     STEP_BITS = 14
-    STEP_LENGTH = 63
-    STEP_ENDED = 128
-    END_OF_BLOCK = 0b10  # in B.14
+    STEP_LENGTH = 63  # masks the number of bits in an entry
+    STEP_ENDED = 128  # is set in an entry that ends an intra block
+    END_OF_BLOCK = 0b10  # in Table B.14
 
-    # In Tables.dc_term: this may be an escape with a run of 0.
+    # The length of an escape, with its run and level.
+    MPEG1_SHORT_ESCAPE_BITS = 20
+    MPEG1_LONG_ESCAPE_BITS = 28
+    MPEG2_ESCAPE_BITS = 24
+
+    # This value in Tables.dc_term means that the code may be an escape with a run of 0.
     ESCAPED_TERM = -128
 
-    # Tables.intra_steps; the first two also Tables.inter_steps
+    # A row of Tables.block_places has the number of coded blocks at the index CODED_COUNT, and
+    # gives the place NOT_CODED to the other blocks.
+    CODED_COUNT = 6
+    NOT_CODED = 7
+
+    # These index Tables.intra_steps. The first two also index Tables.inter_steps.
     MPEG1_B14 = 0
     MPEG2_B14 = 1
     MPEG2_B15 = 2
@@ -39,7 +60,7 @@ ctypedef struct Tables:
     # By dc_term_index: 2 * level + sign of a non-intra block's first code if its run is 0, else 0
     int8_t dc_term[1528]
     uint8_t quantiser_scale[2][32]
-    # For each block of a pattern, its place among the coded blocks, or 7; then how many are coded
+    # For each block of a pattern, its place among the coded blocks, by coded_block_pattern
     uint8_t block_places[64][8]
 
 
