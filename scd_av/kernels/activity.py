@@ -1,20 +1,22 @@
 """A macroblock's activity, by TM5's block variance and by local variance (Lee et al. 1997)."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import int16_t, uint8_t
 
 
-def _whole_macroblocks(image: Any, border: int) -> Any:
-    """Mirrored out to whole macroblocks, plus a border."""
-    below, beside = -image.shape[0] % 16, -image.shape[1] % 16
+def _whole_macroblocks(image: np.ndarray, border: int) -> np.ndarray:
+    """The image, mirrored out to whole macroblocks and then by a border on every side."""
+    below = -image.shape[0] % 16
+    beside = -image.shape[1] % 16
     return np.pad(image, ((border, border + below), (border, border + beside)), "reflect")
 
 
-def local_variance(image: Any) -> Any:
-    """Equations 20 and 21: the mean square of each pixel less the mean of its eight neighbours."""
+def local_variance(image: np.ndarray) -> np.ndarray:
+    """Each macroblock's mean square of a pixel less the mean of its eight neighbours.
+
+    These are equations 20 and 21.
+    """
     padded: uint8_t[:, ::1] = np.ascontiguousarray(_whole_macroblocks(image, 1))
     result = np.zeros((padded.shape[0] // 16, padded.shape[1] // 16))
     sums: cython.double[:, ::1] = result
@@ -26,21 +28,24 @@ def local_variance(image: Any) -> Any:
     column: cython.Py_ssize_t
     with cython.nogil:
         for y in range(padded.shape[0] - 2):
-            a: cython.p_uchar = cython.address(padded[y, 0])
-            b: cython.p_uchar = cython.address(padded[y + 1, 0])
-            c: cython.p_uchar = cython.address(padded[y + 2, 0])
+            above: cython.p_uchar = cython.address(padded[y, 0])
+            middle: cython.p_uchar = cython.address(padded[y + 1, 0])
+            below: cython.p_uchar = cython.address(padded[y + 2, 0])
             for x in range(width):
-                around: int16_t = a[x] + a[x + 1] + a[x + 2] + b[x] + b[x + 2] + c[x] + c[x + 1]
-                residue[x] = 8 * b[x + 1] - around - c[x + 2]
+                around: int16_t = above[x] + above[x + 1] + above[x + 2]
+                around += middle[x] + middle[x + 2]
+                around += below[x] + below[x + 1] + below[x + 2]
+                residue[x] = 8 * middle[x + 1] - around
             for column in range(sums.shape[1]):
                 energy: cython.int = 0
                 for x in range(16):
                     energy += residue[16 * column + x] * residue[16 * column + x]
                 sums[y // 16, column] += energy
+    # Each residue was 8 times too large before it was squared, and a macroblock has 256 of them.
     return result / (64 * 256)
 
 
-def block_variance(image: Any) -> Any:
+def block_variance(image: np.ndarray) -> np.ndarray:
     """Equations 16 and 17: the variance of each 8x8 block."""
     padded: uint8_t[:, ::1] = np.ascontiguousarray(_whole_macroblocks(image, 0))
     result = np.empty((padded.shape[0] // 8, padded.shape[1] // 8))

@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-LINE = 64  # bytes
+CACHE_LINE_BYTES = 64
 
 
-def aligned_zeros(count: int, dtype: Any = np.uint8) -> NDArray[Any]:
+def aligned_zeros(count: int, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
+    """As `np.zeros(count, dtype)`, with the first element at the start of a cache line."""
     size = count * np.dtype(dtype).itemsize
-    room = np.zeros(size + LINE, np.uint8)
-    start = -room.__array_interface__["data"][0] % LINE
-    return room[start : start + size].view(dtype)
+    buffer = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
+    address = buffer.__array_interface__["data"][0]
+    start = -address % CACHE_LINE_BYTES
+    return buffer[start : start + size].view(dtype)

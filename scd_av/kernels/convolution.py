@@ -4,17 +4,17 @@ Each output is summed in one fixed order, whatever the batch, which a BLAS would
 does this start threads. Seven in ten of a layer's rectified inputs are zero, and are passed over.
 """
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import int32_t
 from cython.cimports.libc.string import memcpy
+from cython.cimports.scd_av.kernels.convolution import OUTPUT_CHANNELS
 from cython.cimports.scd_av.kernels.hot import hot_void
 
-CHANNELS = 48
+CHANNELS = OUTPUT_CHANNELS  # Modules that are not compiled can import this one.
 Floats = cython.typedef(cython.pointer[cython.const[cython.float]])
-# An input that counts, and where its channel's weights begin. A row's last has an offset of -1.
+# A term is an input that counts, with the offset of its channel's weights. Each row of inputs
+# becomes a list of terms, which ends with an offset of -1.
 Term = cython.struct(value=cython.float, offset=int32_t)
 Terms = cython.typedef(cython.pointer[Term])
 
@@ -23,11 +23,15 @@ Terms = cython.typedef(cython.pointer[Term])
 @cython.nogil
 @cython.exceptval(check=False)
 def _gather(row: Floats, width: cython.int, floor: cython.float, term: Terms) -> cython.void:
-    """List the inputs above a floor. Each is written, and written over if it does not count."""
+    """List the inputs that are above a floor.
+
+    To avoid a branch, every input is written, and the next overwrites it if it does not count.
+    """
     channel: cython.int
     for channel in range(width):
         value: cython.float = row[channel]
-        term.value, term.offset = value, 48 * channel
+        term.value = value
+        term.offset = OUTPUT_CHANNELS * channel
         term += value > floor
     term.offset = -1
 
@@ -36,16 +40,18 @@ def _gather(row: Floats, width: cython.int, floor: cython.float, term: Terms) ->
 @cython.nogil
 @cython.exceptval(check=False)
 def _accumulate(term: Terms, weights: Floats, out: cython.p_float) -> hot_void:
-    sums = cython.declare(cython.float[48])
+    """Add each term of a list, times its channel's weights, to one row of output."""
+    sums = cython.declare(cython.float[OUTPUT_CHANNELS])
     j: cython.int
-    for j in range(48):
+    for j in range(OUTPUT_CHANNELS):
         sums[j] = out[j]
-    while term.offset >= 0:  # GCC would merge the rounds of a counted loop, and not vectorise it
+    # If this loop were counted, GCC would merge its rounds and not vectorise the inner one.
+    while term.offset >= 0:
         line: Floats = weights + term.offset
-        for j in range(48):
+        for j in range(OUTPUT_CHANNELS):
             sums[j] += term.value * line[j]
         term += 1
-    for j in range(48):
+    for j in range(OUTPUT_CHANNELS):
         out[j] = sums[j]
 
 
@@ -55,7 +61,7 @@ def convolve(
     bias: cython.const[cython.float][::1],
     dilation: cython.Py_ssize_t,
     rectify: cython.bint = False,
-) -> Any:
+) -> np.ndarray:
     """out[t] = bias + sum over taps k of inputs[t + k * dilation] @ weights[k].
 
     With `rectify`, negative inputs count as zero.
@@ -67,8 +73,8 @@ def convolve(
         raise ValueError("the weights do not fit the inputs")
     result = np.empty((max(rows - (taps - 1) * dilation, 0), CHANNELS), np.float32)
     out: cython.float[:, ::1] = result
-    room: int32_t[::1] = np.empty(2 * (rows + 1) * (width + 1), np.int32)
-    terms: Terms = cython.cast(Terms, cython.address(room[0]))
+    term_buffer: int32_t[::1] = np.empty(2 * (rows + 1) * (width + 1), np.int32)
+    terms: Terms = cython.cast(Terms, cython.address(term_buffer[0]))
     floor: cython.float = 0 if rectify else -np.inf
     t: cython.Py_ssize_t
     tap: cython.Py_ssize_t
@@ -77,7 +83,7 @@ def convolve(
             _gather(cython.address(inputs[t, 0]), width, floor, terms + t * (width + 1))
         for t in range(out.shape[0]):
             row: cython.p_float = cython.address(out[t, 0])
-            memcpy(row, cython.address(bias[0]), 48 * cython.sizeof(cython.float))
+            memcpy(row, cython.address(bias[0]), OUTPUT_CHANNELS * cython.sizeof(cython.float))
             for tap in range(taps):
                 listed: Terms = terms + (t + tap * dilation) * (width + 1)
                 _accumulate(listed, cython.address(weights[tap, 0, 0]), row)

@@ -1,16 +1,15 @@
 """Histograms of whole pictures, and the picture information measure built on them."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import int32_t, uint8_t
 from cython.cimports.libc.string import memset
 
 
-def level_histogram(image: cython.const[uint8_t][:, :]) -> Any:
+def level_histogram(image: cython.const[uint8_t][:, :]) -> np.ndarray:
     """How many pixels have each of the 256 levels."""
-    result = np.zeros((4, 256), np.int32)  # four tables, so that equal neighbours do not queue
+    # Four tables take turns, so that equal neighbours need not wait for each other's increments.
+    result = np.zeros((4, 256), np.int32)
     counts: int32_t[:, ::1] = result
     y: cython.Py_ssize_t
     x: cython.Py_ssize_t
@@ -21,11 +20,11 @@ def level_histogram(image: cython.const[uint8_t][:, :]) -> Any:
     return result.sum(axis=0)
 
 
-def color_histogram(rgb: cython.const[uint8_t][:, :, ::1]) -> Any:
+def color_histogram(rgb: cython.const[uint8_t][:, :, ::1]) -> np.ndarray:
     """How many pixels have each of 64 colours: four levels of red, green and blue."""
     if rgb.shape[2] != 3:
         raise ValueError("expected red, green and blue")
-    result = np.zeros((4, 64), np.int32)
+    result = np.zeros((4, 64), np.int32)  # Four tables take turns, as in level_histogram.
     counts: int32_t[:, ::1] = result
     y: cython.Py_ssize_t
     x: cython.Py_ssize_t
@@ -33,12 +32,17 @@ def color_histogram(rgb: cython.const[uint8_t][:, :, ::1]) -> Any:
         for y in range(rgb.shape[0]):
             pixel: cython.pointer[cython.const[uint8_t]] = cython.address(rgb[y, 0, 0])
             for x in range(rgb.shape[1]):
-                counts[x & 3, pixel[0] >> 6 << 4 | pixel[1] >> 6 << 2 | pixel[2] >> 6] += 1
+                red: cython.int = pixel[0] >> 6
+                green: cython.int = pixel[1] >> 6
+                blue: cython.int = pixel[2] >> 6
+                counts[x & 3, (red << 4) | (green << 2) | blue] += 1
                 pixel += 3
     return result.sum(axis=0)
 
 
-def block_information(image: cython.const[uint8_t][:, :], size: cython.int, k: cython.int) -> Any:
+def block_information(
+    image: cython.const[uint8_t][:, :], size: cython.int, k: cython.int
+) -> np.ndarray:
     """PIM_k of each whole block: its pixels less those of its k commonest levels.
 
     Song, Ahn, Ahn and Cho, equations 4 and 6.
@@ -63,13 +67,13 @@ def block_information(image: cython.const[uint8_t][:, :], size: cython.int, k: c
                         counts[image[y, x]] += 1
                 information[row, column] = size * size
                 for taken in range(k):
-                    most: uint8_t = 0
+                    max_count: uint8_t = 0
                     for level in range(256):  # vectorised
-                        most = max(most, counts[level])
-                    information[row, column] -= most
-                    if taken + 1 < k:
+                        max_count = max(max_count, counts[level])
+                    information[row, column] -= max_count
+                    if taken + 1 < k:  # The next round must find the next commonest level.
                         level = 0
-                        while counts[level] != most:
+                        while counts[level] != max_count:
                             level += 1
                         counts[level] = 0
     return result

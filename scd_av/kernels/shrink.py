@@ -1,37 +1,38 @@
 """Area-averaging reduction of planes, from DC images and decoded pictures alike."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t
 from cython.cimports.libc.string import memset
 from cython.cimports.scd_av.kernels.hot import hot_void
+from cython.cimports.scd_av.kernels.shrink import GROUP_CELLS
+from numpy.typing import ArrayLike
 
 Sample = cython.fused_type(uint8_t, uint16_t)
-# Cells are summed 16 at a time. A tap is a column's overlap with each of them, in sixteenths of a
-# sample. Each group's taps end with one whose column is -1.
-Tap = cython.struct(weights=cython.float[16], column=int64_t)
-_TAP = np.dtype([("weights", "f4", 16), ("column", "i8")])
+# A cell is the area of the source that one output value averages. Cells are summed in groups. A tap
+# holds one source column's overlap with each cell of a group, in sixteenths of a sample. Each
+# group's taps end with one whose column is -1.
+Tap = cython.struct(weights=cython.float[GROUP_CELLS], column=int64_t)
+_TAP = np.dtype([("weights", "f4", GROUP_CELLS), ("column", "i8")])
 Grid = cython.struct(
     rows=cython.pointer[int64_t],  # edges, in sixteenths of a sample
     taps=cython.pointer[Tap],
-    scales=cython.p_float,
+    scales=cython.p_float,  # for each column of cells, the gain over its width
     width=cython.Py_ssize_t,  # in cells
     height=cython.Py_ssize_t,
-    samples=cython.Py_ssize_t,  # read of each source row
+    samples=cython.Py_ssize_t,  # how many are read from each source row
     components=cython.Py_ssize_t,
     offset=cython.float,
 )
 Plane = cython.struct(
     data=cython.p_uchar,
     component_stride=cython.Py_ssize_t,
-    row_stride=cython.Py_ssize_t,
+    row_stride=cython.Py_ssize_t,  # in bytes, as is the stride above
     wide=cython.bint,  # 16 bits to a sample
 )
 
 # More source rows than this to one row of output add nothing but time.
-MOST_ROWS = cython.declare(cython.int, 9)
+MAX_ROWS = cython.declare(cython.int, 9)
 
 
 @cython.cfunc
@@ -51,8 +52,9 @@ def _add_rows(
     row: int64_t = top >> 4
     end: int64_t = (bottom + 15) >> 4
     step: int64_t = 1
-    if end - row > MOST_ROWS:
-        step = (end - row + MOST_ROWS - 1) // MOST_ROWS | 1  # odd, to meet both fields
+    if end - row > MAX_ROWS:
+        # The step is odd, so that it meets both fields, and the rows that it takes are centred.
+        step = ((end - row + MAX_ROWS - 1) // MAX_ROWS) | 1
         row += (end - row - 1) % step // 2
     total: cython.int = 0
     x: cython.Py_ssize_t
@@ -70,20 +72,21 @@ def _add_rows(
 @cython.nogil
 @cython.exceptval(check=False)
 def _add_columns(grid: Grid, sums: cython.p_float, cells: cython.p_float) -> cython.void:
-    group = cython.declare(cython.float[16])
+    """Sum one row of column sums into its cells, each column by its overlap."""
+    group = cython.declare(cython.float[GROUP_CELLS])
     tap: cython.pointer[Tap] = grid.taps
     first: cython.Py_ssize_t
     j: cython.int
-    for first in range(0, grid.width, 16):
-        for j in range(16):
+    for first in range(0, grid.width, 16):  # This is GROUP_CELLS, but Cython needs a literal step.
+        for j in range(GROUP_CELLS):
             group[j] = 0
         while tap.column >= 0:
             value: cython.float = sums[tap.column]
-            for j in range(16):  # vectorised
+            for j in range(GROUP_CELLS):  # vectorised
                 group[j] += value * tap.weights[j]
             tap += 1
         tap += 1
-        for j in range(16):
+        for j in range(GROUP_CELLS):
             cells[first + j] = group[j]
 
 
@@ -93,6 +96,7 @@ def _add_columns(grid: Grid, sums: cython.p_float, cells: cython.p_float) -> cyt
 def _store(
     grid: Grid, cells: cython.p_float, scale: cython.float, out: cython.p_uchar, wide: cython.bint
 ) -> cython.void:
+    """Scale a row of cells' sums to levels, and write them as 8- or 16-bit samples."""
     x: cython.Py_ssize_t
     for x in range(grid.width):  # vectorised
         level: cython.int = cython.cast(cython.int, cells[x] * grid.scales[x] * scale + grid.offset)
@@ -106,6 +110,7 @@ def _store(
 @cython.nogil
 @cython.exceptval(check=False)
 def _shrink(grid: Grid, plane: Plane, out: Plane, sums: cython.p_float) -> hot_void:
+    """Shrink one plane. `sums` is scratch space for a source row and then a row of cells."""
     cells: cython.p_float = sums + grid.samples
     words: cython.pointer[uint16_t] = cython.cast(cython.pointer[uint16_t], plane.data)
     row: cython.Py_ssize_t
@@ -140,29 +145,32 @@ class Shrinker:
 
     def __init__(
         self,
-        columns: Any,
-        rows: Any,
+        columns: ArrayLike,
+        rows: ArrayLike,
         gain: float = 1.0,
         offset: float = 0.0,
         step: int = 1,
         components: int = 1,
     ) -> None:
-        columns, self._rows = _edges(columns), _edges(rows)
-        self._taps = _taps(columns, step).view(np.uint8)
-        self._scales = (gain / np.diff(columns)).astype(np.float32)
-        self.shape = (components, len(rows) - 1, len(columns) - 1)
+        column_edges = _edges(columns)
+        self._rows = _edges(rows)
+        self._taps = _taps(column_edges, step).view(np.uint8)
+        self._scales = (gain / np.diff(column_edges)).astype(np.float32)
+        width = len(column_edges) - 1
+        height = self._rows.shape[0] - 1
+        self.shape = (components, height, width)
         self._grid = Grid(
-            cython.address(self._rows[0]),
-            cython.cast(cython.pointer[Tap], cython.address(self._taps[0])),
-            cython.address(self._scales[0]),
-            len(columns) - 1,
-            len(rows) - 1,
-            (columns.max() + 15) // 16 * step,
-            components,
-            offset + 0.5,
+            rows=cython.address(self._rows[0]),
+            taps=cython.cast(cython.pointer[Tap], cython.address(self._taps[0])),
+            scales=cython.address(self._scales[0]),
+            width=width,
+            height=height,
+            samples=(column_edges.max() + 15) // 16 * step,
+            components=components,
+            offset=offset + 0.5,  # The half makes truncation round to the nearest level.
         )
 
-    def __call__(self, planes: Any, chosen: cython.Py_ssize_t[::1], out: Any) -> None:
+    def __call__(self, planes: np.ndarray, chosen: cython.Py_ssize_t[::1], out: np.ndarray) -> None:
         """Shrink planes[i] into out[i] for each chosen i. Both hold 8- or 16-bit samples."""
         source: cython.const[uint8_t][:, :, :] = planes.view(np.uint8)
         target: uint8_t[:, :, :, :] = out.view(np.uint8)
@@ -175,30 +183,37 @@ class Shrinker:
             raise ValueError(f"cannot shrink {planes.shape} to {out.shape} on this grid")
         plane: Plane = Plane(cython.NULL, 0, source.strides[1], planes.itemsize == 2)
         shrunk: Plane = Plane(cython.NULL, target.strides[1], target.strides[2], out.itemsize == 2)
-        room: cython.float[::1] = np.empty(grid.samples + grid.width + 16, np.float32)
+        scratch: cython.float[::1] = np.empty(grid.samples + grid.width + GROUP_CELLS, np.float32)
         i: cython.Py_ssize_t
         with cython.nogil:
             for i in range(chosen.shape[0]):
                 plane.data = cython.cast(cython.p_uchar, cython.address(source[chosen[i], 0, 0]))
                 shrunk.data = cython.address(target[chosen[i], 0, 0, 0])
-                _shrink(grid, plane, shrunk, cython.address(room[0]))
+                _shrink(grid, plane, shrunk, cython.address(scratch[0]))
 
 
-def _edges(edges: Any) -> Any:
-    """In sixteenths of a sample."""
+def _edges(edges: ArrayLike) -> np.ndarray:
+    """Cells' edges, rounded to sixteenths of a sample and counted in them."""
     sixteenths = np.rint(np.asarray(edges, float) * 16).astype(np.int64)
     if np.any(np.diff(sixteenths) < 1) or sixteenths[0] < 0:
         raise ValueError("cell edges must rise by a sixteenth of a sample or more")
     return sixteenths
 
 
-def _taps(edges: Any, step: int) -> Any:
+def _taps(edges: np.ndarray, step: int) -> np.ndarray:
+    """The taps of all the groups in a row of cells that has these edges."""
+    cells = len(edges) - 1
     groups = []
-    for first in range(0, len(edges) - 1, 16):
-        near = edges[np.minimum(first + np.arange(17), len(edges) - 1)]
-        columns = np.arange(near[0] // 16, (near[16] + 15) // 16 + 1)
+    for first in range(0, cells, GROUP_CELLS):
+        # The last group is filled out with cells of no width.
+        group_edges = edges[np.minimum(first + np.arange(GROUP_CELLS + 1), cells)]
+        first_column = group_edges[0] // 16
+        end_column = (group_edges[GROUP_CELLS] + 15) // 16
+        columns = np.arange(first_column, end_column + 1)  # The extra one is for the end mark.
+        edges_in_column = (group_edges - 16 * columns[:, None]).clip(0, 16)
         taps = np.empty(len(columns), _TAP)
-        taps["weights"] = np.diff((near - 16 * columns[:, None]).clip(0, 16))
-        taps["column"] = np.append(columns[: len(columns) - 1] * step, -1)
+        taps["weights"] = np.diff(edges_in_column)
+        taps["column"] = columns * step
+        taps["column"][len(columns) - 1] = -1
         groups.append(taps)
     return np.concatenate(groups)

@@ -1,19 +1,18 @@
 """Sums over whole thumbnails, which numpy would do with a copy at every step."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import uint8_t, uint16_t
 from cython.cimports.libc.stdlib import abs as int_abs
 
 
-def _rows(stack: Any) -> Any:
+def _rows(stack: np.ndarray) -> np.ndarray:
+    """A stack of images, with each image flattened into one row."""
     return stack.reshape(stack.shape[0], -1)
 
 
-def steps(stack: Any, chain: cython.Py_ssize_t[::1]) -> Any:
-    """The mean absolute difference between each image of a chain and the next."""
+def steps(stack: np.ndarray, chain: cython.Py_ssize_t[::1]) -> np.ndarray:
+    """The mean absolute difference between each image that `chain` indexes and the next."""
     images: cython.const[uint8_t][:, ::1] = _rows(stack)
     result = np.empty(chain.shape[0] - 1, np.float32)
     out: cython.float[::1] = result
@@ -30,7 +29,7 @@ def steps(stack: Any, chain: cython.Py_ssize_t[::1]) -> Any:
     return result
 
 
-def ranges(stack: Any) -> Any:
+def ranges(stack: np.ndarray) -> np.ndarray:
     """Each image's highest level less its lowest."""
     images: cython.const[uint8_t][:, ::1] = _rows(stack)
     result = np.empty(images.shape[0], np.uint8)
@@ -40,16 +39,20 @@ def ranges(stack: Any) -> Any:
     x: cython.Py_ssize_t
     for i in range(images.shape[0]):
         image: cython.pointer[cython.const[uint8_t]] = cython.address(images[i, 0])
-        least: uint8_t = 255
-        most: uint8_t = 0
+        min_level: uint8_t = 255
+        max_level: uint8_t = 0
         for x in range(size):
-            least, most = min(least, image[x]), max(most, image[x])
-        out[i] = most - least
+            min_level = min(min_level, image[x])
+            max_level = max(max_level, image[x])
+        out[i] = max_level - min_level
     return result
 
 
-def mix(stack: Any, recipes: cython.Py_ssize_t[:, ::1]) -> None:
-    """For each (target, a, b, weight), make that image weight 256ths of b and the rest of a."""
+def mix(stack: np.ndarray, recipes: cython.Py_ssize_t[:, ::1]) -> None:
+    """Overwrite images of a stack with blends of two others.
+
+    A recipe is (target, a, b, weight): the indices of three images, and the share of b in 256ths.
+    """
     images: uint8_t[:, ::1] = _rows(stack)
     size: cython.Py_ssize_t = images.shape[1]
     i: cython.Py_ssize_t
