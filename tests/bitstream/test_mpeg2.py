@@ -1,7 +1,10 @@
+"""The MPEG-1/2 parser, against what a stream was written to hold and what FFmpeg decodes."""
+
 import dataclasses
 import itertools
 import random
 
+import av
 import numpy as np
 import pytest
 from hypothesis import given
@@ -20,19 +23,28 @@ SEEDS = handmade.every_variety()
 
 
 def read(tmp_path, data):
+    """Our pictures and FFmpeg's frames of a stream."""
     path = tmp_path / "stream.m2v"
     path.write_bytes(data)
     return list(scd_av.read_pictures(path)), media.decode(path)
 
 
 def kinds(frames):
-    return "".join(getattr(frame, "type", None) or "?IPB"[frame.pict_type] for frame in frames)
+    """A letter for the type of each of our pictures, or of FFmpeg's frames."""
+    letters = ""
+    for frame in frames:
+        if isinstance(frame, av.VideoFrame):
+            letters += "?IPB"[frame.pict_type]
+        else:
+            letters += frame.type
+    return letters
 
 
 def luma_error(picture, frame):
-    return np.abs(
-        media.block_means(picture.luma, 4, 2) - media.block_means(media.plane(frame), 32, 16)
-    )
+    """The error in each area of 32 by 16 pixels, the most that a field's macroblock covers."""
+    ours = media.block_means(picture.luma, 4, 2)
+    theirs = media.block_means(media.plane(frame), 32, 16)
+    return np.abs(ours - theirs)
 
 
 def assert_as_written(picture, written):
@@ -104,9 +116,12 @@ class EveryFirstCode(Stream):
         super().__init__(syntax)
         table = codes.B14_COEFFICIENTS | {(0, 1): "1"}
         plain = [(*entry, sign, table[entry]) for entry in table for sign in (1, -1)]
-        levels = (1, 63, 64, 127, 128, 255, *[2047] * syntax.mpeg2)
+        levels = [1, 63, 64, 127, 128, 255]
+        if syntax.mpeg2:
+            levels.append(2047)
         escaped = itertools.product((0, 1, 7, 8, 40), levels, (1, -1), [None])
-        self.openings, self.terms = [*plain, *escaped], []
+        self.openings = [*plain, *escaped]
+        self.terms = []
 
     def _coefficients(self, table, end_of_block, place, count):
         if place == 0:
@@ -114,11 +129,10 @@ class EveryFirstCode(Stream):
             if bits:
                 self.put(bits, (sign < 0, 1))
             else:
-                extension = (128 * (sign < 0), 8 * (level > 127 and not self.syntax.mpeg2))
-                value = (sign * level, 12 if self.syntax.mpeg2 else 8)
-                self.put(codes.COEFFICIENT_ESCAPE, (run, 6), extension, value)
-            self.terms.append(sign * (2 * level + 1) * (run == 0))
-            place, count = run + 1, count - 1
+                self._escape(run, sign * level)
+            self.terms.append(sign * (2 * level + 1) if run == 0 else 0)
+            place = run + 1
+            count -= 1
         super()._coefficients(table, end_of_block, place, count)
 
 
@@ -147,10 +161,10 @@ def test_d_pictures_hold_the_same_levels_as_flat_i_pictures(tmp_path):
         return read(tmp_path, stream.picture(kind).picture(kind, 1).picture(kind, 2).data())[0]
 
     assert kinds(levels("D")) == "DDD"
-    for d, i in zip(levels("D"), levels("I")):
-        assert d.damage == 0
-        assert np.array_equal(d.luma, i.luma)
-        assert np.all(d.luma == 77)
+    for d_picture, i_picture in zip(levels("D"), levels("I")):
+        assert d_picture.damage == 0
+        assert np.array_equal(d_picture.luma, i_picture.luma)
+        assert np.all(d_picture.luma == 77)
 
 
 @pytest.mark.parametrize(
@@ -187,16 +201,32 @@ def test_slices_before_any_sequence_header_are_passed_over():
 def test_headers_may_come_from_extradata_alone():
     headers = Stream(Syntax()).sequence().data()
     body = Stream(Syntax()).picture("I").picture("P", 1).data()
-    (inside,), (outside,) = exercise(headers + body), exercise(body, extradata=headers)
+    (inside,) = exercise(headers + body)
+    (outside,) = exercise(body, extradata=headers)
     assert np.array_equal(inside.luma, outside.luma)
 
 
 def test_a_scalable_stream_is_named(tmp_path):
     stream = Stream(Syntax()).sequence()
-    stream.start_code(0xB5)
-    stream.put((5, 4), (2, 2), (1, 4))
+    stream.start_code(handmade.EXTENSION_START)
+    stream.put((5, 4), (2, 2), (1, 4))  # a sequence scalable extension, in SNR mode
     with pytest.raises(scd_av.InputError, match=r"stream.m2v: scalable MPEG-2 \(SNR\)"):
         read(tmp_path, stream.picture("I").picture("I").data())
+
+
+def exported_motion(frame, shape):
+    """The directions and vectors that FFmpeg exports for a frame, laid out as ours are."""
+    directions = np.zeros(shape, int)
+    vectors = np.zeros((*shape, 2, 2))
+    exported = frame.side_data.get("MOTION_VECTORS")
+    if exported is not None:
+        for block in exported.to_ndarray():
+            place = (block["dst_y"] // 16, block["dst_x"] // 16)
+            direction = 1 if block["source"] > 0 else 0
+            directions[place] |= (codes.FORWARD, codes.BACKWARD)[direction]
+            motion = np.array([block["motion_x"], block["motion_y"]])
+            vectors[place][direction] = motion / block["motion_scale"]
+    return directions, vectors
 
 
 @pytest.mark.parametrize("codec", ["mpeg1video", "mpeg2video"])
@@ -204,17 +234,13 @@ def test_types_vectors_and_sizes_agree_with_what_ffmpeg_exports(tmp_path, codec)
     path = media.write(
         tmp_path / "film.mpg", media.scene(1, 20, speed=3) + media.scene(2, 20), codec
     )
-    pictures, frames = list(scd_av.read_pictures(path)), media.decode(path, flags2="+export_mvs")
+    pictures = list(scd_av.read_pictures(path))
+    frames = media.decode(path, flags2="+export_mvs")
     assert kinds(pictures) == kinds(frames)
     assert sorted(picture.size for picture in pictures) == sorted(map(len, media.packets(path)))
     for picture, frame in list(zip(pictures, frames))[:-1]:  # FFmpeg exports none for the last
-        directions, vectors = np.zeros_like(picture.macroblocks), np.zeros_like(picture.vectors)
-        exported = frame.side_data.get("MOTION_VECTORS")
-        for v in [] if exported is None else exported.to_ndarray():
-            place, backward = (v["dst_y"] // 16, v["dst_x"] // 16), int(v["source"] > 0)
-            directions[place] |= Type.BACKWARD.value if backward else Type.FORWARD.value
-            vectors[place][backward] = np.array([v["motion_x"], v["motion_y"]]) / v["motion_scale"]
-        assert np.array_equal(picture.macroblocks & 6, directions)
+        directions, vectors = exported_motion(frame, picture.macroblocks.shape)
+        assert np.array_equal(picture.macroblocks & (codes.FORWARD | codes.BACKWARD), directions)
         assert np.array_equal(picture.vectors, vectors)
         assert luma_error(picture, frame).mean() < (0.1 if picture.type == "I" else 4)
     assert any(picture.vectors.any() for picture in pictures)
@@ -228,7 +254,8 @@ def test_a_cut_between_two_fields_leaves_no_ghost(tmp_path):
     mixed[1::2] = new[1::2]
     options = {"flags": "+ildct+ilme", "bf": "0", "g": "50"}
     path = media.write(tmp_path / "a.m2v", [old] * 3 + [mixed] + [new] * 3, options=options)
-    pictures, frames = list(scd_av.read_pictures(path)), media.decode(path)
+    pictures = list(scd_av.read_pictures(path))
+    frames = media.decode(path)
     assert (pictures[4].macroblocks != Type.INTRA).any()
     assert luma_error(pictures[-1], frames[-1]).mean() < 2
 
@@ -238,22 +265,23 @@ def test_a_damaged_slice_is_concealed_and_the_next_is_read():
     data = bytearray(stream.data())
     at = data.rindex(b"\0\0\1\2")
     data[at + 6 : at + 9] = b"\0\0\0"
-    (sound,), (harmed,) = exercise(stream.data()), exercise(bytes(data))
-    lost = harmed.macroblocks[1] == Type.CONCEALED
+    (sound,) = exercise(stream.data())
+    (damaged,) = exercise(bytes(data))
+    lost = damaged.macroblocks[1] == Type.CONCEALED
     assert lost[1].any()
     assert not lost[[0, 2, 3]].any()
-    assert harmed.damage.tolist() == [0, pytest.approx(lost.mean())]
+    assert damaged.damage.tolist() == [0, pytest.approx(lost.mean())]
     blocks = lost.repeat(2, axis=0).repeat(2, axis=1)
-    assert np.array_equal(harmed.luma[1], np.where(blocks, sound.luma[0], sound.luma[1]))
+    assert np.array_equal(damaged.luma[1], np.where(blocks, sound.luma[0], sound.luma[1]))
 
 
 @given(st.sampled_from(SEEDS), st.integers(1, 300), st.integers(1, 4))
 def test_packet_and_batch_sizes_make_no_difference(data, piece, batch_frames):
-    whole, parts = exercise(data, batch_frames=99), exercise(data, piece, batch_frames=batch_frames)
+    whole = exercise(data, batch_frames=99)
+    parts = exercise(data, piece, batch_frames=batch_frames)
     for name in ("types", "sizes", "luma", "chroma", "vectors", "thumbnails"):
-        assert np.array_equal(
-            getattr(whole[0], name), np.concatenate([getattr(p, name) for p in parts])
-        )
+        joined = np.concatenate([getattr(part, name) for part in parts])
+        assert np.array_equal(getattr(whole[0], name), joined)
     assert whole[0].sizes.sum() == len(data)
 
 
@@ -267,24 +295,24 @@ def test_any_legal_stream_reads_back_as_written(seed, variety):
         assert pictures.vectors[shown].reshape(-1, 2, 2).tolist() == stream.written[coded].vectors
 
 
+def mutated(stream, rng):
+    """A stream with some stretches replaced by noise, zeros, ones, nothing or a start code."""
+    data = bytearray(stream)
+    for _ in range(rng.choice([1, 3, 30])):
+        at = rng.randrange(len(data))
+        size = rng.choice([1, 1, 4, 60])
+        noise = rng.randbytes(size)
+        start_code = b"\0\0\1" + rng.randbytes(1)
+        data[at : at + size] = rng.choice([noise, bytes(size), b"\xff" * size, b"", start_code])
+    return bytes(data)
+
+
 @pytest.mark.parametrize("seed", range(len(SEEDS)))
 def test_mutated_streams_give_bounded_pictures(seed):
-    rng, frames = random.Random(seed), 0
+    rng = random.Random(seed)
+    frames = 0
     for _ in range(120):
-        data = bytearray(SEEDS[seed])
-        for _ in range(rng.choice([1, 3, 30])):
-            at, size = rng.randrange(len(data)), rng.choice([1, 1, 4, 60])
-            patch = rng.choice(
-                [
-                    rng.randbytes(size),
-                    bytes(size),
-                    b"\xff" * size,
-                    b"",
-                    b"\0\0\1" + rng.randbytes(1),
-                ]
-            )
-            data[at : at + size] = patch
-        summaries = exercise(bytes(data), rng.choice([37, 1 << 20]))
+        summaries = exercise(mutated(SEEDS[seed], rng), rng.choice([37, 1 << 20]))
         assert all(np.all(pictures.damage <= 1) for pictures in summaries)
         frames += sum(map(len, summaries))
     assert frames > 100
@@ -315,8 +343,9 @@ def test_tiny_batches_keep_no_large_buffers_alive():
     ]
     scanner = Scanner(99)
     scanner.feed(b"".join(pair) * 500)
-    held = sum(
-        (batch.data if batch.data.base is None else batch.data.base).nbytes
-        for batch in scanner.batches
-    )
-    assert (len(scanner.batches), held < 1_000_000) == (999, True)
+    held_bytes = 0
+    for batch in scanner.batches:
+        owner = batch.data if batch.data.base is None else batch.data.base
+        held_bytes += owner.nbytes
+    assert len(scanner.batches) == 999
+    assert held_bytes < 1_000_000

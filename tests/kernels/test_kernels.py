@@ -1,5 +1,7 @@
 """Each compiled kernel against a plain numpy reference, or a paper's worked value."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -16,19 +18,17 @@ def rng():
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_shrinking_is_an_area_average(rng, dtype):
     planes = rng.integers(0, 256, (2, 20, 3 * 30)).astype(dtype)
-    columns, rows = np.array([0.5, 3.25, 4, 17.0625, 30]), np.array([1, 2.5, 9, 16.75])
+    columns = np.array([0.5, 3.25, 4, 17.0625, 30])
+    rows = np.array([1, 2.5, 9, 16.75])
     out = np.zeros((2, 2, 3, 4), "u2")
     Shrinker(columns, rows, gain=16, offset=3, step=3, components=2)(planes, np.array([1]), out)
     for component in (0, 1):
         fine = planes[1, :, component::3].repeat(16, axis=0).repeat(16, axis=1)
         for row, column in np.ndindex(3, 4):
-            (top, bottom), (left, right) = (
-                (16 * rows[row : row + 2]).astype(int),
-                (16 * columns[column : column + 2]).astype(int),
-            )
-            assert out[1, component, row, column] == pytest.approx(
-                16 * fine[top:bottom, left:right].mean() + 3, abs=0.51
-            )
+            top, bottom = (16 * rows[row : row + 2]).astype(int)
+            left, right = (16 * columns[column : column + 2]).astype(int)
+            expected = 16 * fine[top:bottom, left:right].mean() + 3
+            assert out[1, component, row, column] == pytest.approx(expected, abs=0.51)
     assert not out[0].any()
 
 
@@ -41,17 +41,17 @@ def test_shrinking_rows_of_many_cells(rng, cells, samples):
 
 
 def test_a_grid_larger_than_the_plane_is_refused():
+    planes = np.zeros((1, 4, 8), "u1")
+    out = np.zeros((1, 1, 1, 1), "u1")
     with pytest.raises(ValueError, match="cannot shrink"):
-        Shrinker([0, 9], [0, 4])(
-            np.zeros((1, 4, 8), "u1"), np.array([0]), np.zeros((1, 1, 1, 1), "u1")
-        )
+        Shrinker([0, 9], [0, 4])(planes, np.array([0]), out)
 
 
 @pytest.mark.parametrize("rectify", [False, True])
 def test_convolution(rng, rectify):
-    inputs, weights, bias = (
-        rng.normal(size=shape).astype("f4") for shape in ((20, 7), (3, 7, 48), 48)
-    )
+    inputs = rng.normal(size=(20, 7)).astype("f4")
+    weights = rng.normal(size=(3, 7, 48)).astype("f4")
+    bias = rng.normal(size=48).astype("f4")
     inputs[5] = -abs(inputs[5])
     counted = np.maximum(inputs, 0) if rectify else inputs
     expected = bias + sum(counted[4 * tap :][:12] @ weights[tap] for tap in range(3))
@@ -69,31 +69,36 @@ def test_correlation_and_difference(rng):
 
 @pytest.mark.parametrize(("level", "expected"), [(17, 1), (200, 0)])
 def test_flat_pictures_correlate_by_their_level(level, expected):
-    assert (
-        correlation.correlate_pixels(np.full((8, 8), 16, "u1"), np.full((8, 8), level, "u1"))
-        == expected
-    )
+    black = np.full((8, 8), 16, "u1")
+    other = np.full((8, 8), level, "u1")
+    assert correlation.correlate_pixels(black, other) == expected
 
 
 def plain_search(before, after, good_enough):
-    moved = before.copy()
-    for top, left in np.ndindex(after.shape[0] // 2, after.shape[1] // 2):
-        home = (2 * top, 2 * left)
-        block = after[home[0] :, home[1] :][:2, :2]
+    height, width = before.shape
 
-        def error(place, block=block):
-            return np.abs(before[place[0] :, place[1] :][:2, :2] - block).mean()
+    def block_at(image, place):
+        y, x = place
+        return image[y : y + 2, x : x + 2]
+
+    def neighbours(place):
+        y, x = place
+        rows = range(max(y - 1, 0), min(y + 2, height - 1))
+        columns = range(max(x - 1, 0), min(x + 2, width - 1))
+        return [other for other in itertools.product(rows, columns) if other != place]
+
+    def best_match(home):
+        def error(place):
+            return np.abs(block_at(before, place) - block_at(after, home)).mean()
 
         visited = [home]
         while len(visited) < 3 and min(map(error, visited)) > good_enough:
-            y, x = visited[-1]
-            ring = [(y + dy, x + dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
-            inside = [
-                p for p in ring if 0 <= p[0] < len(before) - 1 and 0 <= p[1] < before.shape[1] - 1
-            ]
-            visited.append(min(inside, key=error))
-        y, x = min(visited, key=error)
-        moved[home[0] :, home[1] :][:2, :2] = before[y : y + 2, x : x + 2]
+            visited.append(min(neighbours(visited[-1]), key=error))
+        return min(visited, key=error)
+
+    moved = before.copy()
+    for home in itertools.product(range(0, height - 1, 2), range(0, width - 1, 2)):
+        block_at(moved, home)[:] = block_at(before, best_match(home))
     return moved
 
 
@@ -116,10 +121,8 @@ def test_histograms(rng):
 
 
 def test_songs_figure_3():
-    flat, varied = (
-        np.full((4, 4), 2, "u1"),
-        np.repeat(np.arange(4, dtype="u1"), [3, 3, 6, 4]).reshape(4, 4),
-    )
+    flat = np.full((4, 4), 2, "u1")
+    varied = np.repeat(np.arange(4, dtype="u1"), [3, 3, 6, 4]).reshape(4, 4)
     assert histograms.block_information(np.hstack([flat, varied]), 4, 1).tolist() == [[0, 10]]
     assert histograms.block_information(varied, 4, 2).tolist() == [[6]]  # less the 6 and the 4
 
@@ -135,12 +138,8 @@ def test_lees_figure_2(width, expected):
 
 def test_activities(rng):
     image = rng.integers(0, 256, (32, 48)).astype("u1")
-    around = (
-        np.lib.stride_tricks.sliding_window_view(np.pad(image, 1, "reflect"), (3, 3)).sum(
-            axis=(2, 3)
-        )
-        - image
-    )
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(image, 1, "reflect"), (3, 3))
+    around = windows.sum(axis=(2, 3)) - image
     local = ((image - around / 8) ** 2).reshape(2, 16, 3, 16).mean(axis=(1, 3))
     assert activity.local_variance(image) == pytest.approx(local)
     assert activity.block_variance(image) == pytest.approx(
