@@ -1,23 +1,25 @@
-"""What a decoded frame holds: its type, its planes, and its picture in another layout."""
-
-from typing import Any
+"""What a decoded frame holds: its type, its planes, and its picture in another pixel format."""
 
 import numpy as np
+from av.sidedata.sidedata import Type as SideDataType
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
 RGB_MATRIX = 6  # BT.601, as an AVColorSpace
-# By AVPictureType: none, I, P, B, S, SI, SP, BI
+# The nearest of I, P and B to each AVPictureType: none, I, P, B, S, SI, SP and BI.
 _TYPE_NAMES = "?IPBPIPB"
 
 
 def picture_type(frame: VideoFrame) -> str:
+    """The letter I, P or B. If the decoder states no type, key frames are I and the others P."""
     name = _TYPE_NAMES[frame.pict_type]
-    return name if name != "?" else "I" if frame.key_frame else "P"
+    if name != "?":
+        return name
+    return "I" if frame.key_frame else "P"
 
 
-def plane_array(frame: VideoFrame, index: int, dtype: Any = np.uint8) -> NDArray[Any]:
+def plane_array(frame: VideoFrame, index: int, dtype: DTypeLike = np.uint8) -> np.ndarray:
     """A view of a plane, line padding included."""
     plane = frame.planes[index]
     return np.frombuffer(plane, dtype).reshape(plane.height, -1)  # type: ignore[call-overload]
@@ -25,6 +27,14 @@ def plane_array(frame: VideoFrame, index: int, dtype: Any = np.uint8) -> NDArray
 
 def is_rgb(frame: VideoFrame) -> bool:
     return frame.format.is_rgb or frame.format.has_palette
+
+
+def display_matrix(frame: VideoFrame) -> list[int] | None:
+    """The nine entries, row by row, of the matrix that rotates or mirrors the frame for display."""
+    side_data = frame.side_data.get(SideDataType.DISPLAYMATRIX)
+    if side_data is None:
+        return None
+    return np.frombuffer(bytes(side_data), np.int32).tolist()
 
 
 def convert(
@@ -35,7 +45,10 @@ def convert(
     layout: str,
     color_range: int = ColorRange.MPEG,
 ) -> VideoFrame:
-    """To a YUV layout. RGB takes the matrix RGB_MATRIX; YUV keeps its own."""
+    """The frame at the given size, in the YUV pixel format that `layout` names.
+
+    An RGB frame is converted with RGB_MATRIX. A YUV frame keeps its own matrix.
+    """
     matrix = Colorspace.ITU601 if is_rgb(frame) else None
     return reformatter.reformat(
         frame, width, height, layout, dst_colorspace=matrix, dst_color_range=color_range, threads=1

@@ -1,13 +1,13 @@
 """FFmpeg's decoder, made to carry on through damage and to say which packet gave each frame."""
 
 import contextlib
-import itertools
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import av
+from av.packet import Packet
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
@@ -15,41 +15,66 @@ from av.video.stream import VideoStream
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.limits import MAX_PIXELS, check_picture_size
 from scd_av.media.input import facts
+from scd_av.media.input.tagging import TaggedFrame, Tagger
 from scd_av.media.input.timeline import Timeline
 
-_MOST_PENDING = 512  # packets that gave no frame are forgotten after this many more
-_MOST_REORDERED = 16  # frames
-_MOST_KEPT_BYTES = 1 << 26
+_MAX_PENDING_PACKETS = 512  # a packet that gave no frame is forgotten after this many more
+_MAX_REORDERED_FRAMES = 16
+_MAX_KEPT_BYTES = 1 << 26
+_PADDING_PIXELS = 1 << 20  # FFmpeg holds the padded picture, not the visible one, to its limit
+# What a decoder is told by the container, besides the extradata.
+_STREAM_PARAMETERS = (
+    "width",
+    "height",
+    "pix_fmt",
+    "codec_tag",
+    "bits_per_coded_sample",
+    "reorder_depth",
+    "color_range",
+    "colorspace",
+    "color_primaries",
+    "color_trc",
+    "field_order",
+)
 
 
 class Decoded(NamedTuple):
     frame: VideoFrame
     stamp: int  # in the stream's time base, or NO_TIMESTAMP
     offset: int  # of its packet in the stream's bytes, or -1
+    size: int  # of its packet, in bytes
+    after_loss: bool  # its packet is marked corrupt, or packets just before it were refused
+
+
+class _PacketInfo(NamedTuple):
+    pts: int | None
     size: int
-    after_loss: bool
+    is_corrupt: bool
+
+
+_UNKNOWN_PACKET = _PacketInfo(pts=None, size=0, is_corrupt=False)
 
 
 def private_context(model: VideoCodecContext) -> VideoCodecContext:
-    """A decoder like the model, which is left free for whoever owns it."""
-    context: Any = av.CodecContext.create(model.codec)
+    """A new decoder with the model's parameters. The model is left untouched for its owner."""
+    context = cast(VideoCodecContext, av.CodecContext.create(model.codec))
     context.extradata = model.extradata
-    for name in (
-        *("width", "height", "pix_fmt", "codec_tag", "bits_per_coded_sample", "reorder_depth"),
-        *("color_range", "colorspace", "color_primaries", "color_trc", "field_order"),
-    ):
-        with contextlib.suppress(ValueError, TypeError):  # unset, or a tag that is not text
+    for name in _STREAM_PARAMETERS:
+        # PyAV raises for a parameter that is unset, and for a codec tag that is not text.
+        with contextlib.suppress(ValueError, TypeError):
             setattr(context, name, getattr(model, name))
     return context
 
 
 def limit(context: VideoCodecContext, threads: int, **options: str) -> VideoCodecContext:
-    context.thread_count, context.thread_type = threads, "AUTO"
-    context.options = {"max_pixels": str(MAX_PIXELS + (1 << 20)), **options}
+    """Give a decoder its number of threads, our limit on picture size, and FFmpeg `options`."""
+    context.thread_count = threads
+    context.thread_type = "AUTO"
+    context.options = {"max_pixels": str(MAX_PIXELS + _PADDING_PIXELS), **options}
     return context
 
 
-def decode_quietly(context: VideoCodecContext, packet: Any) -> list[VideoFrame] | None:
+def decode_quietly(context: VideoCodecContext, packet: Packet | None) -> list[VideoFrame] | None:
     """The frames that a packet gives, or None if it was refused."""
     try:
         return context.decode(packet)
@@ -62,102 +87,142 @@ def drain(context: VideoCodecContext) -> list[VideoFrame]:
     return decode_quietly(context, None) or []
 
 
-def _decode_tagged(context: VideoCodecContext, packet: Any, tag: int) -> list[VideoFrame] | None:
-    """A frame inherits its packet's pts, so a tag can travel through the decoder as that."""
-    stamp, packet.pts = packet.pts, tag
-    try:
-        return decode_quietly(context, packet)
-    finally:
-        packet.pts = stamp
+class _RecentPackets:
+    """The latest packets with their offsets, from a key frame on, so that they can be decoded anew.
+
+    At least `min_packets` are kept, unless they would take more than _MAX_KEPT_BYTES.
+    """
+
+    def __init__(self, min_packets: int) -> None:
+        self.min_packets = min_packets
+        self._gops: deque[list[tuple[int, Packet]]] = deque()
+
+    def add(self, offset: int, packet: Packet) -> None:
+        if packet.is_keyframe:
+            while self._gops and self._count_without_oldest_gop() >= self.min_packets:
+                self._gops.popleft()
+            self._gops.append([])
+        if self._gops:
+            self._gops[-1].append((offset, packet))
+        while self._gops and offset - self._first_offset() > _MAX_KEPT_BYTES:
+            self._gops.popleft()
+
+    def entries(self) -> list[tuple[int, Packet]]:
+        return [entry for gop in self._gops for entry in gop]
+
+    def _count_without_oldest_gop(self) -> int:
+        return sum(map(len, self._gops)) - len(self._gops[0])
+
+    def _first_offset(self) -> int:
+        offset, _ = self._gops[0][0]
+        return offset
 
 
 class Decoder:
+    """Decodes a stream from its start. Each packet is tagged with its offset in the stream."""
+
     def __init__(self, stream: VideoStream, context: VideoCodecContext) -> None:
         self._context = context
+        self._tagger = Tagger(context)
+        self._options = dict(context.options)  # opening the decoder empties the context's own
         self._has_timestamps = facts.has_timestamps(stream)
         # AVI stores decoding times alone; those that FFmpeg passes with each frame are in order.
         self._by_decoding_time = stream.container.format.name == "avi"
-        self._pending: OrderedDict[int, tuple[int | None, int, bool]] = OrderedDict()
-        self._offset = 0
-        self._options = dict(context.options)  # opening the decoder uses them up
-        # With frame threads, the latest packets by offset, from a key frame on.
-        self._groups: deque[list[tuple[int, Any]]] = deque()
-        self._in_flight = context.thread_count + _MOST_REORDERED if context.thread_count > 1 else 0
+        self._next_offset = 0
+        # The packets whose frames have not come out yet, by offset.
+        self._pending: OrderedDict[int, _PacketInfo] = OrderedDict()
+        self._recent: _RecentPackets | None = None
+        if context.thread_count > 1:
+            max_packets_in_flight = context.thread_count + _MAX_REORDERED_FRAMES
+            self._recent = _RecentPackets(max_packets_in_flight)
         self.refused = 0  # packets since the last frame
 
-    def decode(self, packet: Any) -> list[Decoded]:
-        self._pending[self._offset] = (packet.pts, packet.size, packet.is_corrupt)
-        if len(self._pending) > _MOST_PENDING:
-            self._pending.popitem(last=False)
-        if self._in_flight:
-            self._keep(packet)
-        frames = _decode_tagged(self._context, packet, self._offset)
-        self._offset += packet.size
-        if frames is None:
-            self.refused += 1
-            check_picture_size(self._context.width, self._context.height)
-        return [self._trace(frame) for frame in frames or ()]
-
-    def finish(self) -> list[Decoded]:
-        frames = [self._trace(frame) for frame in drain(self._context)]
-        kept = [entry for group in self._groups for entry in group]
-        if not any(offset in self._pending for offset, _ in kept[-self._in_flight :]):
-            return frames
-        # With frame threads, an error in the last packets comes while draining, and takes the
-        # frames behind it along. One thread meets that error earlier, and loses nothing.
-        context = limit(private_context(self._context), 1, **self._options)
-        for offset, packet in kept:
-            again = _decode_tagged(context, packet, offset)
-            self.refused += again is None and offset in self._pending and not packet.is_discard
-            frames += self._trace_missing(again or [])
-        return frames + self._trace_missing(drain(context))
-
-    def _trace_missing(self, frames: list[Any]) -> list[Decoded]:
-        return [self._trace(frame) for frame in frames if frame.pts in self._pending]
-
-    def _keep(self, packet: Any) -> None:
-        groups = self._groups
-        if packet.is_keyframe:
-            while sum(map(len, groups)) - len(groups[0] if groups else ()) >= self._in_flight:
-                groups.popleft()
-            groups.append([])
-        if groups:
-            groups[-1].append((self._offset, packet))
-        while groups and self._offset - groups[0][0][0] > _MOST_KEPT_BYTES:
-            groups.popleft()
-
-    def frames(self, packets: Iterable[Any]) -> Iterator[Decoded]:
+    def frames(self, packets: Iterable[Packet]) -> Iterator[Decoded]:
         for packet in packets:
             yield from self.decode(packet)
         yield from self.finish()
 
-    def _trace(self, frame: VideoFrame) -> Decoded:
-        offset = frame.pts if frame.pts is not None and frame.pts in self._pending else -1
-        stamp, size, after_loss = self._pending.pop(offset, (None, 0, False))
-        if self._by_decoding_time:
-            stamp = frame.dts
+    def decode(self, packet: Packet) -> list[Decoded]:
+        offset = self._next_offset
+        self._next_offset += packet.size
+        self._pending[offset] = _PacketInfo(packet.pts, packet.size, packet.is_corrupt)
+        if len(self._pending) > _MAX_PENDING_PACKETS:
+            self._pending.popitem(last=False)
+        if self._recent is not None:
+            self._recent.add(offset, packet)
+        frames = self._tagger.decode(packet, offset)
+        if frames is None:
+            self.refused += 1
+            check_picture_size(self._context.width, self._context.height)
+            return []
+        return [self._match_to_packet(tagged) for tagged in frames]
+
+    def finish(self) -> list[Decoded]:
+        """The frames that are still inside the decoder after the last packet."""
+        frames = [self._match_to_packet(tagged) for tagged in self._tagger.drain()]
+        if self._recent is not None:
+            frames += self._recover_last_frames(self._recent)
+        return frames
+
+    def _recover_last_frames(self, recent: _RecentPackets) -> list[Decoded]:
+        """Decode the last packets again on one thread, if any of them has given no frame.
+
+        With frame threads, an error in the last packets comes while draining, and the frames
+        behind it are lost. A single thread meets that error earlier, and loses nothing.
+        """
+        entries = recent.entries()
+        in_flight = entries[-recent.min_packets :]
+        if not any(offset in self._pending for offset, _ in in_flight):
+            return []
+        tagger = Tagger(limit(private_context(self._context), 1, **self._options))
+        recovered = []
+        for offset, packet in entries:
+            frames = tagger.decode(packet, offset)
+            if frames is not None:
+                recovered += self._match_pending(frames)
+            elif offset in self._pending and not packet.is_discard:
+                self.refused += 1
+        return recovered + self._match_pending(tagger.drain())
+
+    def _match_pending(self, frames: list[TaggedFrame]) -> list[Decoded]:
+        """Match the frames that have not come out before, and drop the others."""
+        return [self._match_to_packet(tagged) for tagged in frames if tagged.tag in self._pending]
+
+    def _match_to_packet(self, tagged: TaggedFrame) -> Decoded:
+        frame, offset = tagged
+        if offset is None or offset not in self._pending:
+            offset = -1
+        packet = self._pending.pop(offset, _UNKNOWN_PACKET)
+        stamp = frame.dts if self._by_decoding_time else packet.pts
         if stamp is None or not self._has_timestamps:
             stamp = NO_TIMESTAMP
-        after_loss, self.refused = after_loss or self.refused > 0, 0
-        return Decoded(frame, stamp, offset, size, after_loss)
+        after_loss = packet.is_corrupt or self.refused > 0
+        self.refused = 0
+        return Decoded(frame, stamp, offset, packet.size, after_loss)
 
 
 class TimedFrame(NamedTuple):
     number: int
     frame: VideoFrame
-    start: Fraction
+    start: Fraction  # seconds
     end: Fraction
 
 
 def timed_frames(
-    stream: VideoStream, context: VideoCodecContext, packets: Iterable[Any]
+    stream: VideoStream, context: VideoCodecContext, packets: Iterable[Packet]
 ) -> Iterator[TimedFrame]:
     """Every frame, with the number and times that an analysis gives it."""
-    timeline, last = Timeline.of(stream), None
-    for decoded in itertools.chain(Decoder(stream, context).frames(packets), [None]):
-        number = len(timeline) - 1
-        if decoded is not None:
-            timeline.add_decoded(decoded.stamp, decoded.frame.duration)
-        if last is not None:  # a frame ends when the next begins
-            yield TimedFrame(number, last.frame, timeline.time(number), timeline.time(number + 1))
-        last = decoded
+    timeline = Timeline.of(stream)
+
+    def timed(number: int, frame: VideoFrame) -> TimedFrame:
+        return TimedFrame(number, frame, timeline.time(number), timeline.time(number + 1))
+
+    # A frame ends when the next begins, so each is held back until the next has been timed.
+    held = None
+    for decoded in Decoder(stream, context).frames(packets):
+        timeline.add_decoded(decoded.stamp, decoded.frame.duration)
+        if held is not None:
+            yield timed(len(timeline) - 2, held)
+        held = decoded.frame
+    if held is not None:
+        yield timed(len(timeline) - 1, held)

@@ -1,8 +1,10 @@
 """What a PyAV stream says about itself, in plain types."""
 
 from fractions import Fraction
-from typing import Any
+from typing import cast
 
+import av
+from av.container import Container
 from av.format import Flags
 from av.stream import Stream
 from av.video.stream import VideoStream
@@ -10,10 +12,16 @@ from av.video.stream import VideoStream
 MPEG_CODECS = ("mpeg1video", "mpeg2video")
 DEFAULT_RATE = Fraction(25)  # FFmpeg's, for a stream that states none
 NEARBY_SECONDS = 10  # streams that start further apart are of different programmes
+_MAX_FRAME_RATE = 1000
+# A guessed rate that is about twice the average, or more, counts fields or ticks, not frames.
+_MAX_GUESSED_TO_AVERAGE_RATE = 1.9
 
 
-def fraction(rational: Any) -> Fraction | None:
-    """PyAV 18 gives Fraction or None; 19 has its own type, which is false when unset."""
+def fraction(rational: Fraction | None) -> Fraction | None:
+    """A ratio from PyAV as a true Fraction, or None if it is unset.
+
+    PyAV 18 gives a Fraction or None. PyAV 19 has a type of its own, which is false when unset.
+    """
     return Fraction(rational.numerator, rational.denominator) if rational else None
 
 
@@ -30,50 +38,66 @@ def is_mpeg(stream: VideoStream) -> bool:
 
 
 def frame_rate(stream: VideoStream) -> Fraction:
-    rates = [stream.guessed_rate, stream.average_rate]
+    for rate in _rates_by_trust(stream):
+        if rate is not None and 0 < rate <= _MAX_FRAME_RATE:
+            return rate
+    return DEFAULT_RATE
+
+
+def _rates_by_trust(stream: VideoStream) -> list[Fraction | None]:
+    """The frame rates that FFmpeg offers for a stream, the most trustworthy first."""
+    guessed = fraction(stream.guessed_rate)
+    average = fraction(stream.average_rate)
     if stream.container.format.name in ("mpeg", "mpegts") or not has_timestamps(stream):
         # Such containers state no rate, and a guess from timestamps may count fields.
-        rates.insert(0 if is_mpeg(stream) or not has_timestamps(stream) else 2, _coded_rate(stream))
-    elif (average := fraction(stream.average_rate)) and (fraction(rates[0]) or 0) > 1.9 * average:
-        rates.reverse()
-    return next((rate for rate in map(fraction, rates) if rate and 0 < rate <= 1000), DEFAULT_RATE)
+        coded = fraction(stream.codec_context.framerate)
+        if is_mpeg(stream) or not has_timestamps(stream):
+            return [coded, guessed, average]
+        return [guessed, average, coded]
+    if guessed and average and guessed > _MAX_GUESSED_TO_AVERAGE_RATE * average:
+        return [average, guessed]
+    return [guessed, average]
 
 
-def _coded_rate(stream: VideoStream) -> Any:
-    return stream.codec_context.framerate
-
-
-def _has_flag(stream: VideoStream, flag: Any) -> bool:
-    return bool(stream.container.format.flags & flag.value)
+def _format_has(stream: VideoStream, flag: Flags) -> bool:
+    return bool(stream.container.format.flags & cast(int, flag.value))
 
 
 def has_timestamps(stream: VideoStream) -> bool:
     """Raw streams have none, and those that FFmpeg makes up for them are not always right."""
-    return not _has_flag(stream, Flags.no_timestamps)
+    return not _format_has(stream, Flags.no_timestamps)
 
 
 def clock_may_jump(stream: VideoStream) -> bool:
-    return _has_flag(stream, Flags.ts_discont)
+    """Whether the container's timestamps may wrap or restart, as those of broadcasts do."""
+    return _format_has(stream, Flags.ts_discont)
 
 
 def origin(stream: VideoStream) -> Fraction | None:
-    """The container's start, exactly. Programmes that run on other clocks do not count."""
+    """The container's exact start, in seconds. Programmes that run on other clocks do not count."""
     starts = {
         other.index: other.start_time * time_base(other)
         for other in stream.container.streams
         if other.type in ("video", "audio") and other.start_time is not None
     }
-    own = starts.get(stream.index)
-    if own is not None and clock_may_jump(stream):
-        return min(start for start in starts.values() if own - start < NEARBY_SECONDS)
-    stated = getattr(stream.container, "start_time", None)
-    if stated is None:
-        return own
-    rounded = Fraction(stated, 1_000_000)
-    return next((s for s in starts.values() if abs(s - rounded) * 1_000_000 <= 1), rounded)
+    own_start = starts.get(stream.index)
+    if own_start is not None and clock_may_jump(stream):
+        return min(start for start in starts.values() if own_start - start < NEARBY_SECONDS)
+    microseconds = getattr(stream.container, "start_time", None)
+    if microseconds is None:
+        return own_start
+    # FFmpeg rounds the container's start. The stream that it was taken from has the exact time.
+    for start in starts.values():
+        if abs(start * av.time_base - microseconds) <= 1:
+            return start
+    return Fraction(microseconds, av.time_base)
 
 
 def stated_timecode(stream: VideoStream) -> str | None:
-    holders: tuple[Any, ...] = (stream, stream.container, *stream.container.streams)
-    tags = ({k.lower(): v for k, v in holder.metadata.items()} for holder in holders)
-    return next((tag["timecode"] for tag in tags if "timecode" in tag), None)
+    """The timecode in the metadata of the stream, or else of the container or another stream."""
+    holders: list[Stream | Container] = [stream, stream.container, *stream.container.streams]
+    for holder in holders:
+        tags = {key.lower(): value for key, value in holder.metadata.items()}
+        if "timecode" in tags:
+            return tags["timecode"]
+    return None

@@ -4,20 +4,25 @@ from array import array
 
 
 class FrameIndex:
-    """Where each frame lies, in bytes of the stream's packets laid end to end.
+    """The offset of each frame, in bytes of the stream's packets laid end to end.
 
     Unlike timestamps and file positions, that is the same on every reading of any container.
+    Each column has one item for each frame, in display order.
     """
 
     def __init__(self) -> None:
         self.offsets = array("q")  # -1 where unknown
-        self.entries = bytearray()  # 1 where a decoder can start
-        self.types = bytearray()
+        self.entries = bytearray()  # 1 at an entry point, where a decoder can start
+        self.types = bytearray()  # the letters I, P and B
 
     def type(self, frame: int) -> str:
         return chr(self.types[frame])
 
     def entry_offset(self, frame: int) -> int:
-        """Looks back in display order, which for an open GOP's first B frames is the GOP before."""
+        """The offset at which decoding must start to give this frame.
+
+        The search goes back in display order. So for the first B frames of an open GOP it finds
+        the GOP before, from which they are predicted.
+        """
         entry = self.entries.rfind(1, 0, frame + 1)
         return self.offsets[entry] if entry >= 0 else 0

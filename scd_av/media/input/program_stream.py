@@ -7,9 +7,10 @@ workers waiting for the GIL. So plain packs are read here, and PyAV takes over a
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from av.packet import Packet
 from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
@@ -18,51 +19,61 @@ from scd_av.bitstream.payloads import NO_TIMESTAMP, PAYLOAD
 
 _PIECE_BYTES = 1 << 19  # within the processor's cache, and longer than any packet
 _VIDEO_START_CODES = range(0x1E0, 0x1F0)
-_OPENINGS = (b"\0\0\1\xba", b"RIFF")  # a pack; the raw sectors of a Video CD
-_LEAD = 60 * 90_000  # FFmpeg unwraps timestamps to lie no further than this before the first
+# A file opens with a pack header, or with "RIFF" if it holds the raw sectors of a Video CD.
+_SIGNATURES = (b"\0\0\1\xba", b"RIFF")
+# FFmpeg unwraps timestamps so that none lies more than a minute before the first.
+_MAX_LEAD_TICKS = 60 * 90_000
 
 
 class Payloads(NamedTuple):
-    """Stands for many packets."""
+    """A piece of the file, which stands for all the video packets in it."""
 
     piece: bytes
-    table: NDArray[np.void]  # of PAYLOAD
-    pos: int | None  # in the file
+    table: NDArray[np.void]  # a PAYLOAD row for each packet: where its bytes lie, and its times
+    pos: int | None  # the position in the file, named as in a packet
 
 
 def can_read(path: str, head: bytes, stream: VideoStream) -> bool:
     return (
         stream.container.format.name == "mpeg"
         and stream.id in _VIDEO_START_CODES
-        and head.startswith(_OPENINGS)
+        and head.startswith(_SIGNATURES)
         and Path(path).is_file()
     )
 
 
-def read(path: str, stream: VideoStream, packets: Iterator[Any]) -> Iterator[Any]:
-    """Payloads, then if need be the rest of PyAV's `packets`, which start from the top."""
-    earliest = (stream.start_time or 0) - _LEAD
-    position = given = 0
-    with contextlib.suppress(OSError), Path(path).open("rb") as file:  # PyAV reads past errors
+def read(path: str, stream: VideoStream, packets: Iterator[Packet]) -> Iterator[Packet | Payloads]:
+    """The video as `Payloads` for as long as the packs are plain, and the rest from `packets`.
+
+    `packets` are PyAV's, from the start of the file. They are not read unless they are needed.
+    """
+    stream_id = stream.id & 0xFF
+    earliest_stamp = (stream.start_time or 0) - _MAX_LEAD_TICKS
+    position = 0
+    video_bytes = 0
+    # A read error also hands over to PyAV, which can read past it.
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:
         while True:
             file.seek(position)
             piece = file.read(_PIECE_BYTES)
-            last = len(piece) < _PIECE_BYTES
-            table, used, plain = find_payloads(piece, stream.id & 0xFF, earliest, last)
-            position, given = position + used, given + int(table["size"].sum())
+            is_last = len(piece) < _PIECE_BYTES
+            table, used_bytes, is_plain = find_payloads(piece, stream_id, earliest_stamp, is_last)
+            position += used_bytes
+            video_bytes += int(table["size"].sum())
             yield Payloads(piece, table, position)
-            if last and plain:
+            if is_last and is_plain:
                 return
-            if not (plain and used):
+            if not is_plain or used_bytes == 0:
                 break
-    yield from _after(packets, given)
+    yield from _skip_bytes(packets, video_bytes)
 
 
-def _after(packets: Iterator[Any], given: int) -> Iterator[Any]:
+def _skip_bytes(packets: Iterator[Packet], count: int) -> Iterator[Packet | Payloads]:
+    """The packets without their first `count` bytes, which may end inside a packet."""
     for packet in packets:
-        if given <= 0:
+        if count <= 0:
             yield packet
-        elif given < packet.size:
-            rest = (given, packet.size - given, NO_TIMESTAMP, NO_TIMESTAMP)
+        elif count < packet.size:
+            rest = (count, packet.size - count, NO_TIMESTAMP, NO_TIMESTAMP)
             yield Payloads(bytes(packet), np.array([rest], PAYLOAD), packet.pos)
-        given -= packet.size
+        count -= packet.size

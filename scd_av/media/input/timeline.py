@@ -4,19 +4,33 @@ import math
 from array import array
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import NamedTuple
 
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import facts
 
-_FIELD_TICKS = 240_000  # a field lasts a whole number of these at every MPEG frame rate
-_LONGEST_FRAME = 3600  # seconds
+# At every MPEG frame rate, a field lasts a whole number of ticks of this clock.
+_BASE_TICKS_PER_SECOND = 240_000
+# These limits keep every time within 64 bits.
+_MAX_TICKS_PER_SECOND = 2**36
+_MAX_GAP_TICKS = 2**61
+_MAX_TIME_TICKS = 2**62
+_MAX_FRAME_SECONDS = 3600
 _JUMP_SECONDS = 10  # as FFmpeg's dts_delta_threshold; a shorter gap is time that was lost
 
 
+class _Discontinuity(NamedTuple):
+    """A timestamp that was not the one expected. The next may yet show that it was garbled."""
+
+    frame: int
+    shift_before: int  # the timeline's shift until then
+    gap: int  # how many ticks later than expected the frame was placed
+
+
 class Timeline:
-    """Times are whole ticks, `unit` to the second."""
+    """The start time of each frame, in whole ticks, of which there are `unit` to the second."""
 
     def __init__(
         self,
@@ -27,74 +41,120 @@ class Timeline:
         *,
         from_zero: bool = True,
     ) -> None:
-        self.unit = math.lcm(time_base.denominator, _FIELD_TICKS)
-        if (finer := math.lcm(self.unit, 2 * rate.numerator)) < 2**36:
-            self.unit = finer
+        """Start an empty timeline.
+
+        Args:
+            time_base: The seconds that one step of a timestamp stands for.
+            origin: The time on the stream's clock, in seconds, that becomes zero. If None, the
+                first timestamp sets it.
+            rate: The nominal frames per second.
+            may_jump: Whether the stream's clock may wrap or restart.
+            from_zero: If false, times may start before zero, as the lead-in of audio does.
+        """
+        self.unit = math.lcm(time_base.denominator, _BASE_TICKS_PER_SECOND)
+        unit_for_whole_fields = math.lcm(self.unit, 2 * rate.numerator)
+        if unit_for_whole_fields < _MAX_TICKS_PER_SECOND:
+            self.unit = unit_for_whole_fields
         self.ticks_per_stamp = int(time_base * self.unit)
         self.ticks_per_frame = max(round(self.unit / rate), 1)
+        self._tolerance = self.ticks_per_frame // 4  # for timestamps that were rounded
         self._may_jump = may_jump
-        self._earliest = 0 if from_zero else -_JUMP_SECONDS * self.unit  # audio may have a lead-in
+        self._earliest = 0 if from_zero else -_JUMP_SECONDS * self.unit
+        # The ticks to add to a time on the stream's clock to get a time on this timeline.
         self._shift = None if origin is None else -round(origin * self.unit)
         self._times = array("q")
-        self._end = 0
-        # The frame, shift and leap of the last timestamp, if it was a surprise.
-        self._surprise: tuple[int, int, int] | None = None
+        self._end = 0  # of the last frame, and so the time at which the next is expected
+        self._discontinuity: _Discontinuity | None = None  # at the latest timestamp, if any
 
     @classmethod
     def of(cls, stream: VideoStream) -> "Timeline":
-        rate, time_base = facts.frame_rate(stream), facts.time_base(stream)
-        return cls(time_base, facts.origin(stream), rate, facts.clock_may_jump(stream))
+        return cls(
+            facts.time_base(stream),
+            facts.origin(stream),
+            facts.frame_rate(stream),
+            facts.clock_may_jump(stream),
+        )
 
     def __len__(self) -> int:
         return len(self._times)
 
     def time(self, frame: int) -> Fraction:
-        """When the frame starts; for the frame after the last, when that one ends."""
-        return Fraction(self._times[frame] if frame < len(self) else self._end, self.unit)
+        """When the frame starts, in seconds. For the frame after the last, when the last ends."""
+        ticks = self._times[frame] if frame < len(self) else self._end
+        return Fraction(ticks, self.unit)
 
     def add_decoded(self, stamp: int, duration: int | None) -> None:
         """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""
         ticks = (duration or 0) * self.ticks_per_stamp
-        self.add(
-            (stamp,), (ticks if 0 < ticks < _LONGEST_FRAME * self.unit else self.ticks_per_frame,)
-        )
+        if not 0 < ticks < _MAX_FRAME_SECONDS * self.unit:
+            ticks = self.ticks_per_frame
+        self.add((stamp,), (ticks,))
 
     def add(self, stamps: Iterable[int], durations: Iterable[int]) -> None:
-        """Append frames: timestamps in the stream's time base, or NO_TIMESTAMP; ticks shown."""
-        times, slack, scale = self._times, self.ticks_per_frame // 4, self.ticks_per_stamp
+        """Append frames.
+
+        Args:
+            stamps: Each frame's timestamp in the stream's time base, or NO_TIMESTAMP.
+            durations: For how many ticks each frame is shown.
+        """
+        times = self._times
+        tolerance = self._tolerance
+        ticks_per_stamp = self.ticks_per_stamp
         for stamp, duration in zip(stamps, durations):
-            time = self._end
+            time = expected = self._end
             if stamp != NO_TIMESTAMP:
                 if self._shift is None:
-                    self._shift = time - stamp * scale
-                stated = stamp * scale + self._shift
-                if stated == time or (abs(stated - time) <= slack and times and stated > times[-1]):
-                    time, self._surprise = stated, None
+                    self._shift = expected - stamp * ticks_per_stamp
+                stated = stamp * ticks_per_stamp + self._shift
+                if stated == expected or (
+                    abs(stated - expected) <= tolerance and times and stated > times[-1]
+                ):
+                    time = stated
+                    self._discontinuity = None
                 else:
                     time = self._reconcile(stated, self._shift)
             times.append(time)
             self._end = time + duration
 
     def _reconcile(self, stated: int, shift: int) -> int:
-        """The time of a frame whose timestamp is not the one expected."""
-        times, expected = self._times, self._end
-        if self._surprise and self._may_jump:
-            frame, old_shift, leap = self._surprise
-            by_old_clock = stated - shift + old_shift
-            if abs(by_old_clock - (expected - leap)) <= self.ticks_per_frame // 4 and (
-                shift != old_shift or stated <= times[-1]
-            ):  # the clock never moved: one timestamp was garbled
-                for later in range(frame, len(times)):
-                    times[later] -= leap
-                self._shift, self._surprise = old_shift, None
-                return max(by_old_clock, times[-1] + 1)
-        last = times[-1] if times else self._earliest - 1
-        too_far = _JUMP_SECONDS * self.unit if self._may_jump else 2**61
-        if last < stated <= min(expected + too_far, 2**62):
+        """The time of a frame whose timestamp, `stated` under `shift`, is not the one expected."""
+        repaired = self._repair_garbled_stamp(stated, shift)
+        if repaired is not None:
+            return repaired
+        expected = self._end
+        last = self._times[-1] if self._times else self._earliest - 1
+        max_gap = _JUMP_SECONDS * self.unit if self._may_jump else _MAX_GAP_TICKS
+        if last < stated <= min(expected + max_gap, _MAX_TIME_TICKS):
             time = stated
-        elif times and 0 <= last - stated < self.unit // 4:
-            time = last + self.unit // 1000  # repeated or shuffled; the clock itself is sound
-        else:  # a wrap, a reset or a jump: carry on from where we are
-            time, self._shift = expected, shift + expected - stated
-        self._surprise = (len(times), shift, time - expected) if time >= expected else None
+        elif self._times and 0 <= last - stated < self.unit // 4:
+            # A step back of under a quarter of a second is a repeated or shuffled timestamp. The
+            # clock itself is sound, so the frame goes a millisecond after the last.
+            time = last + self.unit // 1000
+        else:
+            # The clock wrapped, was reset or jumped. The timeline carries on from where it is.
+            time = expected
+            self._shift = shift + expected - stated
+        if time >= expected:
+            self._discontinuity = _Discontinuity(len(self), shift, time - expected)
+        else:
+            self._discontinuity = None
         return time
+
+    def _repair_garbled_stamp(self, stated: int, shift: int) -> int | None:
+        """Undo the last discontinuity if this timestamp shows that the clock never moved.
+
+        Returns the frame's time if so, and None otherwise.
+        """
+        if self._discontinuity is None or not self._may_jump:
+            return None
+        first_frame, shift_before, gap = self._discontinuity
+        by_old_clock = stated - shift + shift_before
+        fits_old_clock = abs(by_old_clock - (self._end - gap)) <= self._tolerance
+        fits_new_clock = shift == shift_before and stated > self._times[-1]
+        if not fits_old_clock or fits_new_clock:
+            return None
+        for frame in range(first_frame, len(self)):
+            self._times[frame] -= gap
+        self._shift = shift_before
+        self._discontinuity = None
+        return max(by_old_clock, self._times[-1] + 1)
