@@ -27,19 +27,23 @@ PALETTES = [
     (30, 110, 110),
 ]
 ROUTES = ["compressed", "decoded"]
+SAMPLE_RATE = 48_000
+COMMAND = [sys.executable, "-m", "scd_av_cli"]
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg program")
 
 
 @functools.cache
 def _canvas(seed, width, height):
+    """A picture twice as wide as asked: one colour, with coarse, medium and fine noise on it."""
     rng = np.random.default_rng(seed)
     canvas = np.zeros((height, 2 * width, 3)) + PALETTES[seed % len(PALETTES)]
-    for cells, depth in ((4, 30), (12, 16), (48, 4 + 10 * (seed % 2))):
-        noise = rng.normal(128, depth, (cells, 4 * cells, 1)) + rng.normal(
-            0, depth / 4, (cells, 4 * cells, 3)
-        )
-        frame = av.VideoFrame.from_ndarray(noise.clip(0, 255).astype("u1"), "rgb24")
+    fine_depth = 14 if seed % 2 else 4
+    for rows, depth in ((4, 30), (12, 16), (48, fine_depth)):
+        brightness = rng.normal(128, depth, (rows, 4 * rows, 1))
+        tint = rng.normal(0, depth / 4, (rows, 4 * rows, 3))
+        noise = (brightness + tint).clip(0, 255).astype("u1")
+        frame = av.VideoFrame.from_ndarray(noise, "rgb24")
         canvas += frame.reformat(2 * width, height, interpolation="BICUBIC").to_ndarray() - 128.0
     return canvas.clip(10, 245).astype("u1")
 
@@ -51,44 +55,63 @@ def scene(seed, count, size=SIZE, speed=1, first=0):
 
 
 def film(lengths=LENGTHS, size=SIZE, seed=0):
-    return [frame for i, count in enumerate(lengths) for frame in scene(seed + i, count, size)]
+    """Scenes of these lengths, joined by cuts."""
+    frames = []
+    for shot, count in enumerate(lengths):
+        frames += scene(seed + shot, count, size)
+    return frames
 
 
 def blend(a, b, share):
+    """A mix of two images, of which `share` comes from the second."""
     return np.rint(a * (1 - share) + b * share).astype("u1")
 
 
 def write(
-    path, frames=None, codec="mpeg2video", *, rate=25, options=None, stamps=None, time_base=None,
-    pix_fmt="yuv420p", muxer=None, audio=None, rotation=None, metadata=None, **context,
-):  # fmt: skip
-    """`audio` names a codec; the sound's level steps up at each of CUTS."""
+    path,
+    frames=None,
+    codec="mpeg2video",
+    *,
+    rate=25,
+    options=None,
+    stamps=None,
+    time_base=None,
+    pix_fmt="yuv420p",
+    muxer=None,
+    audio=None,
+    rotation=None,
+    metadata=None,
+    **context,
+):
+    """Encode RGB frames, by default those of `film()`, and return the path.
+
+    `options` go to the encoder, and further keywords are set on its context. `stamps` are the
+    frames' timestamps. `audio` names a codec for a tone whose level steps up at each of CUTS.
+    """
     frames = film() if frames is None else frames
-    defaults = FIXED_GOP if codec in ("mpeg1video", "mpeg2video", "mpeg4") else {}
-    if codec == "libx264":
-        defaults = {"preset": "veryfast", "g": "12", "sc_threshold": "0"}
+    options = _default_options(codec) | (options or {})
+    is_interlaced = "ildct" in options.get("flags", "")
+    time_base = time_base or 1 / Fraction(rate)
     with av.open(f"file:{path}", "w", format=muxer) as file:
         file.metadata.update(metadata or {})
-        stream = file.add_stream(codec, Fraction(rate), defaults | (options or {}))
+        stream = file.add_stream(codec, Fraction(rate), options)
         stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt, stream.thread_count = pix_fmt, 1
-        stream.codec_context.time_base = time_base = time_base or 1 / Fraction(rate)
+        stream.pix_fmt = pix_fmt
+        stream.thread_count = 1
+        stream.codec_context.time_base = time_base
         for name, value in context.items():
             setattr(stream.codec_context, name, value)
         if rotation:
             stream.set_display_rotation(rotation)
-        sound = (
-            file.add_stream(audio, 48000, {"aac_coder": "fast"}, layout="mono") if audio else None
-        )
-        conversion = {"dst_colorspace": {1: "ITU709"}.get(context.get("colorspace"))}
-        if "color_range" in context:
-            conversion["dst_color_range"] = context["color_range"]
+        sound = None
+        if audio:
+            sound = file.add_stream(audio, SAMPLE_RATE, {"aac_coder": "fast"}, layout="mono")
         for number, image in enumerate(frames):
-            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "rgb24")
-            frame = frame.reformat(format=pix_fmt, threads=1, **conversion)
-            frame.pts, frame.time_base = stamps[number] if stamps else number, time_base
-            if "ildct" in (options or {}).get("flags", ""):
-                frame = _marked_interlaced(frame)
+            frame = _video_frame(image, pix_fmt, context)
+            frame.pts = stamps[number] if stamps else number
+            frame.time_base = time_base
+            if is_interlaced:
+                frame = marked_interlaced(frame)
             file.mux(stream.encode(frame))
             if sound:
                 file.mux(sound.encode(_tone(number, rate)))
@@ -98,25 +121,55 @@ def write(
     return path
 
 
-def _marked_interlaced(frame):
+def _default_options(codec):
+    """Options that keep an encoder from putting key frames at the cuts."""
+    if codec in ("mpeg1video", "mpeg2video", "mpeg4"):
+        return FIXED_GOP
+    if codec == "libx264":
+        return {"preset": "veryfast", "g": "12", "sc_threshold": "0"}
+    return {}
+
+
+def _video_frame(image, pix_fmt, tags):
+    """An RGB image, converted with the matrix and range that the stream's tags will state."""
+    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "rgb24")
+    return frame.reformat(
+        format=pix_fmt,
+        dst_colorspace="ITU709" if tags.get("colorspace") == 1 else None,
+        dst_color_range=tags.get("color_range"),
+        threads=1,
+    )
+
+
+def marked_interlaced(frame, field_order="tff"):
+    """The frame, flagged as top field first ("tff") or bottom field first ("bff")."""
     graph = av.filter.Graph()
     source = graph.add_buffer(
         width=frame.width, height=frame.height, format=frame.format.name, time_base=frame.time_base
     )
-    graph.link_nodes(source, graph.add("setfield", "tff"), graph.add("buffersink")).configure()
+    graph.link_nodes(source, graph.add("setfield", field_order), graph.add("buffersink"))
+    graph.configure()
     graph.push(frame)
     return graph.pull()
 
 
 def loudness(shot):
+    """The amplitude of the tone during a shot."""
     return 0.05 + 0.1 * shot  # FFmpeg's AAC encoder distorts louder pure tones
 
 
 def _tone(number, rate):
-    samples = np.arange(round(number * 48000 / rate), round((number + 1) * 48000 / rate))
-    wave = loudness(np.searchsorted(CUTS, number, "right")) * np.sin(samples * 2 * np.pi / 48)
+    """The sound of one video frame: a tone of 1 kHz."""
+    first_sample = round(number * SAMPLE_RATE / rate)
+    end_sample = round((number + 1) * SAMPLE_RATE / rate)
+    samples_per_cycle = SAMPLE_RATE // 1000
+    shot = np.searchsorted(CUTS, number, "right")
+    phases = np.arange(first_sample, end_sample) * 2 * np.pi / samples_per_cycle
+    wave = loudness(shot) * np.sin(phases)
     frame = av.AudioFrame.from_ndarray(wave[None].astype("f4"), "fltp", "mono")
-    frame.sample_rate, frame.pts, frame.time_base = 48000, int(samples[0]), Fraction(1, 48000)
+    frame.sample_rate = SAMPLE_RATE
+    frame.pts = first_sample
+    frame.time_base = Fraction(1, SAMPLE_RATE)
     return frame
 
 
@@ -125,7 +178,8 @@ def decode(path, **options):
     frames = []
     with av.open(f"file:{path}", **ANY_METADATA) as file:
         stream = file.streams.best("video")
-        stream.codec_context.options, stream.codec_context.thread_count = options, 1
+        stream.codec_context.options = options
+        stream.codec_context.thread_count = 1
         for packet in file.demux(stream):
             with contextlib.suppress(av.FFmpegError):
                 frames += packet.decode()
@@ -138,12 +192,11 @@ def plane(frame, index=0):
 
 
 def block_means(image, height, width):
-    rows, columns = image.shape[0] // height, image.shape[1] // width
-    return (
-        image[: rows * height, : columns * width]
-        .reshape(rows, height, columns, width)
-        .mean(axis=(1, 3))
-    )
+    """The mean of each whole block of that size."""
+    rows = image.shape[0] // height
+    columns = image.shape[1] // width
+    blocks = image[: rows * height, : columns * width].reshape(rows, height, columns, width)
+    return blocks.mean(axis=(1, 3))
 
 
 def read_image(path):
@@ -153,14 +206,11 @@ def read_image(path):
 
 def nearest(image, frames):
     """The number of the frame that an image shows."""
-    return int(
-        np.argmin(
-            [
-                np.abs(image - frame).mean() if frame.shape == image.shape else 999
-                for frame in frames
-            ]
-        )
-    )
+
+    def distance(frame):
+        return np.abs(image - frame).mean() if frame.shape == image.shape else np.inf
+
+    return int(np.argmin([distance(frame) for frame in frames]))
 
 
 def as_rgb(frames):
@@ -176,16 +226,13 @@ def cuts_of(analysis):
     return [transition.middle for transition in analysis.transitions]
 
 
-COMMAND = [sys.executable, "-m", "scd_av_cli"]
-
-
 def cli(*arguments, status=0, **options):
+    """Run the command, and check that it ends with `status` and without a traceback."""
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **options
     )
-    done.stdout, done.stderr = (
-        text.decode(errors="replace") for text in (done.stdout, done.stderr)
-    )
+    done.stdout = done.stdout.decode(errors="replace")
+    done.stderr = done.stderr.decode(errors="replace")
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -1,18 +1,32 @@
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
 import scd_av
 from helpers import media
 from scd_av.media.stills import reading as stills
+from scd_av.media.stills.images import Still
 
 
-def image_of(path, **options):
-    analysis = scd_av.analyze(
-        path, keyframes=path.parent / "out", **{"image_format": "png"} | options
-    )
+def image_of(path, image_format="png", **options):
+    """The first shot's still."""
+    folder = path.parent / "out"
+    analysis = scd_av.analyze(path, keyframes=folder, image_format=image_format, **options)
     return media.read_image(analysis.shots[0].images[0])
+
+
+def still_of(image, pixel_format, field_order=None, transfer=None):
+    """The still of a frame that holds the image, and is interlaced if it has a field order."""
+    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "rgb24")
+    frame = frame.reformat(format=pixel_format)
+    frame.time_base = Fraction(1, 25)
+    if field_order:
+        frame = media.marked_interlaced(frame, field_order)
+    if transfer:
+        frame.color_trc = transfer
+    return Still(frame, Fraction(1)).rgb().astype(float)
 
 
 @pytest.mark.parametrize("name", ["a.mpg", "a.ts", "a.m2v", "a.mov"])
@@ -26,18 +40,15 @@ def test_every_frame_can_be_had_exactly_by_the_index(tmp_path, monkeypatch, name
             path, route=route, keyframes=tmp_path, per_shot=per_shot, image_format="png"
         ).shots
         assert len(shot.images) == per_shot
-        assert [media.nearest(media.read_image(image), frames) for image in shot.images] == list(
-            shot.image_frames
-        )
+        shown = [media.nearest(media.read_image(image), frames) for image in shot.images]
+        assert shown == list(shot.image_frames)
 
 
 def test_a_frame_that_the_index_fails_to_give_is_found_by_counting(tmp_path, monkeypatch, clip):
     monkeypatch.setattr(stills, "_by_index", lambda *_: ())
     shot = scd_av.analyze(clip, keyframes=tmp_path, image_format="png").shots[2]
-    assert (
-        media.nearest(media.read_image(shot.images[0]), media.as_rgb(media.decode(clip)))
-        == shot.keyframe
-    )
+    frames = media.as_rgb(media.decode(clip))
+    assert media.nearest(media.read_image(shot.images[0]), frames) == shot.keyframe
 
 
 def test_a_keyframe_is_not_a_flash_or_a_blur_and_is_intra_if_it_can_be(tmp_path):
@@ -59,9 +70,8 @@ def test_a_keyframe_is_not_a_flash_or_a_blur_and_is_intra_if_it_can_be(tmp_path)
 def test_colours_come_out_as_they_went_in(tmp_path, image_format, size, tags):
     colour = np.full((*size[::-1], 3), (30, 200, 60), "u1")
     path = media.write(tmp_path / "a.mp4", [colour] * 3, "libx264", **tags)
-    assert (
-        np.abs(image_of(path, image_format=image_format) - colour).max() <= 7
-    )  # the wrong matrix is 20 off
+    error = np.abs(image_of(path, image_format=image_format) - colour).max()
+    assert error <= 7  # the wrong matrix would be 20 off
 
 
 def test_untagged_high_definition_is_taken_for_bt709(tmp_path):
@@ -104,6 +114,34 @@ def test_combing_is_removed(tmp_path):
     assert np.abs(image_of(path) - frames[0]).mean() < 6
 
 
+@pytest.mark.parametrize("field_order", ["tff", "bff"])
+@pytest.mark.parametrize(
+    ("pixel_format", "transfer"),
+    [("yuv422p", None), ("uyvy422", None), ("gray", None), ("bgra", None), ("yuv422p10le", 18)],
+)
+def test_a_combed_frame_shows_its_first_field(field_order, pixel_format, transfer):
+    (top,) = media.scene(0, 1, (64, 49))
+    (bottom,) = media.scene(1, 1, (64, 49))
+    combed = top.copy()
+    combed[1::2] = bottom[1::2]
+    first = top if field_order == "tff" else bottom
+    still = still_of(combed, pixel_format, field_order, transfer)
+    assert np.abs(still - still_of(first, pixel_format, None, transfer)).mean() < 8
+
+
+def test_an_interlaced_frame_without_combing_keeps_both_fields():
+    image = np.zeros((32, 32, 3), "u1")
+    image[15] = 255  # a line that only the second field holds
+    assert np.array_equal(still_of(image, "rgb24", "tff"), image)
+
+
+@pytest.mark.parametrize(("width", "height"), [(1, 1), (16, 1), (16, 2), (2, 16), (3, 9)])
+def test_tiny_interlaced_frames_give_stills(width, height):
+    image = np.zeros((height, width, 3), "u1")
+    image[1::2] = 255
+    assert still_of(image, "yuv420p", "tff").shape == image.shape
+
+
 @pytest.mark.parametrize(
     ("transfer", "signals"),
     [(16, (0, 0.38, 0.58, 0.75)), (18, (0, 0.38, 0.75, 1))],
@@ -111,11 +149,9 @@ def test_combing_is_removed(tmp_path):
 )
 def test_hdr_is_tone_mapped(tmp_path, transfer, signals):
     """The signals of black, 18% grey, reference white and 1,000 nits, from BT.2408."""
-    bars = (
-        np.repeat(np.rint(255 * np.array(signals)).astype("u1"), 32)[None, :, None]
-        .repeat(64, 0)
-        .repeat(3, 2)
-    )
+    levels = np.rint(255 * np.array(signals)).astype("u1")
+    bars = np.empty((64, 128, 3), "u1")
+    bars[:] = np.repeat(levels, 32)[:, None]
     tags = {"color_trc": transfer, "color_primaries": 9, "colorspace": 9}
     path = media.write(tmp_path / "a.mp4", [bars] * 3, "libx264", pix_fmt="yuv420p10le", **tags)
     black, grey, white, peak = image_of(path)[32, 16::32, 1]
@@ -129,7 +165,6 @@ def test_the_contact_sheet_shows_each_keyframe(tmp_path, mpeg):
     sheet = media.read_image(tmp_path / "sheet.png")
     frames = [frame.reformat(320, 180, "rgb24").to_ndarray() for frame in media.decode(mpeg)]
     tiles = [sheet[6:186, 6 + 326 * place :][:, :320] for place in range(4)]
-    assert [media.nearest(tile, frames) for tile in tiles] == [
-        shot.keyframe for shot in analysis.shots
-    ]
+    shown = [media.nearest(tile, frames) for tile in tiles]
+    assert shown == [shot.keyframe for shot in analysis.shots]
     assert sheet[189:199].max() > 200  # the captions

@@ -2,106 +2,172 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple, cast
 
 import av
 import numpy as np
+from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
+from av.video.reformatter import ColorRange
 from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
+from scd_av.media.frames import display_matrix
 from scd_av.media.input import facts
+from scd_av.media.stills.deinterlacing import deinterlace, marked_progressive
 from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, tone_map
 
-Rgb = NDArray[Any]  # rows x columns x 3
-_UNSPECIFIED, _BT709, _BT2020 = 2, 1, 9  # AVColorSpace
+Rgb = NDArray[np.uint8]  # rows x columns x 3
+
+# Values of AVColorSpace
+_BT709 = 1
+_UNSPECIFIED = 2
+_BT2020 = 9
+
+_MIN_HD_WIDTH = 1280
+_MAX_SD_HEIGHT = 608  # 576 lines, with the blanking lines that IMX records
+_MAX_IMAGE_SIDE = 16383  # WebP's limit, in pixels
+_MAX_PIXEL_ASPECT = Fraction(8)  # a pixel said to be longer than this, either way, is made square
+
+
+class _Encoder(NamedTuple):
+    codec: str
+    pixel_format: str
+    options: dict[str, str]
+
+
 _ENCODERS = {
-    "jpg": ("mjpeg", "yuvj420p", {"qmin": "3", "qmax": "3"}),
-    "png": ("png", "rgb24", {"pred": "paeth", "compression_level": "3"}),
-    "webp": ("libwebp", "bgra", {"quality": "85"}),
+    "jpg": _Encoder("mjpeg", "yuvj420p", {"qmin": "3", "qmax": "3"}),
+    "png": _Encoder("png", "rgb24", {"pred": "paeth", "compression_level": "3"}),
+    "webp": _Encoder("libwebp", "bgra", {"quality": "85"}),
 }
+_SMALL_JPEG_OPTIONS = {"qmin": "7", "qmax": "7"}
+
+
+class Orientation(NamedTuple):
+    """How to turn an image upright: swap its axes if `transposed`, and then flip some."""
+
+    transposed: bool
+    flipped_axes: tuple[int, ...]
+
+
+UPRIGHT = Orientation(transposed=False, flipped_axes=())
 
 
 class Still:
+    """A decoded frame, and the aspect ratio of its pixels."""
+
     def __init__(self, frame: VideoFrame, aspect: Fraction) -> None:
-        self._frame, self._aspect = frame, aspect
+        self._frame = frame
+        self._aspect = aspect
 
     @staticmethod
     def aspect_reader(stream: VideoStream) -> Callable[[], Fraction]:
-        """The shape of a pixel in the frames now being decoded. Broadcasts change it as they go."""
+        """A function that gives the pixel aspect ratio of the frames now being decoded.
+
+        Broadcasts change it as they go. A container that states another ratio than the codec
+        does overrides it throughout.
+        """
         context = stream.codec_context
         stated = facts.fraction(stream.sample_aspect_ratio)
         overridden = stated != facts.fraction(context.sample_aspect_ratio)
 
         def aspect() -> Fraction:
             coded = None if overridden else facts.fraction(context.sample_aspect_ratio)
-            ratio = coded or stated or Fraction(1)
-            return ratio if Fraction(1, 8) <= ratio <= 8 else Fraction(1)
+            ratio = coded or stated
+            if ratio and 1 / _MAX_PIXEL_ASPECT <= ratio <= _MAX_PIXEL_ASPECT:
+                return ratio
+            return Fraction(1)
 
         return aspect
 
     def rgb(self, width: int | None = None) -> Rgb:
-        """With square pixels, upright, without combing, in standard dynamic range."""
+        """The image with square pixels, upright, without combing, and in standard dynamic range.
+
+        If `width` is given, the image is scaled to that many pixels across.
+        """
         frame = self._frame
-        transposed, flips = display_orientation(frame)
-        size = [float(frame.width * self._aspect), float(frame.height)]
-        scale = width / size[transposed] if width else 1
-        columns, rows = (min(max(round(side * scale), 1), 16383) for side in size)
+        orientation = display_orientation(frame)
+        columns, rows = self._scaled_size(width, orientation)
         transfer = int(frame.color_trc)
-        layout = "rgb48le" if transfer in HDR_TRANSFERS else "rgb24"
-        if frame.colorspace == _UNSPECIFIED and transfer in HDR_TRANSFERS:
-            frame.colorspace = _BT2020
-        elif frame.colorspace == _UNSPECIFIED and (frame.width >= 1280 or frame.height > 608):
-            frame.colorspace = _BT709  # as players assume of high definition
-        if frame.interlaced_frame:  # the scaler would keep the fields apart
-            frame = VideoFrame.from_ndarray(_without_combing(_convert(frame, layout)), layout)
-        image = _convert(frame, layout, columns, rows)
-        if transfer in HDR_TRANSFERS:
+        is_hdr = transfer in HDR_TRANSFERS
+        pixel_format = "rgb48le" if is_hdr else "rgb24"
+        _guess_missing_matrix(frame, is_hdr)
+        if frame.interlaced_frame and frame.height == 1:  # the scaler refuses an empty field
+            frame = marked_progressive(frame)
+        elif frame.interlaced_frame:  # the scaler would keep its fields apart
+            frame = deinterlace(_convert(frame, pixel_format))
+        image: np.ndarray = _convert(frame, pixel_format, columns, rows).to_ndarray()
+        if is_hdr:
             image = tone_map(image, transfer)
-        return np.ascontiguousarray(np.flip(image.swapaxes(0, 1) if transposed else image, flips))
+        if orientation.transposed:
+            image = image.swapaxes(0, 1)
+        return np.ascontiguousarray(np.flip(image, orientation.flipped_axes))
+
+    def _scaled_size(self, width: int | None, orientation: Orientation) -> tuple[int, int]:
+        """The columns and rows before the image is turned upright; `width` is that afterwards."""
+        full_width = float(self._frame.width * self._aspect)
+        full_height = float(self._frame.height)
+        upright_width = full_height if orientation.transposed else full_width
+        scale = width / upright_width if width else 1
+        return _whole_side(full_width * scale), _whole_side(full_height * scale)
 
 
-def display_orientation(frame: VideoFrame) -> tuple[bool, tuple[int, ...]]:
-    """Whether to swap the axes, and which to flip afterwards."""
-    matrix: Any = frame.side_data.get("DISPLAYMATRIX")
-    if matrix is None:
-        return False, ()
-    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-    transposed = abs(b) > abs(a)
-    signs = (b, c) if transposed else (d, a)
-    return transposed, tuple(axis for axis, sign in enumerate(signs) if sign < 0)
+def _whole_side(pixels: float) -> int:
+    return min(max(round(pixels), 1), _MAX_IMAGE_SIDE)
+
+
+def _guess_missing_matrix(frame: VideoFrame, is_hdr: bool) -> None:
+    """Give an untagged frame the colour matrix that players assume, unless that is BT.601."""
+    if frame.colorspace != _UNSPECIFIED:
+        return
+    if is_hdr:
+        frame.colorspace = _BT2020
+    elif frame.width >= _MIN_HD_WIDTH or frame.height > _MAX_SD_HEIGHT:
+        frame.colorspace = _BT709
 
 
 def _convert(
-    frame: VideoFrame, layout: str, width: int | None = None, height: int | None = None
-) -> Rgb:
-    converted = frame.reformat(width, height, layout, interpolation="BICUBIC", threads=1)
-    return converted.to_ndarray()
+    frame: VideoFrame, pixel_format: str, width: int | None = None, height: int | None = None
+) -> VideoFrame:
+    return frame.reformat(width, height, pixel_format, interpolation="BICUBIC", threads=1)
 
 
-def _without_combing(image: Rgb) -> Rgb:
-    """If the fields disagree anywhere, the second gives way to lines made from the first."""
-    green = (image[:, ::2, 1] >> 8 * (image.itemsize - 1)).astype(np.int16)
-    step = np.diff(green, axis=0)
-    rising, falling = step > 10, step < -10
-    teeth = rising[:-3] & falling[1:-2] & rising[2:-1] & falling[3:]
-    if len(image) < 8 or teeth.mean() < 1e-4:
-        return image
-    kept, whole = image[::2], image.copy()
-    whole[-1] = kept[-1]
-    whole[1:-1:2] = (kept[:-1] >> 1) + (kept[1:] >> 1) + (kept[1:] & 1)
-    return whole
+def display_orientation(frame: VideoFrame) -> Orientation:
+    """The quarter turn or mirroring that is nearest to the frame's display matrix."""
+    matrix = display_matrix(frame)
+    if matrix is None:
+        return UPRIGHT
+    # The matrix shows the pixel (x, y) at (a x + c y, b x + d y); see libavutil/display.h.
+    a, b, _, c, d = matrix[:5]
+    transposed = abs(b) > abs(a)
+    factor_by_axis = (b, c) if transposed else (d, a)
+    flipped_axes = tuple(axis for axis, factor in enumerate(factor_by_axis) if factor < 0)
+    return Orientation(transposed, flipped_axes)
 
 
 def encode_image(image: Rgb, image_format: str, *, small: bool = False) -> bytes:
-    codec, layout, options = _ENCODERS[image_format]
-    if small:  # for previews, of which a report may hold thousands
-        options = {"qmin": "7", "qmax": "7"}
+    """The bytes of a "jpg", "png" or "webp" file.
+
+    `small` makes a coarser JPEG, for previews, of which a report may hold thousands.
+    """
+    encoder = _ENCODERS[image_format]
     frame = VideoFrame.from_ndarray(image, "rgb24")
-    if layout.startswith("yuv"):  # JPEG is BT.601 at full range, whatever the video was
-        frame = frame.reformat(format=layout, dst_colorspace="ITU601", dst_color_range=2, threads=1)
-    context: Any = av.CodecContext.create(codec, "w")
-    context.width, context.height, context.pix_fmt = frame.width, frame.height, layout
-    context.time_base, context.thread_count, context.options = Fraction(1, 25), 1, dict(options)
-    frame = frame.reformat(format=layout, threads=1)
-    return b"".join(bytes(packet) for packet in [*context.encode(frame), *context.encode(None)])
+    if image_format == "jpg":  # JPEG is BT.601 at full range, whatever the video was
+        frame = frame.reformat(
+            format=encoder.pixel_format,
+            dst_colorspace="ITU601",
+            dst_color_range=ColorRange.JPEG,
+            threads=1,
+        )
+    else:
+        frame = frame.reformat(format=encoder.pixel_format, threads=1)
+    context = cast(VideoCodecContext, av.CodecContext.create(encoder.codec, "w"))
+    context.width = frame.width
+    context.height = frame.height
+    context.pix_fmt = encoder.pixel_format
+    context.time_base = Fraction(1, 25)  # an encoder needs one, even for a single image
+    context.thread_count = 1
+    context.options = dict(_SMALL_JPEG_OPTIONS if small else encoder.options)
+    packets = context.encode(frame) + context.encode(None)
+    return b"".join(bytes(packet) for packet in packets)
