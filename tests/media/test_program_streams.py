@@ -19,7 +19,8 @@ from scd_av.media.input import program_stream
 from scd_av.media.input.container import Input
 
 VIDEO = handmade.frames(handmade.Syntax()).data() * 3
-PACK, VIDEO_PACKET = b"\0\0\1\xba", b"\0\0\1\xe0"
+PACK = b"\0\0\1\xba"
+VIDEO_PACKET = b"\0\0\1\xe0"
 STREAM_MAP = b"\0\0\1\xbc\0\x0a\x80\x01\0\0\0\0\0\0\0\0"
 
 
@@ -30,7 +31,8 @@ def piece_bytes(request, monkeypatch):
 
 def read(path):
     """The video's bytes, and how many packets PyAV had to give."""
-    parts, packets = [], 0
+    parts = []
+    packets = 0
     with Input(path) as source:
         for item in source.unframed():
             if isinstance(item, program_stream.Payloads):
@@ -39,6 +41,11 @@ def read(path):
                 parts.append(bytes(item))
                 packets += 1
     return b"".join(parts), packets
+
+
+def stamp(value):
+    """One of our timestamps, as PyAV would give it."""
+    return None if value == NO_TIMESTAMP else value
 
 
 def by_ffmpeg(path):
@@ -70,9 +77,11 @@ def test_pyav_takes_over_part_way_and_nothing_is_lost(tmp_path, mpeg):
     at = data.index(PACK, len(data) // 2)
     (tmp_path / "a.mpg").write_bytes(data[:at] + STREAM_MAP + data[at:])
     video, packets = read(tmp_path / "a.mpg")
-    assert (video, 0 < packets < 90) == (by_ffmpeg(mpeg), True)
+    assert video == by_ffmpeg(mpeg)
+    assert 0 < packets < 90
     analysis = scd_av.analyze(tmp_path / "a.mpg")
-    assert (analysis.shots, analysis.warnings) == (scd_av.analyze(mpeg).shots, ())
+    assert analysis.shots == scd_av.analyze(mpeg).shots
+    assert analysis.warnings == ()
 
 
 @pytest.mark.usefixtures("piece_bytes")
@@ -93,17 +102,21 @@ def test_pyav_takes_over_at_a_read_error(monkeypatch, mpeg):
 
 @pytest.mark.usefixtures("piece_bytes")
 def test_damaged_files_give_the_bytes_that_ffmpeg_gives(tmp_path, mpeg):
-    rng, sound, takeovers = random.Random(0), mpeg.read_bytes(), 0
+    rng = random.Random(0)
+    intact = mpeg.read_bytes()
+    takeovers = 0
     for _ in range(60):
-        data = bytearray(sound)
-        at, size = rng.randrange(len(data) // 2, len(data) - 4096), rng.choice([1, 1, 30, 3000])
+        data = bytearray(intact)
+        at = rng.randrange(len(data) // 2, len(data) - 4096)
+        size = rng.choice([1, 1, 30, 3000])
         if size == 1:  # in a header
             at = data.rindex(VIDEO_PACKET, 0, at) + rng.randrange(3, 9)
         data[at : at + size] = rng.choice([rng.randbytes(size), bytes(size), b""])
         (tmp_path / "a.mpg").write_bytes(data[: rng.choice([None, -rng.randint(1, 4096)])])
         video, packets = read(tmp_path / "a.mpg")
         assert video == by_ffmpeg(tmp_path / "a.mpg")
-        takeovers += packets > 0
+        if packets:
+            takeovers += 1
     assert 0 < takeovers < 30
 
 
@@ -111,12 +124,13 @@ def test_damaged_files_give_the_bytes_that_ffmpeg_gives(tmp_path, mpeg):
 def test_every_form_of_header_reads_as_ffmpeg_reads_it(seed):
     data = handmade.packed(VIDEO, seed)
     table, _, plain = find_payloads(data, 0xE0, 0, True)
-    assert (unpack(data, True), plain) == (VIDEO, True)
+    assert unpack(data, True) == VIDEO
+    assert plain
     options = {"fflags": "noparse+nofillin"}
     with av.open(io.BytesIO(data), format="mpeg", options=options) as file:
         file.flags &= ~Flags.gen_pts.value
         theirs = [(p.size, p.pts, p.dts) for p in file.demux(video=0) if p.size]
-    ours = [tuple(None if n == NO_TIMESTAMP else n for n in row[1:]) for row in table.tolist()]
+    ours = [(size, stamp(pts), stamp(dts)) for _, size, pts, dts in table.tolist()]
     assert ours == theirs
 
 

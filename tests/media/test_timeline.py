@@ -11,6 +11,7 @@ from scd_av.positions import parse_position
 
 
 def times(stamps, may_jump=True):
+    """The start of each frame and the end of the last, counted in frames."""
     timeline = Timeline(Fraction(1, 25), Fraction(0), Fraction(25), may_jump)
     timeline.add(stamps, [timeline.ticks_per_frame] * len(stamps))
     return [timeline.time(frame) * 25 for frame in range(len(stamps) + 1)]
