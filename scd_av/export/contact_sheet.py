@@ -4,54 +4,115 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scd_av.media.stills.images import Rgb, Still
 from scd_av.positions import clock
 from scd_av.results import Shot
 
-_BACKGROUND, _INK = 24, 225
+_BACKGROUND_LEVEL = 24
+_TEXT_LEVEL = 225
+
+_MIN_COLUMNS = 4
+_COLUMNS_PER_ROW = (
+    0.8  # Tiles are wider than tall, so a squarish sheet has fewer columns than rows.
+)
+
+# These sizes are in pixels.
 _GAP = 6
-# A 3x5 font, a row to each octal digit. PyAV's FFmpeg is built without one.
-_GLYPHS = {
-    "0": 0o75557, "1": 0o26227, "2": 0o71747, "3": 0o71717, "4": 0o55711, "5": 0o74717,
-    "6": 0o74757, "7": 0o71122, "8": 0o75757, "9": 0o75717, ":": 0o02020, ".": 0o00002, " ": 0,
-}  # fmt: skip
-_SCALE = 2
-_CAPTION_HEIGHT = 5 * _SCALE + _GAP
-
-
-def _lettering(text: str) -> np.ndarray:
-    glyphs = [(_GLYPHS[letter] >> np.arange(14, -1, -1) & 1).reshape(5, 3) for letter in text]
-    line = np.hstack([np.pad(glyph, ((0, 0), (0, 1))) for glyph in glyphs])
-    return line.repeat(_SCALE, axis=0).repeat(_SCALE, axis=1).astype(bool)
+_MIN_TILE_WIDTH = 32
+_MAX_TILE_WIDTH = 320
+# Many shots get smaller tiles, which keeps the sheet within what image formats allow.
+_MAX_ROW_WIDTH = 6000
+_CAPTION_HEIGHT = 16
+_CAPTION_BASELINE = 13
+_FONT_SIZE = 13
+_SMALL_FONT_SIZE = 10  # At this size five digits fit under the narrowest tile.
+_SMALL_FONT_BELOW_WIDTH = 140
 
 
 class ContactSheet:
+    """Collects the keyframes as they are decoded, in any order, and then lays them out."""
+
     def __init__(self, shots: Sequence[Shot], keyframes: Sequence[int]) -> None:
         self._shots = shots
-        self._places = {frame: place for place, frame in enumerate(keyframes)}
-        self._columns = max(min(len(shots), 4), math.ceil(math.sqrt(len(shots) * 0.8)), 1)
-        # Many shots get smaller tiles, which keeps the sheet within what image formats allow.
-        self._width = max(min(320, 6000 // self._columns), 32)
+        self._shot_of_keyframe = {frame: index for index, frame in enumerate(keyframes)}
+        self._columns = _column_count(len(shots))
+        width = min(_MAX_ROW_WIDTH // self._columns, _MAX_TILE_WIDTH)
+        self._tile_width = max(width, _MIN_TILE_WIDTH)
         self._tiles: dict[int, Rgb] = {}
 
     def add(self, frame: int, still: Still) -> None:
-        if frame in self._places:
-            tile = still.rgb(self._width)
-            if len(tile) > self._width:  # upright video
-                tile = still.rgb(max(self._width**2 // len(tile), 1))[: self._width]
-            self._tiles[self._places[frame]] = tile
+        """Keep a small copy of the frame, if it is one of the keyframes."""
+        if frame not in self._shot_of_keyframe:
+            return
+        side = self._tile_width
+        tile = still.rgb(side)
+        height = len(tile)
+        if height > side:
+            # Upright video is narrowed until it fits in a square.
+            narrower = max(side * side // height, 1)
+            tile = still.rgb(narrower)[:side]
+        self._tiles[self._shot_of_keyframe[frame]] = tile
 
     def image(self) -> Rgb:
-        height = max(map(len, self._tiles.values()), default=self._width * 9 // 16)
-        across, down = self._width + _GAP, height + _CAPTION_HEIGHT + _GAP
+        """The whole sheet. A shot whose keyframe could not be decoded has only its caption."""
+        width = self._tile_width
+        height = max((len(tile) for tile in self._tiles.values()), default=width * 9 // 16)
+        cell_width = width + _GAP
+        cell_height = height + _CAPTION_HEIGHT + _GAP
         rows = max(math.ceil(len(self._shots) / self._columns), 1)
-        sheet = np.full((rows * down + _GAP, self._columns * across + _GAP, 3), _BACKGROUND, "u1")
-        for place, shot in enumerate(self._shots):
-            row, column = divmod(place, self._columns)
-            cell = sheet[_GAP + row * down :, _GAP + column * across :][:down, : self._width]
-            if (tile := self._tiles.get(place)) is not None:
-                cell[: tile.shape[0], : tile.shape[1]] = tile
-            caption = _lettering(f"{place + 1}  {clock(shot.start_time)}")[:, : self._width]
-            cell[height + _GAP // 2 :][: caption.shape[0], : caption.shape[1]][caption] = _INK
+        shape = (_GAP + rows * cell_height, _GAP + self._columns * cell_width, 3)
+        sheet = np.full(shape, _BACKGROUND_LEVEL, np.uint8)
+
+        captions = _Captions(width)
+        for index, shot in enumerate(self._shots):
+            row, column = divmod(index, self._columns)
+            top = _GAP + row * cell_height
+            left = _GAP + column * cell_width
+            if index in self._tiles:
+                _paste(sheet, self._tiles[index], top, left)
+            _paste(sheet, captions.draw(index + 1, shot.start_time), top + height, left)
         return sheet
+
+
+class _Captions:
+    """Draws the strip under a tile, in the font that is built into Pillow."""
+
+    def __init__(self, width: int) -> None:
+        from PIL import ImageFont  # Only a contact sheet needs Pillow, so no other run loads it.
+
+        self._width = width
+        size = _SMALL_FONT_SIZE if width < _SMALL_FONT_BELOW_WIDTH else _FONT_SIZE
+        self._font = ImageFont.load_default(size)
+
+    def draw(self, number: int, start_time: float) -> NDArray[np.uint8]:
+        """The caption as grey levels, in an array of rows x columns x 1."""
+        from PIL import Image, ImageDraw
+
+        strip = Image.new("L", (self._width, _CAPTION_HEIGHT), _BACKGROUND_LEVEL)
+        text = self._text(number, start_time)
+        pen = ImageDraw.Draw(strip)
+        pen.text((0, _CAPTION_BASELINE), text, fill=_TEXT_LEVEL, font=self._font, anchor="ls")
+        return np.atleast_3d(np.asarray(strip))
+
+    def _text(self, number: int, start_time: float) -> str:
+        """A narrow tile's caption loses the milliseconds, and then the time, to stay legible."""
+        exact_time = clock(start_time)
+        whole_seconds = exact_time.partition(".")[0]
+        for time in (exact_time, whole_seconds):
+            text = f"{number}   {time}"
+            if self._font.getlength(text) <= self._width:
+                return text
+        return str(number)
+
+
+def _column_count(shots: int) -> int:
+    if shots <= _MIN_COLUMNS:
+        return max(shots, 1)
+    return max(math.ceil(math.sqrt(shots * _COLUMNS_PER_ROW)), _MIN_COLUMNS)
+
+
+def _paste(sheet: Rgb, image: NDArray[np.uint8], top: int, left: int) -> None:
+    height, width = image.shape[:2]
+    sheet[top : top + height, left : left + width] = image
