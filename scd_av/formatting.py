@@ -5,32 +5,43 @@ import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-# Control codes, line separators, direction overrides, and the bytes of names that are not UTF-8
+# These are control codes, line separators, direction overrides, and the surrogates that stand for
+# the bytes of a name that is not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def printable(text: object) -> str:
-    """One line that a terminal will show and not obey."""
+    """The text as one line, with no character that a terminal would take for a command."""
     return _UNPRINTABLE.sub("\ufffd", str(text))
 
 
-def csv_cell(value: object) -> object:
-    """Spreadsheets run text that begins with one of =+-@ as a formula, unless a quote leads."""
-    if not isinstance(value, str):
-        return value
-    return "'" + printable(value) if value.lstrip().startswith(tuple("=+-@")) else printable(value)
-
-
-def csv_lines(rows: Iterable[Sequence[object]]) -> str:
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows([csv_cell(v) for v in row] for row in rows)
-    return out.getvalue()
-
-
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as `1 frame` or `1,500 frames`."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def csv_cell(value: object) -> object:
+    """Put a quote before text that a spreadsheet would otherwise run as a formula."""
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + printable(value)
+    return printable(value)
+
+
+def csv_lines(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow([csv_cell(value) for value in row])
+    return text.getvalue()
+
+
 def csv_table(rows: Sequence[Mapping[str, object]]) -> str:
-    """With the keys as its header."""
-    return csv_lines([list(rows[0]), *(list(row.values()) for row in rows)]) if rows else ""
+    """CSV whose header is the keys of the first row. With no rows there is no header either."""
+    if not rows:
+        return ""
+    header = list(rows[0])
+    body = [list(row.values()) for row in rows]
+    return csv_lines([header, *body])

@@ -1,4 +1,7 @@
-"""The largest picture that is read. Memory grows with it, and a header costs nothing to forge."""
+"""The largest picture that is read.
+
+Memory grows with the size of the picture, so without a limit a forged header could exhaust it.
+"""
 
 from scd_av.errors import UnsupportedStreamError
 

@@ -1,12 +1,13 @@
 """Keeps count of damage, and keeps it from being taken for a transition.
 
-Damage changes the picture twice: where it strikes, and at the next I picture, which mends it. A
-transition at either is believed only if what follows is plainly another scene.
+Damage changes the picture twice: where it begins, and at the next I picture, which repairs it. A
+transition at either place is believed only if what follows is plainly another scene.
 """
 
 from bisect import bisect_left
 from collections.abc import Callable
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,80 +17,149 @@ from scd_av.pictures import Pictures
 from scd_av.positions import clock
 from scd_av.results import Transition
 
-Look = tuple[NDArray[np.uint8], NDArray[np.uint8]]  # a thumbnail and its colours
+# A picture that has lost this share of its area cannot show whether the scene has changed.
 _MOSTLY_LOST = 0.5
-_PLACES_NAMED = 3
-_APART = 50  # frames between two places of damage
+
+# Two pictures are of different scenes if they are on the far side of both of these.
+_SCENE_CORRELATION = 0.5
+_SCENE_DISTANCE_LEVELS = 8
+_CHROMA_WEIGHT = 2
+
+# The warning names the first few places of damage. A new place begins after a gap this long.
+_MAX_PLACES_NAMED = 3
+_MIN_GAP_FRAMES = 50
 
 
-def _is_another_scene(a: Look, b: Look) -> bool:
-    """Both the layout and the levels differ. Motion, or time lost, changes the layout alone."""
-    first, second = (look[0].ravel().astype(float) for look in (a, b))
-    levels = np.abs(np.sort(first) - np.sort(second)).mean()
-    hues = np.abs(
-        np.diff([np.sort(look[1].reshape(2, -1)).astype(float) for look in (a, b)], axis=0)
-    )
-    first, second = first - first.mean(), second - second.mean()
-    likeness = (first * second).mean() / (first.std() * second.std() + 1)
-    return bool(likeness < 0.5 and levels + 2 * hues.mean() > 8)
+class _Thumbnail(NamedTuple):
+    luma: NDArray[np.uint8]
+    chroma: NDArray[np.uint8]
+
+
+def _thumbnail(pictures: Pictures, index: int) -> _Thumbnail:
+    return _Thumbnail(pictures.thumbnails[index], pictures.colors[index])
+
+
+def _histogram_distance(first: NDArray[np.uint8], second: NDArray[np.uint8], planes: int) -> float:
+    """The mean difference in level between the sorted samples of each plane."""
+    first_sorted = np.sort(first.reshape(planes, -1)).astype(float)
+    second_sorted = np.sort(second.reshape(planes, -1)).astype(float)
+    return float(np.abs(first_sorted - second_sorted).mean())
+
+
+def _correlation(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> float:
+    first_centred = first.ravel() - first.mean()
+    second_centred = second.ravel() - second.mean()
+    covariance = (first_centred * second_centred).mean()
+    # The 1 keeps a flat picture from dividing by zero.
+    return float(covariance / (first_centred.std() * second_centred.std() + 1))
+
+
+def _is_another_scene(before: _Thumbnail, after: _Thumbnail) -> bool:
+    """Whether the layout and the levels both differ. Motion or lost time changes only layout."""
+    luma_distance = _histogram_distance(before.luma, after.luma, planes=1)
+    chroma_distance = _histogram_distance(before.chroma, after.chroma, planes=2)
+    levels_differ = luma_distance + _CHROMA_WEIGHT * chroma_distance > _SCENE_DISTANCE_LEVELS
+    return levels_differ and _correlation(before.luma, after.luma) < _SCENE_CORRELATION
 
 
 class DamageLog:
+    """Is given every picture in display order, and remembers where the damage was."""
+
     def __init__(self) -> None:
-        self._damaged: list[int] = []
-        self._doubted: list[int] = []
-        self._last: Look | None = None
-        self._sound: Look | None = None  # the last frame before the damage, while that lasts
-        self._spreading = False  # an anchor is damaged, and so is what is predicted from it
-        self._struck = False  # the frame before was damaged
-        self._b_run = 0
+        self._damaged_frames: list[int] = []
+        self._suspect_frames: list[int] = []  # A transition at one of these is put down to damage.
+        self._previous: _Thumbnail | None = None
+        self._previous_was_damaged = False
+        # While damage lasts, this is the last picture that is trusted to show the current scene.
+        self._trusted: _Thumbnail | None = None
+        # Damage to an anchor (an I or P picture) spreads to all that is predicted from it.
+        self._anchor_is_damaged = False
+        self._b_pictures_since_anchor = 0
 
     def add(self, pictures: Pictures) -> None:
-        if self._sound is not None or pictures.damage.any():
-            for place in range(len(pictures)):
-                self._follow(pictures, place)
+        if self._trusted is None and not pictures.damage.any():
+            self._add_undamaged(pictures)
             return
-        self._last = (pictures.thumbnails[-1], pictures.colors[-1])
-        anchors = np.flatnonzero(pictures.types != "B")
-        self._b_run = len(pictures) + (-1 - int(anchors[-1]) if len(anchors) else self._b_run)
+        for index in range(len(pictures)):
+            self._add_picture(pictures, index)
 
     def explains(self, transition: Transition) -> bool:
-        place = bisect_left(self._doubted, transition.start)
-        return place < len(self._doubted) and self._doubted[place] <= transition.end
+        """Whether damage could have caused the change that was taken for this transition."""
+        index = bisect_left(self._suspect_frames, transition.start)
+        return index < len(self._suspect_frames) and self._suspect_frames[index] <= transition.end
 
     def count(self, start: int, end: int) -> int:
-        return bisect_left(self._damaged, end) - bisect_left(self._damaged, start)
+        """How many of frames [start, end) are damaged."""
+        return bisect_left(self._damaged_frames, end) - bisect_left(self._damaged_frames, start)
 
     def describe(self, start: int, end: int, time: Callable[[int], Fraction]) -> str:
-        """Where and how much, for damage among these frames."""
-        frames = [frame for frame in self._damaged if start <= frame < end]
-        firsts = [b for a, b in zip([-_APART, *frames], frames) if b - a >= _APART]
-        places = [f"{clock(time(frame))} (frame {frame})" for frame in firsts[:_PLACES_NAMED]]
-        if len(firsts) > _PLACES_NAMED:
-            places.append(f"and {counted(len(firsts) - _PLACES_NAMED, 'more place')}")
+        """A warning that says how much of frames [start, end) is damaged, and where."""
+        frames = [frame for frame in self._damaged_frames if start <= frame < end]
+        onsets = []
+        previous = -_MIN_GAP_FRAMES
+        for frame in frames:
+            if frame - previous >= _MIN_GAP_FRAMES:
+                onsets.append(frame)
+            previous = frame
+        places = [f"{clock(time(frame))} (frame {frame})" for frame in onsets[:_MAX_PLACES_NAMED]]
+        if len(onsets) > _MAX_PLACES_NAMED:
+            places.append(f"and {counted(len(onsets) - _MAX_PLACES_NAMED, 'more place')}")
         return f"damage in {counted(len(frames), 'frame')}, at {', '.join(places)}"
 
-    def _follow(self, pictures: Pictures, place: int) -> None:
-        frame, kind, damage = pictures.first + place, pictures.types[place], pictures.damage[place]
-        look = (pictures.thumbnails[place], pictures.colors[place])
-        last = self._last or look
-        mends = self._spreading and kind == "I" and not damage
-        if damage:
-            self._damaged.append(frame)
-            self._sound = self._sound or last
-        if self._sound is not None and (damage or self._struck or mends):
-            # The B pictures just before an anchor are made from it.
-            first = frame - (self._b_run if kind != "B" else 0)
-            before = [self._sound, last] if first == frame else [self._sound]
-            if damage < _MOSTLY_LOST and all(_is_another_scene(old, look) for old in before):
-                self._sound = look
-            else:
-                first = max(first, self._doubted[-1] + 1 if self._doubted else 0)
-                self._doubted += range(first, frame + 1)
-        elif self._sound is not None and _is_another_scene(last, look):
-            self._sound = look  # a cut in the meantime
-        self._spreading = (self._spreading and not mends) or bool(damage and kind != "B")
-        self._struck = bool(damage)
-        if not (self._spreading or self._struck):
-            self._sound = None
-        self._last, self._b_run = look, self._b_run + 1 if kind == "B" else 0
+    def _add_undamaged(self, pictures: Pictures) -> None:
+        """Take a whole batch at once, keeping only what damage in the next batch would need."""
+        self._previous = _thumbnail(pictures, -1)
+        anchors = np.flatnonzero(pictures.types != "B")
+        if len(anchors):
+            self._b_pictures_since_anchor = len(pictures) - 1 - int(anchors[-1])
+        else:
+            self._b_pictures_since_anchor += len(pictures)
+
+    def _add_picture(self, pictures: Pictures, index: int) -> None:
+        is_damaged = bool(pictures.damage[index])
+        is_anchor = pictures.types[index] != "B"
+        repairs = self._anchor_is_damaged and pictures.types[index] == "I" and not is_damaged
+        current = _thumbnail(pictures, index)
+        previous = self._previous or current
+
+        if is_damaged:
+            self._damaged_frames.append(pictures.first + index)
+            if self._trusted is None:
+                self._trusted = previous
+        if self._trusted is not None:
+            if is_damaged or self._previous_was_damaged or repairs:
+                self._judge_change(pictures, index, self._trusted, previous)
+            elif _is_another_scene(previous, current):
+                # A real cut came while the damage was still spreading.
+                self._trusted = current
+
+        if repairs:
+            self._anchor_is_damaged = False
+        elif is_damaged and is_anchor:
+            self._anchor_is_damaged = True
+        if not self._anchor_is_damaged and not is_damaged:
+            self._trusted = None
+        self._previous = current
+        self._previous_was_damaged = is_damaged
+        self._b_pictures_since_anchor = 0 if is_anchor else self._b_pictures_since_anchor + 1
+
+    def _judge_change(
+        self, pictures: Pictures, index: int, trusted: _Thumbnail, previous: _Thumbnail
+    ) -> None:
+        """Where damage begins or ends, either accept a new scene or mark the frames as suspect."""
+        frame = pictures.first + index
+        current = _thumbnail(pictures, index)
+        first_affected = frame
+        if pictures.types[index] != "B":
+            # The B pictures just before an anchor are predicted from it, so they change with it.
+            first_affected -= self._b_pictures_since_anchor
+        earlier = [trusted]
+        if first_affected == frame:
+            earlier.append(previous)
+
+        is_readable = pictures.damage[index] < _MOSTLY_LOST
+        if is_readable and all(_is_another_scene(before, current) for before in earlier):
+            self._trusted = current
+            return
+        first_unmarked = self._suspect_frames[-1] + 1 if self._suspect_frames else 0
+        self._suspect_frames.extend(range(max(first_affected, first_unmarked), frame + 1))

@@ -4,52 +4,79 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.shots import pure_ranges
 from scd_av.results import Shot, Transition
 
-# Costs, in levels of difference from the shot's typical picture.
-_OFF_CENTRE = 3.0
-_PREDICTED = 2.0  # an I picture wins when it is about as good, since it is decoded alone
-_AT_EDGE = 20.0
-_DULL = 60.0
-_UNFIT = 1000.0
+# The frame with the lowest cost wins. Costs are in levels of difference from the shot's typical
+# picture, and these are added to that difference.
+_OFF_CENTRE_COST = 3.0
+_PREDICTED_COST = 2.0  # An I picture wins when it is about as good, since it is decoded alone.
+_EDGE_COST = 20.0  # A shot's first or last frame may hold a field of the neighbouring shot.
+_LOW_CONTRAST_COST = 60.0
+_DAMAGED_COST = 1000.0
+
+# A frame is black or washed out if it has under this share of the contrast of the shot's best.
+_LOW_CONTRAST_SHARE = 0.3
+_BEST_CONTRAST_PERCENTILE = 90
 
 
 def choose(
-    shots: Sequence[Shot], transitions: Sequence[Transition], trace: FrameStatistics, per_shot: int
+    shots: Sequence[Shot],
+    transitions: Sequence[Transition],
+    statistics: FrameStatistics,
+    per_shot: int,
 ) -> list[list[int]]:
     """For each shot, the best frame of each of `per_shot` equal parts (fewer in a tiny shot)."""
     chosen = []
     for shot, (start, end) in zip(shots, pure_ranges(shots, transitions)):
         if end <= start:
             start, end = shot.start, shot.end
-        costs = _costs(trace.frames(start, end))
-        parts = min(per_shot, end - start)
-        edges = [(end - start) * part // parts for part in range(parts + 1)]
-        chosen.append(
-            [
-                start
-                + a
-                + int(np.argmin(costs[a:b] + _OFF_CENTRE * np.abs(np.linspace(-1, 1, b - a))))
-                for a, b in itertools.pairwise(edges)
-            ]
-        )
+        costs = _costs(statistics.frames(start, end))
+        chosen.append([start + index for index in _best_of_each_part(costs, per_shot)])
     return chosen
 
 
-def _costs(frames: np.ndarray) -> np.ndarray:
-    layout, contrast = frames["layout"].astype(np.float32), frames["contrast"].astype(np.float32)
-    costs = np.abs(layout - np.median(layout, axis=0)).mean(axis=1)  # a flash is far from typical
-    motion = frames["motion"].astype(np.float32)
-    motion[0] = motion[1:2].sum()  # the first frame's is the cut
-    costs += (motion + np.append(motion[1:], motion[-1])) / 2  # motion blurs
-    costs += _DULL * (contrast < 0.3 * np.percentile(contrast, 90))  # black, or washed out
-    costs += _PREDICTED * (frames["type"] != b"I")
-    costs[[0, -1]] += _AT_EDGE  # may hold a field of the next shot
-    # Damage lasts until the next I picture.
-    places = np.arange(len(frames))
-    last_harm = np.maximum.accumulate(np.where(frames["damaged"], places, -1))
-    last_intra = np.maximum.accumulate(np.where(frames["type"] == b"I", places, 0))
-    return costs + _UNFIT * (last_harm >= last_intra)
+def _best_of_each_part(costs: NDArray[np.float64], max_parts: int) -> list[int]:
+    parts = min(max_parts, len(costs))
+    edges = [len(costs) * part // parts for part in range(parts + 1)]
+    best = []
+    for start, end in itertools.pairwise(edges):
+        distance_from_centre = np.abs(np.linspace(-1, 1, end - start))
+        part_costs = costs[start:end] + _OFF_CENTRE_COST * distance_from_centre
+        best.append(start + int(np.argmin(part_costs)))
+    return best
+
+
+def _costs(frames: NDArray[np.void]) -> NDArray[np.float64]:
+    """How badly each frame of a shot would stand for it."""
+    # The median is the shot's typical picture, from which a flash is far away.
+    layout = frames["layout"].astype(np.float32)
+    costs = np.abs(layout - np.median(layout, axis=0)).mean(axis=1)
+    costs += _motion_blur(frames)
+
+    contrast = frames["contrast"].astype(np.float32)
+    best_contrast = np.percentile(contrast, _BEST_CONTRAST_PERCENTILE)
+    costs[contrast < _LOW_CONTRAST_SHARE * best_contrast] += _LOW_CONTRAST_COST
+    costs[frames["type"] != b"I"] += _PREDICTED_COST
+    costs[[0, -1]] += _EDGE_COST
+    return costs + np.where(_shows_damage(frames), _DAMAGED_COST, 0.0)
+
+
+def _motion_blur(frames: NDArray[np.void]) -> NDArray[np.floating]:
+    """An estimate of blur: the mean of the motion into each frame and the motion out of it."""
+    incoming = frames["motion"].astype(np.float32)
+    # The change into the first frame is the cut itself, so the second frame's stands in for it.
+    incoming[0] = incoming[1] if len(incoming) > 1 else 0
+    outgoing = np.append(incoming[1:], incoming[-1])
+    return (incoming + outgoing) / 2
+
+
+def _shows_damage(frames: NDArray[np.void]) -> NDArray[np.bool_]:
+    """Which frames are damaged, or follow a damaged one with no I picture to repair it."""
+    indexes = np.arange(len(frames))
+    last_damaged = np.maximum.accumulate(np.where(frames["damaged"], indexes, -1))
+    last_intra = np.maximum.accumulate(np.where(frames["type"] == b"I", indexes, 0))
+    return last_damaged >= last_intra

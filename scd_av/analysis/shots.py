@@ -9,6 +9,7 @@ from fractions import Fraction
 from scd_av.positions import Position
 from scd_av.results import Shot, Transition
 
+# A shot is blank if at least this share of its frames are of one flat level.
 _BLANK_SHARE = 0.9
 
 
@@ -16,6 +17,8 @@ class ShotRules:
     """Works as a stream: a shot is put in `shots` as soon as nothing can change it.
 
     A short shot is merged with the one after it, or at the end of the video with the one before.
+    `first` is the first frame, `time` gives the time of a frame, and `blank_frames` counts the
+    blank ones among frames [start, end).
     """
 
     def __init__(
@@ -30,9 +33,14 @@ class ShotRules:
     ) -> None:
         self.shots: list[Shot] = []
         self.transitions: list[Transition] = []
-        self._time, self._blank_frames = time, blank_frames
-        self._least, self._most, self._drop_short = min_shot, max_shot, drop_short
-        self._opening = Transition("cut", first, first)  # of the shot that is not yet closed
+        self._time = time
+        self._blank_frames = blank_frames
+        self._min_shot = min_shot
+        self._max_shot = max_shot
+        self._drop_short = drop_short
+        # This transition opened the shot that is not yet closed.
+        self._opening = Transition("cut", first, first)
+        # These take effect once the video is known to go on for long enough after them.
         self._waiting: deque[Transition] = deque()
 
     def add(self, transition: Transition) -> None:
@@ -43,7 +51,7 @@ class ShotRules:
             self._waiting.append(transition)
 
     def advance(self, frames: int) -> None:
-        """The video is known to have at least this many frames."""
+        """Close the shots that are settled, now that the video has at least this many frames."""
         while self._waiting and self._waiting[0].middle < frames:
             if not self._drop_short and self._is_short(self._waiting[0].middle, frames):
                 break
@@ -51,54 +59,71 @@ class ShotRules:
             self._close(self._waiting.popleft())
 
     def finish(self, frames: int) -> None:
+        """Close the last shot, now that the video has ended with this many frames."""
         self.advance(frames)
         self._close(Transition("cut", frames, frames))
 
-    def _length(self, start: int, end: int) -> tuple[int, Fraction]:
-        return end - start, self._time(end) - self._time(start)
+    def _seconds(self, start: int, end: int) -> Fraction:
+        return self._time(end) - self._time(start)
 
     def _is_short(self, start: int, end: int) -> bool:
-        return self._least is not None and not self._least.reached_by(*self._length(start, end))
+        if self._min_shot is None:
+            return False
+        return not self._min_shot.reached_by(end - start, self._seconds(start, end))
+
+    def _is_long(self, start: int, end: int) -> bool:
+        """A single frame is never too long, as it cannot be divided."""
+        if self._max_shot is None or end - start == 1:
+            return False
+        return self._max_shot.exceeded_by(end - start, self._seconds(start, end))
+
+    def _is_blank(self, opening: Transition, closing: Transition) -> bool:
+        """A shot is judged by its frames outside the transitions, if it has any."""
+        if opening.end < closing.start:
+            start, end = opening.end, closing.start
+        else:
+            start, end = opening.middle, closing.middle
+        return self._blank_frames(start, end) >= _BLANK_SHARE * (end - start)
 
     def _close(self, closing: Transition) -> None:
-        opening, self._opening = self._opening, closing
-        start, end = opening.middle, closing.middle
-        if self._drop_short and self._is_short(start, end):
+        opening = self._opening
+        self._opening = closing
+        if self._drop_short and self._is_short(opening.middle, closing.middle):
             return
-        pure = (opening.end, closing.start) if opening.end < closing.start else (start, end)
-        blank = self._blank_frames(*pure) >= _BLANK_SHARE * (pure[1] - pure[0])
-        self.shots += [
-            Shot(a, b, float(self._time(a)), float(self._time(b)), blank=blank)
-            for a, b in itertools.pairwise(self._divide(start, end))
-        ]
+        blank = self._is_blank(opening, closing)
+        for start, end in itertools.pairwise(self._divide(opening.middle, closing.middle)):
+            start_time = float(self._time(start))
+            end_time = float(self._time(end))
+            self.shots.append(Shot(start, end, start_time, end_time, blank=blank))
 
     def _divide(self, start: int, end: int) -> list[int]:
         """The edges of the fewest parts, as equal as can be, of which none is too long."""
-        most = self._most
-        if most is None:
+        if self._max_shot is None:
             return [start, end]
-
-        def fits(a: int, b: int) -> bool:
-            return b - a == 1 or not most.exceeded_by(*self._length(a, b))
-
-        greedy = [start]
+        # Making each part as long as it may be shows how many parts are needed.
+        greedy_starts = [start]
         for frame in range(start + 1, end):
-            if not fits(greedy[-1], frame + 1):
-                greedy.append(frame)
-        even = [start + (end - start) * part // len(greedy) for part in range(len(greedy) + 1)]
-        # At a variable frame rate, equal counts of frames may not do.
-        return even if all(itertools.starmap(fits, itertools.pairwise(even))) else [*greedy, end]
+            if self._is_long(greedy_starts[-1], frame + 1):
+                greedy_starts.append(frame)
+        parts = len(greedy_starts)
+        even_edges = [start + (end - start) * part // parts for part in range(parts + 1)]
+        # At a variable frame rate, equal counts of frames may make one of the parts too long.
+        if any(self._is_long(*part) for part in itertools.pairwise(even_edges)):
+            return [*greedy_starts, end]
+        return even_edges
 
 
 def pure_ranges(shots: Sequence[Shot], transitions: Sequence[Transition]) -> list[tuple[int, int]]:
-    """Each shot's frames less those inside a transition, which may leave none."""
+    """Each shot's frames [start, end) without those inside a transition, which may leave none."""
     middles = [transition.middle for transition in transitions]
     ranges = []
     for shot in shots:
         start, end = shot.start, shot.end
-        if (before := bisect_right(middles, shot.start)) > 0:
-            start = max(start, transitions[before - 1].end)
-        if (after := bisect_left(middles, shot.end)) < len(transitions):
+        before = bisect_right(middles, shot.start) - 1
+        if before >= 0:
+            start = max(start, transitions[before].end)
+        after = bisect_left(middles, shot.end)
+        if after < len(transitions):
             end = min(end, transitions[after].start)
         ranges.append((start, end))
     return ranges

@@ -12,6 +12,7 @@ class Stopwatch:
         self.seconds = 0.0
 
     def timing(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Yield the items, and add the time that making each took to `seconds`."""
         began = time.thread_time()
         for item in items:
             self.seconds += time.thread_time() - began
