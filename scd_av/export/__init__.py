@@ -7,7 +7,8 @@ from types import ModuleType
 from scd_av.options import FilePath, check_choice
 from scd_av.results import Analysis
 
-# By name, with the extensions that imply each. Each has a module of its name.
+# Each format, with the extensions that imply it. Its writer is the module of the same name, with
+# _ in place of -.
 FORMATS: dict[str, tuple[str, ...]] = {
     "json": (".json",),
     "jsonl": (".jsonl", ".ndjson"),
@@ -26,16 +27,34 @@ FORMATS: dict[str, tuple[str, ...]] = {
 
 
 def format_result(analysis: Analysis, format: str = "json") -> str:
-    """The text of an analysis in one of the export formats."""
+    """Write an analysis as text, in one of the export formats.
+
+    Args:
+        analysis: A result of `analyze` or `read_result`.
+        format: One of "json", "jsonl", "csv", "ffmetadata", "force-key-frames", "segment-times",
+            "qpfile", "av1an", "edl", "otio", "fcpxml", "webvtt" and "scenedetect-csv". Only "json"
+            holds the whole analysis, and only it can be read back by `read_result`.
+
+    Returns:
+        The text that the command line writes for that format.
+
+    Raises:
+        OptionError: The format is unknown.
+        OutputError: The format is "otio", and the `otio` extra is not installed.
+    """
     return load_writer(format).render(analysis)
 
 
 def load_writer(format: str) -> ModuleType:
-    """Raises now if the format is unknown, or needs an extra that is not installed."""
+    """The format's module. This raises if the format is unknown, or needs a missing extra."""
     check_choice("format", format, tuple(FORMATS))
     return import_module(f"scd_av.export.{format.replace('-', '_')}")
 
 
 def implied_format(path: FilePath) -> str | None:
+    """The format that a file's extension stands for, if any."""
     suffix = Path(path).suffix.lower()
-    return next((name for name, suffixes in FORMATS.items() if suffix in suffixes), None)
+    for name, suffixes in FORMATS.items():
+        if suffix in suffixes:
+            return name
+    return None

@@ -9,8 +9,9 @@ from scd_av.results import Analysis
 
 def render(analysis: Analysis) -> str:
     frames = analysis.source.frames
+    edges = [0, *boundaries(analysis), frames]
     scenes = [
         {"start_frame": start, "end_frame": end, "zone_overrides": None}
-        for start, end in itertools.pairwise([0, *boundaries(analysis), frames])
+        for start, end in itertools.pairwise(edges)
     ]
     return json.dumps({"frames": frames, "scenes": scenes}) + "\n"

@@ -1,25 +1,42 @@
 """A CMX 3600 edit decision list, with record timecode the same as the source's."""
 
-from scd_av.export.edits import Edit
+import itertools
+
+from scd_av.export.edits import Edit, Event
 from scd_av.results import Analysis
+
+_MAX_DISSOLVE_FRAMES = 999  # The field has three digits.
 
 
 def render(analysis: Analysis) -> str:
     edit = Edit(analysis)
-
-    def line(number: int, transition: str, start: int, end: int) -> str:
-        span = f"{edit.timecode(start)} {edit.timecode(end)}"
-        return f"{number:03d}  AX       V     {transition:<8} {span} {span}"
-
-    lines = [f"TITLE: {edit.name}", f"FCM: {'DROP' if edit.drop_frame else 'NON-DROP'} FRAME", ""]
-    for number, (event, following) in enumerate(zip(edit.events, [*edit.events[1:], None]), 1):
-        # Here a dissolve belongs wholly to the incoming event.
-        end = following.dissolve[0] if following and following.dissolve else event.end
-        if event.dissolve:
-            start, settled = event.dissolve
-            lines.append(line(number, "C", start, start))
-            lines.append(line(number, f"D    {min(settled - start, 999):03d}", start, end))
-            lines += [f"* FROM CLIP NAME: {edit.name}", f"* TO CLIP NAME: {edit.name}", ""]
-        else:
-            lines += [line(number, "C", event.start, end), f"* FROM CLIP NAME: {edit.name}", ""]
+    counting = "DROP" if edit.drop_frame else "NON-DROP"
+    lines = [f"TITLE: {edit.name}", f"FCM: {counting} FRAME", ""]
+    neighbours = itertools.zip_longest(edit.events, edit.events[1:])
+    for number, (event, following) in enumerate(neighbours, 1):
+        end = event.end
+        if following and following.dissolve:
+            # In this format a dissolve belongs wholly to the incoming event.
+            end = following.dissolve.start
+        lines += _event_lines(edit, number, event, end)
+        lines.append("")
     return "\n".join(lines)
+
+
+def _event_lines(edit: Edit, number: int, event: Event, end: int) -> list[str]:
+    from_clip = f"* FROM CLIP NAME: {edit.name}"
+    if event.dissolve is None:
+        return [_line(edit, number, "C", event.start, end), from_clip]
+    start = event.dissolve.start
+    frames = min(event.dissolve.end - start, _MAX_DISSOLVE_FRAMES)
+    return [
+        _line(edit, number, "C", start, start),  # A cut of no length names the outgoing source.
+        _line(edit, number, f"D    {frames:03d}", start, end),
+        from_clip,
+        f"* TO CLIP NAME: {edit.name}",
+    ]
+
+
+def _line(edit: Edit, number: int, transition: str, start: int, end: int) -> str:
+    span = f"{edit.timecode(start)} {edit.timecode(end)}"
+    return f"{number:03d}  AX       V     {transition:<8} {span} {span}"

@@ -4,13 +4,20 @@ from scd_av.results import Analysis
 
 
 def render(analysis: Analysis) -> str:
-    chapters = (
-        f"\n[CHAPTER]\nTIMEBASE=1/1000000\nSTART={_microseconds(shot.start_time)}\n"
-        f"END={_microseconds(shot.end_time)}\ntitle=Shot {number}\n"
-        for number, shot in enumerate(analysis.shots, 1)
-    )
-    return ";FFMETADATA1\n" + "".join(chapters)
+    lines = [";FFMETADATA1"]
+    for number, shot in enumerate(analysis.shots, 1):
+        lines += [
+            "",
+            "[CHAPTER]",
+            "TIMEBASE=1/1000000",
+            f"START={_microseconds(shot.start_time)}",
+            f"END={_microseconds(shot.end_time)}",
+            f"title=Shot {number}",
+        ]
+    return "\n".join(lines) + "\n"
 
 
-def _microseconds(time: float) -> int:
-    return int(round(time * 1e6, 3))  # down, so that a seek lands on the frame and not the next
+def _microseconds(seconds: float) -> int:
+    """Round down, so that a seek lands on the frame and not on the next one."""
+    # The error of the float goes first, or a whole number of microseconds could lose one.
+    return int(round(seconds * 1e6, 3))

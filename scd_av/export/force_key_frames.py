@@ -5,4 +5,8 @@ from scd_av.results import Analysis
 
 
 def render(analysis: Analysis) -> str:
-    return ",".join(ffmpeg_times(analysis) or ["0"]) + "\n"  # FFmpeg refuses an empty list
+    times = ffmpeg_times(analysis)
+    if not times:
+        # FFmpeg refuses an empty list, and the first frame is a key frame in any case.
+        times = ["0"]
+    return ",".join(times) + "\n"

@@ -10,7 +10,7 @@ def render(analysis: Analysis) -> str:
 
 
 def dumps(document: dict[str, object]) -> str:
-    """A line for each member, and for each item of a list: easy to read, and to diff."""
+    """JSON with a line for each member and each item of a list, to be easy to read and diff."""
     members = []
     for name, value in document.items():
         if isinstance(value, list) and value:

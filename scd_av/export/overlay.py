@@ -12,29 +12,58 @@ _TINTS = {
     MacroblockType.BOTH: (240, 210, 40),
     MacroblockType.CONCEALED: (255, 0, 255),
 }
-_INKS = ((255, 255, 255), (0, 0, 0))  # forward and backward vectors
-_OPACITY = 0.35
+_TINT_OPACITY = 0.35
+_GRID_BRIGHTNESS = 0.75
+_VECTOR_COLORS = ((255, 255, 255), (0, 0, 0))  # Forward vectors are white, backward ones black.
+_MAX_DOTS_PER_VECTOR = 200
+
+# A small picture is enlarged by a whole factor, up to about this many pixels across.
+_TARGET_WIDTH = 1400
+_MAX_ZOOM = 6
 
 
 def draw_overlay(picture: Picture) -> NDArray[np.uint8]:
-    zoom = min(max(1400 // (8 * picture.luma.shape[1]), 1), 6)
-    cell = 16 * zoom
-    grey = picture.luma.repeat(cell // 2, axis=0).repeat(cell // 2, axis=1)
+    """An RGB image with a cell for each macroblock."""
+    coded_width = 8 * picture.luma.shape[1]
+    zoom = min(max(_TARGET_WIDTH // coded_width, 1), _MAX_ZOOM)
+    cell_size = 16 * zoom
+    grey = _enlarge(picture.luma, 8 * zoom)
     image = np.repeat(grey[..., None], 3, axis=2)
-    height, width = grey.shape
     if picture.macroblocks is not None:
-        for kind, tint in _TINTS.items():
-            mask = (picture.macroblocks == kind).repeat(cell, axis=0).repeat(cell, axis=1)
-            image += _OPACITY * mask[:height, :width, None] * (np.array(tint, np.float32) - image)
-    image[::cell] *= 0.75
-    image[:, ::cell] *= 0.75
+        _tint_macroblocks(image, picture.macroblocks, cell_size)
+    image[::cell_size] *= _GRID_BRIGHTNESS
+    image[:, ::cell_size] *= _GRID_BRIGHTNESS
     if picture.vectors is not None:
-        for direction, ink in enumerate(_INKS):
-            vectors = picture.vectors[:, :, direction]
-            rows, columns = np.nonzero(vectors.any(axis=2))
-            reach = zoom * vectors[rows, columns]
-            along = np.linspace(0, 1, min(int(np.abs(reach).max(initial=0)), 200) + 2)[:, None]
-            y = np.rint((rows + 0.5) * cell + along * reach[:, 1]).astype(int)
-            x = np.rint((columns + 0.5) * cell + along * reach[:, 0]).astype(int)
-            image[y.clip(0, height - 1), x.clip(0, width - 1)] = ink
+        for direction, color in enumerate(_VECTOR_COLORS):
+            _draw_vectors(image, zoom * picture.vectors[:, :, direction], cell_size, color)
     return image.astype(np.uint8)
+
+
+def _enlarge(array: np.ndarray, factor: int) -> np.ndarray:
+    return array.repeat(factor, axis=0).repeat(factor, axis=1)
+
+
+def _tint_macroblocks(image: NDArray[np.float32], types: NDArray[np.uint8], cell_size: int) -> None:
+    height, width = image.shape[:2]
+    for kind, tint in _TINTS.items():
+        mask = _enlarge(types == kind, cell_size)[:height, :width, None]
+        opacity = np.where(mask, _TINT_OPACITY, 0.0)
+        image += opacity * (np.array(tint, np.float32) - image)
+
+
+def _draw_vectors(
+    image: NDArray[np.float32],
+    vectors: NDArray[np.float32],
+    cell_size: int,
+    color: tuple[int, int, int],
+) -> None:
+    """Draw each vector, given in the image's pixels, as dots from the centre of its cell."""
+    height, width = image.shape[:2]
+    rows, columns = np.nonzero(vectors.any(axis=2))
+    moving = vectors[rows, columns]
+    longest = int(np.abs(moving).max(initial=0))
+    dots = min(longest, _MAX_DOTS_PER_VECTOR) + 2
+    along = np.linspace(0, 1, dots)[:, None]
+    y = np.rint((rows + 0.5) * cell_size + along * moving[:, 1]).astype(int)
+    x = np.rint((columns + 0.5) * cell_size + along * moving[:, 0]).astype(int)
+    image[y.clip(0, height - 1), x.clip(0, width - 1)] = color

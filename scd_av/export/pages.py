@@ -1,7 +1,6 @@
 """Fills the HTML templates. Everything is escaped unless a template says otherwise."""
 
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
@@ -9,7 +8,7 @@ from scd_av.formatting import counted, printable
 from scd_av.positions import clock
 
 
-def fill(template: str, **values: Any) -> str:
+def fill(template: str, **values: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

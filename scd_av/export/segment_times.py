@@ -3,8 +3,13 @@
 from scd_av.export.timing import ffmpeg_times
 from scd_av.results import Analysis
 
+_DAY_SECONDS = 24 * 60 * 60
+
 
 def render(analysis: Analysis) -> str:
-    # FFmpeg refuses an empty list, so a video of one shot gets a time that never comes.
-    never = f"{analysis.source.start_time + analysis.source.duration + 86400:.6f}"
-    return ",".join(ffmpeg_times(analysis) or [never]) + "\n"
+    times = ffmpeg_times(analysis)
+    if not times:
+        # FFmpeg refuses an empty list, so a video of one shot gets a time that never comes.
+        end_time = analysis.source.start_time + analysis.source.duration
+        times = [f"{end_time + _DAY_SECONDS:.6f}"]
+    return ",".join(times) + "\n"

@@ -5,11 +5,14 @@ from fractions import Fraction
 
 from scd_av.results import Analysis, Shot, Transition
 
-_MARGIN = 0.0005  # seconds; covers timestamps that a container rounds to milliseconds
+_MARGIN_SECONDS = 0.0005  # This covers timestamps that a container rounds to milliseconds.
 
 
 def openings(analysis: Analysis) -> list[tuple[Shot, Transition | None]]:
-    """Each shot with the transition into it. The first has none, nor has a long shot's part."""
+    """Each shot with the transition into it.
+
+    The first shot has none, and nor have the later parts of a long shot that was divided.
+    """
     by_frame = {transition.middle: transition for transition in analysis.transitions}
     return [(shot, by_frame.get(shot.start)) for shot in analysis.shots]
 
@@ -35,9 +38,15 @@ def ffmpeg_times(analysis: Analysis) -> list[str]:
     FFmpeg may first move frames onto the grid of the frame rate, so the time lies just before both
     the frame and its place on that grid.
     """
-    edges, rate = boundaries(analysis), Fraction(analysis.source.frame_rate)
-    steady = all(grid_frame(analysis, time) == frame for frame, time in edges.items())
-    times = (
-        min(time, float(round(time * rate) / rate)) if steady else time for time in edges.values()
-    )
-    return [f"{math.floor(max(time - _MARGIN, 0) * 1e6) / 1e6:.6f}" for time in times]
+    edges = boundaries(analysis)
+    rate = Fraction(analysis.source.frame_rate)
+    rate_is_steady = all(grid_frame(analysis, time) == frame for frame, time in edges.items())
+    times = []
+    for time in edges.values():
+        if rate_is_steady:
+            time_on_grid = float(round(time * rate) / rate)
+            time = min(time, time_on_grid)
+        just_before = max(time - _MARGIN_SECONDS, 0)
+        microseconds = math.floor(just_before * 1e6)
+        times.append(f"{microseconds / 1e6:.6f}")
+    return times

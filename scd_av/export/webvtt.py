@@ -5,9 +5,9 @@ from scd_av.results import Analysis
 
 
 def render(analysis: Analysis) -> str:
-    cues = (
-        f"\n{number}\n{clock(shot.start_time, hours=True)} --> {clock(shot.end_time, hours=True)}\n"
-        f"Shot {number}\n"
-        for number, shot in enumerate(analysis.shots, 1)
-    )
-    return "WEBVTT\n" + "".join(cues)
+    lines = ["WEBVTT"]
+    for number, shot in enumerate(analysis.shots, 1):
+        start = clock(shot.start_time, hours=True)
+        end = clock(shot.end_time, hours=True)
+        lines += ["", str(number), f"{start} --> {end}", f"Shot {number}"]
+    return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""Reads text files as people save them."""
+"""Reads text files in the encodings and with the line ends that editors save them in."""
 
 import codecs
 import os
@@ -7,8 +7,10 @@ from pathlib import Path
 from scd_av.errors import InputError
 from scd_av.options import FilePath
 
-_MOST_BYTES = 1 << 28
-_MARKS = (
+_MAX_BYTES = 256 * 1024 * 1024
+_DOS_END_OF_FILE = "\x1a"
+# UTF-32's little-endian mark begins with UTF-16's, so it must be tried first.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,12 +28,11 @@ def read_text(path: FilePath, *, legacy: bool) -> str:
     name = os.fspath(path)
     try:
         with Path(path).open("rb") as file:
-            data = file.read(_MOST_BYTES)
+            data = file.read(_MAX_BYTES)
     except (OSError, ValueError) as error:
-        raise InputError(f"{name}: {str(getattr(error, 'strerror', error)).lower()}") from None
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"{name}: {str(cause).lower()}") from None
+    encoding = _detect_encoding(data)
     try:
         text = data.decode(encoding, "replace" if legacy else "strict")
     except UnicodeDecodeError as error:
@@ -41,4 +42,18 @@ def read_text(path: FilePath, *, legacy: bool) -> str:
         ) from None
     if "\0" in text:
         raise InputError(f"{name}: not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect_encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows itself by the zero byte in its first character, if that is ASCII.
+    if len(data) >= 2:
+        if data[0] == 0 and data[1] != 0:
+            return "utf-16-be"
+        if data[0] != 0 and data[1] == 0:
+            return "utf-16-le"
+    return "utf-8"

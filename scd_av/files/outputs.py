@@ -8,11 +8,13 @@ from pathlib import Path
 from scd_av.errors import OptionError, OutputError
 from scd_av.options import IMAGE_FORMATS, FilePath
 
-_LONGEST_STEM = 200  # bytes; file systems stop at 255
+_MAX_STEM_BYTES = 200  # File systems allow 255 bytes for the whole name.
+_MIN_DIGITS = 4
 
 
 @contextlib.contextmanager
-def _reported(path: FilePath) -> Iterator[None]:
+def _as_output_error(path: FilePath) -> Iterator[None]:
+    """Turn an OSError into an OutputError. A reader that closed its pipe is no fault of ours."""
     try:
         yield
     except BrokenPipeError:
@@ -22,12 +24,14 @@ def _reported(path: FilePath) -> Iterator[None]:
         raise OutputError(f"{os.fspath(path)}: cannot write: {cause}") from None
 
 
-def _temporary(folder: Path) -> Path:
+def _temporary_path(folder: Path) -> Path:
     return folder / f".scd-av-{os.urandom(6).hex()}.part"
 
 
 def _try_writing_in(folder: Path) -> None:
-    probe = _temporary(folder)
+    # Missing folders are made at the time of writing, so the nearest one that exists is tried.
+    existing = next(candidate for candidate in (folder, *folder.parents) if candidate.exists())
+    probe = _temporary_path(existing)
     probe.touch()
     probe.unlink()
 
@@ -37,6 +41,7 @@ def _is_device_or_pipe(path: Path) -> bool:
 
 
 def refuse_overwriting(path: FilePath, inputs: Iterable[FilePath]) -> None:
+    """Raise if the path is one of the inputs, under whatever name or link."""
     for source in inputs:
         with contextlib.suppress(OSError):
             if Path(path).is_file() and Path(path).samefile(source):
@@ -45,11 +50,12 @@ def refuse_overwriting(path: FilePath, inputs: Iterable[FilePath]) -> None:
 
 def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = ()) -> None:
     """Raise now if one of these could not be written later."""
-    inputs, taken = list(inputs), set()
+    inputs = list(inputs)
+    taken: set[Path] = set()
     for path in paths:
         if path is None:
             continue
-        with _reported(path):
+        with _as_output_error(path):
             target = Path(path)
             if _is_device_or_pipe(target):
                 continue
@@ -60,16 +66,16 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
             if real in taken:
                 raise OutputError(f"{os.fspath(path)}: is named for two outputs")
             taken.add(real)
-            # Missing folders are made at the time of writing, so ask the nearest one that exists.
-            _try_writing_in(next(folder for folder in real.parents if folder.exists()))
+            _try_writing_in(real.parent)
 
 
 def numbered_name(source: FilePath, number: int, count: int) -> str:
-    """`film-0001`, with more digits if that is what it takes to sort."""
+    """A name such as `film-0001`, with enough digits for `count` names to sort in order."""
     stem = Path(source).stem
-    while len(os.fsencode(stem)) > _LONGEST_STEM:
+    while len(os.fsencode(stem)) > _MAX_STEM_BYTES:
         stem = stem[:-1]
-    return f"{stem}-{number:0{max(len(str(count)), 4)}d}"
+    digits = max(len(str(count)), _MIN_DIGITS)
+    return f"{stem}-{number:0{digits}d}"
 
 
 def image_format_of(path: FilePath) -> str:
@@ -83,23 +89,23 @@ def check_folder(path: FilePath) -> None:
     """Raise now if files could not be written in this folder later."""
     if os.fspath(path) == "-":
         raise OptionError("several files cannot go to standard output; name a folder")
-    with _reported(path):
+    with _as_output_error(path):
         real = Path(os.path.realpath(path))
         if real.exists() and not real.is_dir():
             raise OutputError(f"{os.fspath(path)}: is a file; name a folder")
-        _try_writing_in(next(folder for folder in (real, *real.parents) if folder.exists()))
+        _try_writing_in(real)
 
 
 @contextlib.contextmanager
 def whole_file(path: FilePath) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block ends without an error."""
-    with _reported(path):
+    with _as_output_error(path):
         if _is_device_or_pipe(Path(path)):
             yield Path(path)
             return
         real = Path(os.path.realpath(path))
         real.parent.mkdir(parents=True, exist_ok=True)
-        temporary = _temporary(real.parent)
+        temporary = _temporary_path(real.parent)
         try:
             yield temporary
             temporary.replace(real)
@@ -109,6 +115,7 @@ def whole_file(path: FilePath) -> Iterator[Path]:
 
 def write_file(path: FilePath, content: bytes | str) -> None:
     if isinstance(content, str):
-        content = content.encode(errors="surrogateescape")  # file names need not be UTF-8
+        # The text may hold file names, and those need not be UTF-8.
+        content = content.encode(errors="surrogateescape")
     with whole_file(path) as temporary:
         temporary.write_bytes(content)

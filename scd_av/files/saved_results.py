@@ -1,4 +1,8 @@
-"""Reads a saved result back. Fields may be missing if they have a default, or unknown."""
+"""Reads a saved result back.
+
+A field that has a default may be missing, and an unknown field is ignored, so that results stay
+readable from one release to another.
+"""
 
 import dataclasses
 import itertools
@@ -7,23 +11,41 @@ import math
 import os
 import types
 import typing
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from scd_av.errors import InputError
 from scd_av.files.inputs import read_text
 from scd_av.options import FilePath
-from scd_av.results import KINDS, SCHEMA, Analysis
+from scd_av.results import KINDS, SCHEMA, Analysis, Shot, Source, Transition
 
-_DESCRIBED = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+# The types that JSON holds directly, and what a message calls each.
+_SCALARS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+_NUMBER_LIMIT = 1e15
+_MAX_QUOTED_CHARACTERS = 40
 
 
 def read_result(path: FilePath) -> Analysis:
-    """The analysis that `analyze --format json` or `batch` saved."""
+    """Read back an analysis that was saved as JSON.
+
+    Args:
+        path: A file that `analyze --format json` or `batch` wrote, or one that holds the text of
+            `format_result(analysis, "json")`. It may be in UTF-8, UTF-16 or UTF-32.
+
+    Returns:
+        The analysis. The video that it describes is not opened, and need not exist.
+
+    Raises:
+        InputError: The file cannot be read, is not a result of scd-av, has a schema that this
+            release does not know, or has a field that is missing or wrong. The message names the
+            file, and the line or field at fault.
+    """
     return parse_result(read_text(path, legacy=False), os.fspath(path))
 
 
 def parse_result(text: str, name: str) -> Analysis:
+    """The analysis in a JSON text. `name` is what error messages call its file."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -37,57 +59,89 @@ def parse_result(text: str, name: str) -> Analysis:
             f"{name}: schema {document['schema']!r} is unknown to this scd-av, which reads {SCHEMA}"
         )
     try:
-        return _checked(_convert(document, Analysis, "result"))
+        analysis = _convert_record(document, Analysis, "result")
+        rate = _frame_rate(analysis.source)
+        _check_shots(analysis.shots)
+        _check_transitions(analysis.transitions)
+        transitions = tuple(_with_end_time(transition, rate) for transition in analysis.transitions)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
+    return dataclasses.replace(analysis, transitions=transitions)
 
 
-def _convert(value: Any, kind: Any, where: str) -> Any:
-    if isinstance(kind, types.UnionType):
-        return None if value is None else _convert(value, typing.get_args(kind)[0], where)
-    if typing.get_origin(kind) is tuple:
-        if not isinstance(value, list):
-            raise ValueError(f"{where} must be a list")
-        item = typing.get_args(kind)[0]
-        return tuple(_convert(entry, item, f"{where}[{i}]") for i, entry in enumerate(value))
-    if kind not in _DESCRIBED:
-        if not isinstance(value, dict):
-            raise ValueError(f"{where} must be an object")
-        members = {}
-        for field in dataclasses.fields(kind):
-            inner = f"{where}.{field.name}".removeprefix("result.")
-            if field.name in value:
-                members[field.name] = _convert(value[field.name], field.type, inner)
-            elif field.default is dataclasses.MISSING:
-                raise ValueError(f"{inner} is missing")
-        return kind(**members)
-    if kind in (int, float) and type(value) in (int, float):
-        if 0 <= value < 1e15 and math.isclose(kind(value), value, rel_tol=0):
-            return kind(value)
-    elif type(value) is kind:
+def _convert(value: object, annotation: Any, where: str) -> object:
+    """Turn a JSON value into the type of a field. `where` names the field in messages."""
+    if isinstance(annotation, types.UnionType):  # The only unions are of the form `X | None`.
+        if value is None:
+            return None
+        return _convert(value, typing.get_args(annotation)[0], where)
+    if typing.get_origin(annotation) is tuple:
+        return _convert_list(value, typing.get_args(annotation)[0], where)
+    if annotation in _SCALARS:
+        return _convert_scalar(value, annotation, where)
+    return _convert_record(value, annotation, where)
+
+
+def _convert_list(value: object, item_type: type, where: str) -> tuple[object, ...]:
+    if not isinstance(value, list):
+        raise ValueError(f"{where} must be a list")
+    return tuple(_convert(item, item_type, f"{where}[{index}]") for index, item in enumerate(value))
+
+
+def _convert_record(value: object, record_type: type, where: str) -> Any:
+    if not isinstance(value, dict):
+        raise ValueError(f"{where} must be an object")
+    members = {}
+    for field in dataclasses.fields(record_type):
+        field_path = f"{where}.{field.name}".removeprefix("result.")
+        if field.name in value:
+            members[field.name] = _convert(value[field.name], field.type, field_path)
+        elif field.default is dataclasses.MISSING:
+            raise ValueError(f"{field_path} is missing")
+    return record_type(**members)
+
+
+def _convert_scalar(value: object, wanted: type, where: str) -> object:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if wanted in (int, float) and is_number:
+        # JSON has one type of number, so 3.0 may stand for a whole number and 3 for a float.
+        number = typing.cast(float, value)
+        if 0 <= number < _NUMBER_LIMIT and math.isclose(wanted(number), number, rel_tol=0):
+            return wanted(number)
+    elif type(value) is wanted:
         return value
-    raise ValueError(f"{where} must be {_DESCRIBED[kind]}, not {json.dumps(value)[:40]}")
+    quoted = json.dumps(value)[:_MAX_QUOTED_CHARACTERS]
+    raise ValueError(f"{where} must be {_SCALARS[wanted]}, not {quoted}")
 
 
-def _checked(analysis: Analysis) -> Analysis:
+def _frame_rate(source: Source) -> Fraction:
     try:
-        rate = Fraction(analysis.source.frame_rate)
+        rate = Fraction(source.frame_rate)
     except (ValueError, ZeroDivisionError):
         rate = Fraction(0)
     if rate <= 0:
-        raise ValueError(f"source.frame_rate {analysis.source.frame_rate!r} is not a frame rate")
-    for i, shot in enumerate(analysis.shots):
+        raise ValueError(f"source.frame_rate {source.frame_rate!r} is not a frame rate")
+    return rate
+
+
+def _check_shots(shots: Sequence[Shot]) -> None:
+    for index, shot in enumerate(shots):
         if shot.end <= shot.start or shot.end_time < shot.start_time:
-            raise ValueError(f"shots[{i}] ends before it starts")
-    for i, (before, after) in enumerate(itertools.pairwise(analysis.shots), 1):
+            raise ValueError(f"shots[{index}] ends before it starts")
+    for index, (before, after) in enumerate(itertools.pairwise(shots), 1):
         if after.start < before.end:
-            raise ValueError(f"shots[{i}] starts before the last one ends")
-    transitions = []
-    for i, transition in enumerate(analysis.transitions):
+            raise ValueError(f"shots[{index}] starts before the last one ends")
+
+
+def _check_transitions(transitions: Sequence[Transition]) -> None:
+    for index, transition in enumerate(transitions):
         if transition.kind not in KINDS or transition.end < transition.start:
-            raise ValueError(f"transitions[{i}] has an unknown kind, or ends before it starts")
-        if transition.end_time < transition.time:  # the field is optional
-            end_time = transition.time + float((transition.end - transition.start) / rate)
-            transition = dataclasses.replace(transition, end_time=end_time)
-        transitions.append(transition)
-    return dataclasses.replace(analysis, transitions=tuple(transitions))
+            raise ValueError(f"transitions[{index}] has an unknown kind, or ends before it starts")
+
+
+def _with_end_time(transition: Transition, rate: Fraction) -> Transition:
+    """`end_time` is optional in the file. Where it was left out, the frame rate gives it."""
+    if transition.end_time >= transition.time:
+        return transition
+    seconds = float((transition.end - transition.start) / rate)
+    return dataclasses.replace(transition, end_time=transition.time + seconds)

@@ -1,17 +1,25 @@
-"""Holds reported transitions against labels. docs/formats.md states the rule."""
+"""Scores reported transitions against labels. docs/formats.md states the rule."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from scd_av.options import TOLERANCE
 from scd_av.results import Transition, as_plain
 from scd_av.scoring.labels import Label
 
 _FIGURES = (
-    *("correct", "false", "missed", "precision", "recall", "f1", "error_rate"),
-    *("cut_recall", "gradual_recall", "exact_share"),
+    "correct",
+    "false",
+    "missed",
+    "precision",
+    "recall",
+    "f1",
+    "error_rate",
+    "cut_recall",
+    "gradual_recall",
+    "exact_share",
 )
 
 
@@ -32,7 +40,7 @@ class Score:
     false_graduals: int = 0
 
     def __add__(self, other: "Score") -> "Score":
-        return Score(*(a + b for a, b in zip(astuple(self), astuple(other))))
+        return Score(*(ours + theirs for ours, theirs in zip(astuple(self), astuple(other))))
 
     @property
     def correct(self) -> int:
@@ -60,7 +68,7 @@ class Score:
 
     @property
     def error_rate(self) -> float | None:
-        """Kim and Moon 1999, equation 6."""
+        """Missed and false transitions for each true one (Kim and Moon 1999, equation 6)."""
         return _share(self.missed + self.false, self.correct + self.missed)
 
     @property
@@ -73,54 +81,92 @@ class Score:
 
     @property
     def exact_share(self) -> float | None:
+        """The share of the cuts found that were reported on the very frame."""
         return _share(self.cuts_exact, self.cuts_found)
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in _FIGURES}
-        return {k: v if v is None else round(v, 4) for k, v in figures.items()} | as_plain(self)
+        """The figures, rounded, and then the counts that they come from."""
+        figures = {}
+        for name in _FIGURES:
+            value = getattr(self, name)
+            figures[name] = None if value is None else round(value, 4)
+        return figures | as_plain(self)
+
+
+class _Candidate(NamedTuple):
+    """A report near a label. Candidates sort by distance, and then with the shorter label first."""
+
+    distance: float
+    label_length: int
+    label_index: int
+    report_index: int
+
+
+def _centre(transition: Transition) -> float:
+    return (transition.start + transition.end) / 2
 
 
 def match(
     labels: Sequence[Label], reported: Sequence[Transition], tolerance: int = TOLERANCE
 ) -> tuple[list[tuple[Label, Transition]], list[Transition]]:
     """The labels that were found, each with its report, and the reports that are false."""
-    reported = sorted(reported, key=lambda t: t.start + t.end)
-    points = [(t.start + t.end) / 2 for t in reported]
+    reported = sorted(reported, key=_centre)
+    centres = [_centre(transition) for transition in reported]
 
-    def near(label: Label) -> range:
-        low, high = label.start - tolerance, label.end + tolerance
-        return range(bisect_left(points, low), bisect_right(points, high))
+    def reports_near(label: Label) -> range:
+        first = bisect_left(centres, label.start - tolerance)
+        end = bisect_right(centres, label.end + tolerance)
+        return range(first, end)
 
-    candidates = sorted(
-        (max(label.start - points[j], points[j] - label.end, 0), label.end - label.start, i, j)
-        for i, label in enumerate(labels)
-        if label.kind != "unsure"
-        for j in near(label)
-    )
-    pairs: dict[int, int] = {}
-    used = set()
-    for *_, i, j in candidates:
-        if i not in pairs and j not in used:
-            pairs[i] = j
-            used.add(j)
-    # A fade's two halves may be reported apart.
-    used.update(j for label in labels if label.kind in ("unsure", "fade") for j in near(label))
-    false = [transition for j, transition in enumerate(reported) if j not in used]
-    return [(labels[i], reported[j]) for i, j in sorted(pairs.items())], false
+    candidates = []
+    for label_index, label in enumerate(labels):
+        if label.kind == "unsure":
+            continue
+        length = label.end - label.start
+        for report_index in reports_near(label):
+            centre = centres[report_index]
+            distance = max(label.start - centre, centre - label.end, 0)
+            candidates.append(_Candidate(distance, length, label_index, report_index))
+    report_of_label = _pair_nearest_first(candidates)
+    pairs = [(labels[label], reported[report]) for label, report in sorted(report_of_label.items())]
+
+    # A report near an unsure label is not false. Nor is a second one near a fade, whose two halves
+    # may be reported apart.
+    excused = set(report_of_label.values())
+    for label in labels:
+        if label.kind in ("unsure", "fade"):
+            excused.update(reports_near(label))
+    false = [transition for index, transition in enumerate(reported) if index not in excused]
+    return pairs, false
+
+
+def _pair_nearest_first(candidates: list[_Candidate]) -> dict[int, int]:
+    """The index of each label's report. No label and no report is used twice."""
+    report_of_label: dict[int, int] = {}
+    taken = set()
+    for candidate in sorted(candidates):
+        if candidate.label_index not in report_of_label and candidate.report_index not in taken:
+            report_of_label[candidate.label_index] = candidate.report_index
+            taken.add(candidate.report_index)
+    return report_of_label
 
 
 def score(
     labels: Sequence[Label], reported: Sequence[Transition], tolerance: int = TOLERANCE
 ) -> Score:
+    """Count what was found, missed and false. A report may be `tolerance` frames off its label."""
     pairs, false = match(labels, reported, tolerance)
-    cuts = [(label, found) for label, found in pairs if label.kind == "cut"]
-    false_cuts = sum(found.kind == "cut" for found in false)
+    cuts = [label for label in labels if label.kind == "cut"]
+    graduals = [label for label in labels if label.kind not in ("cut", "unsure")]
+    cut_pairs = [(label, report) for label, report in pairs if label.kind == "cut"]
+    exact = [label for label, report in cut_pairs if label.start <= _centre(report) <= label.end]
+    false_cuts = [report for report in false if report.kind == "cut"]
     return Score(
-        cuts=sum(label.kind == "cut" for label in labels),
-        cuts_found=len(cuts),
-        cuts_exact=sum(2 * x.start <= t.start + t.end <= 2 * x.end for x, t in cuts),
-        false_cuts=false_cuts,
-        graduals=sum(label.kind not in ("cut", "unsure") for label in labels),
-        graduals_found=len(pairs) - len(cuts),
-        false_graduals=len(false) - false_cuts,
+        cuts=len(cuts),
+        cuts_found=len(cut_pairs),
+        cuts_exact=len(exact),
+        false_cuts=len(false_cuts),
+        graduals=len(graduals),
+        graduals_found=len(pairs) - len(cut_pairs),
+        false_graduals=len(false) - len(false_cuts),
     )
