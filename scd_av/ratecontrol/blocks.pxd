@@ -1,17 +1,26 @@
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
 
+cdef enum:
+    MAX_LEVEL = 2047
+    # A level that has no code of its own is written as 6 bits of escape, 6 of run and 12 of level.
+    ESCAPE_BITS = 24
+    # COEFFICIENTS is indexed by table, run and level.
+    WORDS_PER_RUN = 64
+    WORDS_PER_TABLE = 4096
+    ROUNDING_BIAS = 4096  # larger than any value that the inverse transform gives
 
 
+# A variable-length code.
 ctypedef struct Word:
     uint32_t bits
     int length
 
 
-# With no data, it only counts.
+# Writes bits, most significant first. If `data` is NULL it only counts them.
 ctypedef struct Writer:
     uint8_t *data
-    int64_t position
-    uint64_t pending
+    int64_t position  # in bits
+    uint64_t pending  # the latest bits, of which those short of a whole byte are not yet in `data`
 
 
 ctypedef struct Block:
@@ -37,7 +46,7 @@ cdef inline void put_word(Writer *out, Word word) noexcept nogil:
 cdef Word word_of(str code)
 cdef void quantise(
     const uint8_t *source, const uint8_t *prediction, int stride, bint intra, int scale,
-    float price, Block *block,
+    float bit_price, Block *block,
 ) noexcept nogil
 cdef void reconstruct(
     const Block *block, const uint8_t *prediction, int stride, bint intra, int scale,
