@@ -1,6 +1,8 @@
 """`encode`: a video as MPEG-2, and how each rate control fared."""
 
+import math
 import os
+from fractions import Fraction
 from pathlib import Path
 
 from scd_av.commands.analyze import analyze
@@ -14,7 +16,7 @@ from scd_av.media.output.transcoding import MUXERS, SteadyFrames, multiplex
 from scd_av.options import FilePath, Progress, thread_count
 from scd_av.ratecontrol import headers
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
-from scd_av.ratecontrol.results import Encoding, summarise
+from scd_av.ratecontrol.results import Encoding, Run, summarise
 from scd_av.ratecontrol.sequence import PictureStats, SequenceCoder, groups
 
 
@@ -33,7 +35,36 @@ def encode(
     html: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Encoding:
-    """Write `output` (.m2v, .mpg or .ts). `compare` measures the other rate control too."""
+    """Encode a video as MPEG-2 at a constant bit rate, and measure how the rate control fared.
+
+    Args:
+        path: The video to read. It must be a file, and not a pipe.
+        output: The file to write. Its extension chooses the container: .m2v for video alone, and
+            .mpg (or .mpeg or .vob) or .ts for video with the audio as MPEG Layer II.
+        bitrate: The video's bits a second, from 10k to 80M, as a number or as text such as "6M"
+            or "800k". It is rounded to a multiple of 400.
+        rate_control: "adaptive", which gives extra bits to pictures after a change of scene, or
+            "tm5", which is MPEG-2's Test Model 5.
+        gop: The frames from one I picture to the next, from 1 to 300.
+        b_frames: The B pictures between two I or P pictures, from 0 to 7.
+        compare: Also run the other rate control, whose stream is measured but not written.
+        stream: The index of the video stream in the file, if not the one chosen by default.
+        threads: How many threads read the video. By default there is one for each core, up to 8.
+        stats: A CSV file to write, with a row for each picture under each rate control.
+        html: An HTML report to write, with the PSNR of each frame.
+        progress: Called after each group of pictures with the frames done, and with the share of
+            the work that they are, or None if that is unknown.
+
+    Returns:
+        The bit rate and PSNR that each rate control reached, overall and picture by picture.
+
+    Raises:
+        OptionError: An option has a wrong value, `output` has another extension, or `path` is a
+            pipe.
+        InputError: The video cannot be read, or MPEG-2 cannot carry it: its size or frame rate is
+            not allowed, or `bitrate` is too low for it.
+        OutputError: A file cannot be written, or would overwrite the input.
+    """
     settings = EncodeSettings(
         bitrate=bitrate, rate_control=rate_control, gop=gop, b_frames=b_frames
     )
@@ -43,48 +74,70 @@ def encode(
     if is_pipe(path):
         raise OptionError("encode reads audio and video apart, which a pipe does not allow")
     outputs.check_files([output, stats, html], [path])
-    names = [rate_control, *(name for name in RATE_CONTROLS if compare and name != rate_control)]
-    pictures: dict[str, list[PictureStats]] = {name: [] for name in names}
+    rate_controls = [rate_control]
+    if compare:
+        rate_controls += [name for name in RATE_CONTROLS if name != rate_control]
 
     with Input(path, stream) as source:
         rate_code = headers.nearest_frame_rate(facts.frame_rate(source.stream))
         frames = SteadyFrames(source, thread_count(threads))
         sequence = headers.Sequence(
-            frames.width,
-            frames.height,
-            rate_code,
-            settings.bits_a_second,
-            frames.aspect,
-            frames.colour,
+            width=frames.width,
+            height=frames.height,
+            frame_rate_code=rate_code,
+            bit_rate=settings.bits_per_second,
+            pixel_aspect=frames.aspect,
+            colour=frames.colour,
         )
         rate = sequence.frame_rate
-        coders = {name: SequenceCoder(sequence, name) for name in names}
+        coders = {name: SequenceCoder(sequence, name) for name in rate_controls}
+        pictures: dict[str, list[PictureStats]] = {name: [] for name in rate_controls}
         with multiplex(output, muxer, source, frames, rate, sequence.bit_rate) as writer:
             for group in groups(frames.at_rate(rate), gop, b_frames):
                 for name, coder in coders.items():
-                    for data, picture, _ in coder.code(group):
-                        pictures[name].append(picture)
+                    for coded in coder.code(group):
+                        pictures[name].append(coded.stats)
                         if name == rate_control:
-                            writer.add(data, picture.frame, picture.type == "I")
+                            writer.add(coded.data, coded.stats.frame, coded.stats.type == "I")
                 if progress:
                     progress(len(pictures[rate_control]), source.share_read())
         warnings = source.warnings + frames.warnings
-        warnings += downmix_warnings(source, "mp2") if muxer != MUXERS[".m2v"] else []
+        carries_audio = muxer != MUXERS[".m2v"]
+        if carries_audio:
+            warnings += downmix_warnings(source, "mp2")
 
     cuts: tuple[int, ...] = ()
     if compare or html is not None:
-        found = analyze(path, stream=stream, threads=threads).transitions
-        cuts = tuple(round((t.time - frames.start) * rate) for t in found if t.kind == "cut")
-    runs = tuple(summarise(name, pictures[name], float(rate), cuts) for name in names)
-    macroblocks = -(-frames.width // 16) * -(-frames.height // 16)
+        cuts = _find_cuts(path, stream, threads, frames.start, rate)
     result = Encoding(
-        os.fspath(output), len(runs[0].pictures), macroblocks, cuts, runs, tuple(warnings)
+        output=os.fspath(output),
+        frames=len(pictures[rate_control]),
+        macroblocks=math.ceil(frames.width / 16) * math.ceil(frames.height / 16),
+        cuts=cuts,
+        runs=tuple(summarise(name, pictures[name], float(rate), cuts) for name in rate_controls),
+        warnings=tuple(warnings),
     )
     if stats is not None:
-        rows = [vars(p) | {"rate_control": run.rate_control} for run in runs for p in run.pictures]
-        outputs.write_file(stats, csv_table(rows))
+        outputs.write_file(stats, _stats_table(result.runs))
     if html is not None:
-        from scd_av.ratecontrol.report import render_report
+        from scd_av.ratecontrol.report import render_report  # Only a report needs Jinja.
 
         outputs.write_file(html, render_report(result, Path(path).name))
     return result
+
+
+def _find_cuts(
+    path: FilePath, stream: int | None, threads: int | None, start_time: Fraction, rate: Fraction
+) -> tuple[int, ...]:
+    """The source's cuts as frames of the output, which may have repeated or dropped some."""
+    transitions = analyze(path, stream=stream, threads=threads).transitions
+    times = [transition.time for transition in transitions if transition.kind == "cut"]
+    return tuple(round((time - start_time) * rate) for time in times)
+
+
+def _stats_table(runs: tuple[Run, ...]) -> str:
+    rows = []
+    for run in runs:
+        for picture in run.pictures:
+            rows.append(vars(picture) | {"rate_control": run.rate_control})
+    return csv_table(rows)

@@ -1,44 +1,64 @@
 """Scene-adaptive rate control with local variance: equations 20 to 23 of Lee et al. 1997."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from scd_av.kernels.activity import local_variance
-from scd_av.ratecontrol.tm5 import Luma, Tm5
+from scd_av.ratecontrol.tm5 import Activity, Luma, Tm5
 
-CHANGE = 200  # a macroblock has changed if its activity moved by more
-RISE = 300  # an I picture is busier if its mean activity rose by more
-# Those suit the paper's sharp studio sequences, whose mean activity is near 1500. Most video is
-# tens of times smoother and would never reach them, so a change by these shares counts too.
-CHANGE_SHARE, RISE_SHARE = 0.5, RISE / 1500
+# In the paper, a macroblock has changed if its activity moved by more than the first of these, and
+# an I picture is busier if its mean activity rose by more than the second.
+CHANGE_THRESHOLD = 200
+RISE_THRESHOLD = 300
+# Those suit the paper's sharp studio sequences, which have about this mean activity.
+PAPER_MEAN_ACTIVITY = 1500.0
+# Most video is tens of times smoother and would never reach them, so a change by these shares of
+# the activity counts too.
+CHANGE_SHARE = 0.5
+RISE_SHARE = RISE_THRESHOLD / PAPER_MEAN_ACTIVITY
+_MIN_CHANGE = 0.01  # This keeps a flat macroblock from changing by next to nothing.
 
 
 class Adaptive(Tm5):
-    first_average_activity = 1500.0
+    """TM5, with extra bits for a P picture after a cut and for an I picture that got busier."""
+
+    first_average_activity = PAPER_MEAN_ACTIVITY
 
     def __init__(self, bit_rate: float, frame_rate: float) -> None:
         super().__init__(bit_rate, frame_rate)
-        self._last: dict[str, NDArray[Any]] = {}
+        self._previous_activity: dict[str, Activity] = {}  # by picture type
 
-    def activity(self, luma: Luma) -> NDArray[Any]:
-        """Equations 20 and 21. The 1 is equation 15's, which keeps equation 18 from 0 / 0."""
+    def activity(self, luma: Luma) -> Activity:
+        """Equations 20 and 21. The 1 comes from equation 15, and keeps equation 18 from 0 / 0."""
         return 1 + local_variance(luma)
 
-    def allot(self, kind: str, activity: NDArray[Any]) -> float:
-        target, self.changed = super().allot(kind, activity), None
+    def allot(self, kind: str, activity: Activity) -> float:
+        target = super().allot(kind, activity)
+        self.changed_macroblocks = None
         if kind == "B":
             return target
-        last = self._last.get(kind, self._last.get("I"))  # the first P has only an I before it
-        self._last[kind] = activity
-        if last is None:
+        previous = self._previous_activity.get(kind)
+        if previous is None:
+            # The first P picture has only an I picture to be compared with.
+            previous = self._previous_activity.get("I")
+        self._previous_activity[kind] = activity
+        if previous is None:
             return target
-        moved = np.abs(activity - last)
-        limit = np.minimum(CHANGE, CHANGE_SHARE * (np.maximum(activity, last) - 1) + 0.01)
-        self.changed = int(np.count_nonzero(moved > limit))
-        is_cut = self.changed > activity.size / 2  # section 4.1
-        is_busier = activity.mean() - last.mean() > min(RISE, RISE_SHARE * last.mean())
-        if is_cut if kind == "P" else is_busier:
-            return target + target / activity.size * self.changed  # equations 22 and 23
+
+        changed = _count_changed(previous, activity)
+        self.changed_macroblocks = changed
+        follows_cut = kind == "P" and changed > activity.size / 2  # section 4.1
+        got_busier = kind == "I" and _is_busier(previous, activity)
+        if follows_cut or got_busier:
+            return target + target / activity.size * changed  # equations 22 and 23
         return target
+
+
+def _count_changed(previous: Activity, current: Activity) -> int:
+    larger_variance = np.maximum(current, previous) - 1
+    threshold = np.minimum(CHANGE_THRESHOLD, CHANGE_SHARE * larger_variance + _MIN_CHANGE)
+    return int(np.count_nonzero(np.abs(current - previous) > threshold))
+
+
+def _is_busier(previous: Activity, current: Activity) -> bool:
+    threshold = min(RISE_THRESHOLD, RISE_SHARE * previous.mean())
+    return bool(current.mean() - previous.mean() > threshold)

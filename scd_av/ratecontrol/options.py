@@ -7,8 +7,12 @@ from scd_av.errors import OptionError
 from scd_av.options import check_choice, check_range
 
 RATE_CONTROLS = ("adaptive", "tm5")
-_MULTIPLES = {"": 1, "k": 1000, "m": 1_000_000}
-MOST_BITS_A_SECOND = 80_000_000  # Main profile at High level
+MIN_BIT_RATE = 10_000
+MAX_BIT_RATE = 80_000_000  # This is the limit of Main profile at High level.
+BIT_RATE_UNIT = 400  # A sequence header states the rate as a multiple of this.
+
+_BIT_RATE = re.compile(r"(?P<number>\d{1,12}(?:\.\d{1,6})?)(?P<suffix>[km]?)")
+_MULTIPLIERS = {"": 1, "k": 1000, "m": 1_000_000}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,15 +26,16 @@ class EncodeSettings:
         check_choice("rate-control", self.rate_control, RATE_CONTROLS)
         check_range("gop", self.gop, 1, 300)
         check_range("b-frames", self.b_frames, 0, 7)
-        if not 10_000 <= self.bits_a_second <= MOST_BITS_A_SECOND:
+        if not MIN_BIT_RATE <= self.bits_per_second <= MAX_BIT_RATE:
             raise OptionError(
                 f"bitrate: MPEG-2 Main profile carries 10k to 80M, not {self.bitrate}"
             )
 
     @property
-    def bits_a_second(self) -> int:
-        """In the whole multiples of 400 that a sequence header can state."""
-        found = re.fullmatch(r"(\d{1,12}(?:\.\d{1,6})?)([km]?)", str(self.bitrate).strip().lower())
+    def bits_per_second(self) -> int:
+        """The bit rate, rounded to the nearest that a sequence header can state."""
+        found = _BIT_RATE.fullmatch(str(self.bitrate).strip().lower())
         if not found:
             raise OptionError(f"bitrate: {self.bitrate!r} is not a rate; write 6M, 800k or 800000")
-        return 400 * round(float(found[1]) * _MULTIPLES[found[2]] / 400)
+        rate = float(found["number"]) * _MULTIPLIERS[found["suffix"]]
+        return BIT_RATE_UNIT * round(rate / BIT_RATE_UNIT)

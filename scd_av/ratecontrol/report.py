@@ -5,17 +5,29 @@ import math
 from scd_av.export.pages import fill
 from scd_av.ratecontrol.results import Encoding
 
-_WIDEST_RANGE = 30  # dB; black frames are nearly lossless, and would flatten all else
+_GRID_STEP_DB = 5
+_MAX_RANGE_DB = 30  # Black frames are nearly lossless, and would flatten the rest of the curve.
 
 
 def render_report(encoding: Encoding, name: str) -> str:
-    levels = [picture.psnr for run in encoding.runs for picture in run.pictures]
-    low = 5 * math.floor(min(levels) / 5)
-    high = min(5 * math.floor(max(levels) / 5) + 5, low + _WIDEST_RANGE)
+    """The text of the page. `name` is its title."""
+    pictures = [picture for run in encoding.runs for picture in run.pictures]
+    low = _grid_line_below(min(picture.psnr for picture in pictures))
+    high = _grid_line_below(max(picture.psnr for picture in pictures)) + _GRID_STEP_DB
     counted = [
-        p
-        for run in encoding.runs
-        for p in run.pictures
-        if p.type == "P" and p.changed_macroblocks is not None
+        picture
+        for picture in pictures
+        if picture.type == "P" and picture.changed_macroblocks is not None
     ]
-    return fill("encoding.html", name=name, encoding=encoding, low=low, high=high, counted=counted)
+    return fill(
+        "encoding.html",
+        name=name,
+        encoding=encoding,
+        low=low,
+        high=min(high, low + _MAX_RANGE_DB),
+        counted=counted,
+    )
+
+
+def _grid_line_below(psnr: float) -> int:
+    return _GRID_STEP_DB * math.floor(psnr / _GRID_STEP_DB)
