@@ -3,10 +3,10 @@
 import argparse
 import time
 from pathlib import Path
-from typing import Any
 
 import scd_av
 from scd_av.detectors import registry
+from scd_av.scoring.matching import Score
 
 # What each paper reported, as precision and recall, over its own few clips.
 REPORTED = {
@@ -22,6 +22,7 @@ REPORTED = {
     "color-entropy": ("0.71-0.82", "0.83-1.00"),
     "local-variance": ("4 of 4", "4 of 4"),
 }
+# Values of --set to try, besides each method's defaults and its paper's preset.
 VARIANTS = {
     "bidirectional": ["p_intra=0.3", "distance=true"],
     "ifc": ["pixels=true"],
@@ -31,15 +32,34 @@ VARIANTS = {
 
 
 def settings_to_try() -> list[tuple[str, str]]:
-    found = []
+    """Each method's name, with each value of --set that it is run with."""
+    settings = []
     for info in registry.catalogue().detectors:
-        if info.name != "fusion":  # it learned from such clips; see training/
-            calibrated = any(
-                info.parameters[name] != value for name, value in (info.paper or {}).items()
-            )
-            variants = ["", *["preset=paper"] * calibrated, *VARIANTS.get(info.name, [])]
-            found += [(info.name, variant) for variant in variants]
-    return found
+        if info.name == "fusion":
+            continue  # It learned from such clips, so it is scored in training/ instead.
+        variants = [""]
+        paper = info.paper or {}
+        if any(info.parameters[name] != value for name, value in paper.items()):
+            variants.append("preset=paper")
+        variants += VARIANTS.get(info.name, [])
+        settings += [(info.name, variant) for variant in variants]
+    return settings
+
+
+def measure(folder: Path, name: str, variant: str) -> tuple[Score, float]:
+    """A method's score over the folder, and its speed in frames per second of CPU."""
+    frames = 0
+
+    def count_frames(done: int, _share: float | None) -> None:
+        nonlocal frames
+        frames = done
+
+    parameters = dict(pair.split("=") for pair in variant.split())
+    began = time.process_time()
+    evaluation = scd_av.evaluate(
+        folder, detector=name, parameters=parameters, threads=1, progress=count_frames
+    )
+    return evaluation.total, frames / (time.process_time() - began)
 
 
 def main() -> None:
@@ -52,25 +72,11 @@ def main() -> None:
     )
     print("|---|---|--:|--:|--:|--:|---|---|")
     for name, variant in settings_to_try():
-        parameters: dict[str, Any] = dict(pair.split("=") for pair in variant.split())
-        frames: list[int] = []
-        began = time.process_time()
-        total = scd_av.evaluate(
-            folder,
-            detector=name,
-            parameters=parameters,
-            threads=1,
-            progress=lambda n, _, seen=frames: seen.append(n),  # type: ignore[misc]
-        ).total
-        speed = frames[-1] / (time.process_time() - began)
-        figures = " | ".join(
-            f"{figure or 0:.3f}" for figure in (total.precision, total.recall, total.f1)
-        )
-        reported = " | ".join(REPORTED.get(f"{name} {variant}".strip(), ("", "")))
-        print(
-            f"| `{name}` | {variant} | {figures} | {round(speed, -2):,.0f} | {reported} |",
-            flush=True,
-        )
+        total, speed = measure(folder, name, variant)
+        figures = [f"{figure or 0:.3f}" for figure in (total.precision, total.recall, total.f1)]
+        reported = REPORTED.get(f"{name} {variant}".strip(), ("", ""))
+        cells = [f"`{name}`", variant, *figures, f"{round(speed, -2):,.0f}", *reported]
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

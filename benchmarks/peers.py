@@ -18,11 +18,9 @@ def scdet(clip: Path) -> list[int]:
     options = ["-an", "-vf", "scdet,metadata=mode=print:file=-", "-f", "null", "-"]
     command = ["ffmpeg", "-nostdin", "-v", "fatal", "-i", f"file:{clip}", *options]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return [
-        int(entry.split()[0])
-        for entry in re.split(r"^frame:", log, flags=re.M)
-        if "scd.time" in entry
-    ]
+    # The log has an entry for each frame, which begins with its number.
+    entries = re.split(r"^frame:", log, flags=re.MULTILINE)
+    return [int(entry.split()[0]) for entry in entries if "scd.time" in entry]
 
 
 def pyscenedetect(method: str, clip: Path) -> list[int]:
@@ -35,6 +33,7 @@ def pyscenedetect(method: str, clip: Path) -> list[int]:
         return [label.start for label in read_labels(Path(folder, "scenes.csv"))]
 
 
+# Each of these gives the frames at which it finds a cut in a clip.
 PEERS: dict[str, Callable[[Path], list[int]]] = {
     "PySceneDetect, adaptive": partial(pyscenedetect, "adaptive"),
     "PySceneDetect, content": partial(pyscenedetect, "content"),
@@ -47,12 +46,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     clips = labelled_clips(parser.parse_args().folder)
     print("| Tool | F1 | Precision | Cut recall | Gradual recall |\n|---|--:|--:|--:|--:|")
-    for name, find in PEERS.items():
+    for name, find_cuts in PEERS.items():
         total = Score()
         for clip, labels in clips:
-            total += score(read_labels(labels), [Transition("cut", at, at) for at in find(clip)])
+            cuts = [Transition("cut", frame, frame) for frame in find_cuts(clip)]
+            total += score(read_labels(labels), cuts)
         figures = (total.f1, total.precision, total.cut_recall, total.gradual_recall)
-        print(f"| {name} | {' | '.join(f'{figure or 0:.3f}' for figure in figures)} |", flush=True)
+        cells = [f"{figure or 0:.3f}" for figure in figures]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

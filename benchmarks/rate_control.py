@@ -12,94 +12,131 @@ from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import cast
 
 import av
 import numpy as np
+from av.video.frame import PictureType, VideoFrame
+from av.video.stream import VideoStream
+from numpy.typing import NDArray
 
 import scd_av
 from scd_av.media.frames import plane_array
 from scd_av.media.input.container import ANY_METADATA
 from scd_av.ratecontrol.results import FRAMES_AFTER_CUT
-from scd_av.scoring.labels import labelled_clips, read_labels
+from scd_av.scoring.labels import Label, labelled_clips, read_labels
 
-WIDTH, HEIGHT, RATE, GOP = 720, 480, 30, 12
-PHASES = [6, 1, 3, 8, 9, 7]  # where in the GOP each cut falls: P, B, P, B, P, B
-LONGEST_SHOT = 3 * GOP
+WIDTH, HEIGHT = 720, 480
+RATE = 30
+GOP = 12
+B_FRAMES = 2
+CUT_PLACES = [6, 1, 3, 8, 9, 7]  # These places in the GOP are P and B pictures by turns.
+
+SHOT_FRAMES = 3 * GOP
+MARGIN_FRAMES = 8  # A shot is taken from at least this far inside its labelled transitions.
+# A smaller or flatter picture than this has too little detail to test an encoder.
+MIN_SOURCE_HEIGHT = 288
+MIN_CONTRAST = 20
 
 
-def real_shots(folder: Path) -> Iterator[list[Any]]:
+def first_long_shot(labels: list[Label]) -> int:
+    """The frame from which to take a shot. A clip's last shot is assumed to be long enough."""
+    start = 0
+    for label in labels:
+        if label.start - start > SHOT_FRAMES + 2 * MARGIN_FRAMES:
+            break
+        start = label.end
+    return start + MARGIN_FRAMES
+
+
+def real_shots(folder: Path) -> Iterator[list[VideoFrame]]:
     """The first long shot of each clip that is large enough to have detail at this size."""
-    for clip, labels_path in labelled_clips(folder):
-        labels = read_labels(labels_path)
-        gaps = zip(
-            [0, *(label.end for label in labels)], [*(label.start for label in labels), 10**9]
-        )
-        start = next(start + 8 for start, end in gaps if end - start > LONGEST_SHOT + 16)
+    for clip, labels in labelled_clips(folder):
+        start = first_long_shot(read_labels(labels))
         with av.open(f"file:{clip}", **ANY_METADATA) as file:
-            if file.streams.video[0].height >= 288:
-                frames = itertools.islice(file.decode(video=0), start, start + LONGEST_SHOT)
-                shot = [
-                    frame.reformat(WIDTH, HEIGHT, "yuv420p", interpolation="LANCZOS")
-                    for frame in frames
-                ]
-                if len(shot) == LONGEST_SHOT and luma(shot[0]).std() > 20:
-                    yield shot
+            if file.streams.video[0].height < MIN_SOURCE_HEIGHT:
+                continue
+            frames = itertools.islice(file.decode(video=0), start, start + SHOT_FRAMES)
+            shot = [
+                frame.reformat(WIDTH, HEIGHT, "yuv420p", interpolation="LANCZOS")
+                for frame in frames
+            ]
+            if len(shot) == SHOT_FRAMES and luma(shot[0]).std() > MIN_CONTRAST:
+                yield shot
 
 
-def luma(frame: Any) -> Any:
+def join_shots(folder: Path) -> tuple[list[VideoFrame], list[int]]:
+    """The test video and its cuts. Each shot is trimmed to end at the next of CUT_PLACES."""
+    frames: list[VideoFrame] = []
+    ends = []
+    for shot, place in zip(real_shots(folder), itertools.cycle(CUT_PLACES)):
+        length = 2 * GOP + (place - len(frames)) % GOP
+        frames += shot[:length]
+        ends.append(len(frames))
+    ends.pop()  # The end of the video is not a cut.
+    return frames, ends
+
+
+def luma(frame: VideoFrame) -> NDArray[np.float32]:
     return plane_array(frame, 0)[:, :WIDTH].astype(np.float32)
 
 
-def write(path: Path, frames: list[Any], codec: str, options: dict[str, str]) -> None:
+def write(path: Path, frames: list[VideoFrame], codec: str, options: dict[str, str]) -> None:
     with av.open(str(path), "w") as file:
-        stream: Any = file.add_stream(codec, RATE, options)
-        stream.width, stream.height, stream.thread_count = WIDTH, HEIGHT, 1
+        stream = cast(VideoStream, file.add_stream(codec, RATE, options))
+        stream.width, stream.height = WIDTH, HEIGHT
+        stream.thread_count = 1
         for number, frame in enumerate(frames):
-            frame.pts, frame.time_base, frame.pict_type = number, Fraction(1, RATE), 0
+            frame.pts = number
+            frame.time_base = Fraction(1, RATE)
+            frame.pict_type = PictureType.NONE  # Otherwise the encoder copies the source's types.
             file.mux(stream.encode(frame))
         file.mux(stream.encode())
 
 
-def row(name: str, path: Path, frames: list[Any], cuts: list[int], seconds: float) -> str:
-    """Every stream is judged alike: by its size, and by FFmpeg's decoding of it."""
+def psnr_by_frame(path: Path, originals: list[VideoFrame]) -> NDArray[np.float64]:
+    errors = []
     with av.open(str(path)) as file:
-        errors = [
-            ((luma(a) - luma(b)) ** 2).mean()
-            for a, b in zip(frames, file.decode(video=0), strict=True)
-        ]
-    psnr = 10 * np.log10(255**2 / np.maximum(errors, 1e-3))
-    after = [
-        fmean(
-            psnr[cut + i] for cut in cuts if (cut % 3 == 0) == on_p for i in range(FRAMES_AFTER_CUT)
-        )
-        for on_p in (True, False)
+        for original, decoded in zip(originals, file.decode(video=0), strict=True):
+            errors.append(((luma(original) - luma(decoded)) ** 2).mean())
+    return 10 * np.log10(255**2 / np.maximum(errors, 1e-3))
+
+
+def mean_after(cuts: list[int], psnr: NDArray[np.float64]) -> float:
+    return fmean(np.concatenate([psnr[cut : cut + FRAMES_AFTER_CUT] for cut in cuts]))
+
+
+def row(name: str, path: Path, frames: list[VideoFrame], cuts: list[int], seconds: float) -> str:
+    """Every stream is judged alike: by its size, and by FFmpeg's decoding of it."""
+    psnr = psnr_by_frame(path, frames)
+    cuts_on_p = [cut for cut in cuts if cut % (B_FRAMES + 1) == 0]
+    cuts_on_b = [cut for cut in cuts if cut not in cuts_on_p]
+    kilobits_per_second = path.stat().st_size * 8 * RATE / len(frames) / 1000
+    cells = [
+        name,
+        f"{kilobits_per_second:,.0f}",
+        f"{psnr.mean():.2f}",
+        f"{mean_after(cuts_on_p, psnr):.2f}",
+        f"{mean_after(cuts_on_b, psnr):.2f}",
+        f"{len(frames) / seconds:.0f}",
     ]
-    rate = path.stat().st_size * 8 * RATE / len(frames) / 1000
-    levels = " | ".join(f"{level:.2f}" for level in (psnr.mean(), *after))
-    return f"| {name} | {rate:,.0f} | {levels} | {len(frames) / seconds:.0f} |"
+    return f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--bitrates", type=int, nargs="+", default=[6_000_000, 1_500_000])
-    given = parser.parse_args()
-    frames: list[Any] = []
-    cuts = []
-    for shot, phase in zip(real_shots(given.folder), itertools.cycle(PHASES)):
-        frames += shot[: 2 * GOP + (phase - len(frames)) % GOP]
-        cuts.append(len(frames))
-    cuts.pop()
+    arguments = parser.parse_args()
+    frames, cuts = join_shots(arguments.folder)
     print(f"{len(frames)} frames, {len(cuts)} cuts\n")
-    print(
-        "| Encoder | kbit/s | PSNR dB | After cuts on P | After cuts on B | Frames/s |\n"
-        "|---|--:|--:|--:|--:|--:|"
-    )
+    print("| Encoder | kbit/s | PSNR dB | After cuts on P | After cuts on B | Frames/s |")
+    print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
-        source, output = Path(scratch, "source.y4m"), Path(scratch, "coded.m2v")
+        source = Path(scratch, "source.y4m")
+        output = Path(scratch, "coded.m2v")
         write(source, frames, "rawvideo", {})
-        for bitrate in given.bitrates:
+        for bitrate in arguments.bitrates:
             for name in ("tm5", "adaptive"):
                 began = time.process_time()
                 scd_av.encode(
@@ -108,15 +145,16 @@ def main() -> None:
                     bitrate=bitrate,
                     rate_control=name,
                     gop=GOP,
-                    b_frames=2,
+                    b_frames=B_FRAMES,
                     threads=1,
                 )
-                print(
-                    row(f"`{name}`", output, frames, cuts, time.process_time() - began), flush=True
-                )
+                seconds = time.process_time() - began
+                print(row(f"`{name}`", output, frames, cuts, seconds), flush=True)
+            options = {"b": str(bitrate), "g": str(GOP), "bf": str(B_FRAMES)}
             began = time.process_time()
-            write(output, frames, "mpeg2video", {"b": str(bitrate), "g": str(GOP), "bf": "2"})
-            print(row("FFmpeg", output, frames, cuts, time.process_time() - began), flush=True)
+            write(output, frames, "mpeg2video", options)
+            seconds = time.process_time() - began
+            print(row("FFmpeg", output, frames, cuts, seconds), flush=True)
 
 
 if __name__ == "__main__":

@@ -21,17 +21,23 @@ from scd_av import Analysis, Shot, Source, Transition, format_result
 from scd_av.export import FORMATS
 from scd_av.export.edits import Edit
 
-FILM, NTSC = Fraction(24000, 1001), Fraction(30000, 1001)
+FILM = Fraction(24000, 1001)
+NTSC = Fraction(30000, 1001)
 KEEP_TIMES = ("-fps_mode", "passthrough", "-enc_time_base", "1:90000")
 
 
 def made_up(rate, frames, spans, timecode=None):
-    transitions = [
-        Transition("cut" if a == b else "dissolve", a, b, float(a / rate), 1.0, float(b / rate))
-        for a, b in spans
-    ]
+    """An analysis with a cut or a dissolve at each (start, end) of `spans`."""
+    transitions = []
+    for start, end in spans:
+        kind = "cut" if start == end else "dissolve"
+        time, end_time = float(start / rate), float(end / rate)
+        transitions.append(Transition(kind, start, end, time=time, end_time=end_time))
     edges = [0, *(transition.middle for transition in transitions), frames]
-    shots = [Shot(a, b, float(a / rate), float(b / rate)) for a, b in itertools.pairwise(edges)]
+    shots = [
+        Shot(start, end, float(start / rate), float(end / rate))
+        for start, end in itertools.pairwise(edges)
+    ]
     rate_text = f"{rate.numerator}/{rate.denominator}"
     source = Source(
         "a <&> film.mov",
@@ -54,10 +60,10 @@ def key_frames(path):
 def test_a_saved_result_exports_as_the_analysis_does(tmp_path, mpeg, format):
     analysis = scd_av.analyze(mpeg)
     (tmp_path / "a.json").write_text(format_result(analysis))
-    assert media.cli("export", tmp_path / "a.json", "--format", format).stdout == format_result(
-        analysis, format
-    )
-    format_result(dataclasses.replace(analysis, shots=()), format)  # all were dropped as short
+    exported = media.cli("export", tmp_path / "a.json", "--format", format).stdout
+    assert exported == format_result(analysis, format)
+    # There may be no shots at all, if every one was dropped as too short.
+    format_result(dataclasses.replace(analysis, shots=()), format)
 
 
 def test_the_extension_implies_the_format(tmp_path, mpeg):
@@ -78,25 +84,14 @@ def test_ffmpeg_cuts_on_the_very_frames(tmp_path, name, timing):
     path = media.write(tmp_path / name, codec="libx264", rate=FILM, audio="aac")
     analysis = scd_av.analyze(path, max_shot="6f")
     starts = [shot.start for shot in analysis.shots]
-    times = [
-        format_result(analysis, format).strip() for format in ("force-key-frames", "segment-times")
-    ]
-    encode = (
-        "-i",
-        path,
-        "-c:a",
-        "copy",
-        *timing,
-        "-c:v",
-        "libx264",
-        "-sc_threshold",
-        0,
-        "-force_key_frames",
-        times[0],
-    )
+    key_times = format_result(analysis, "force-key-frames").strip()
+    segment_times = format_result(analysis, "segment-times").strip()
+    video = ("-c:v", "libx264", "-sc_threshold", 0, "-force_key_frames", key_times)
+    encode = ("-i", path, "-c:a", "copy", *timing, *video)
     media.ffmpeg(*encode, tmp_path / "keyed.mp4")
     assert key_frames(tmp_path / "keyed.mp4") == starts
-    media.ffmpeg(*encode, "-f", "segment", "-segment_times", times[1], tmp_path / "part%02d.nut")
+    segment = ("-f", "segment", "-segment_times", segment_times)
+    media.ffmpeg(*encode, *segment, tmp_path / "part%02d.nut")
     parts = [len(media.decode(part)) for part in sorted(tmp_path.glob("part*"))]
     assert parts == [shot.end - shot.start for shot in analysis.shots]
 
@@ -104,7 +99,10 @@ def test_ffmpeg_cuts_on_the_very_frames(tmp_path, name, timing):
 def test_ffmpeg_reads_the_chapters(tmp_path):
     (tmp_path / "a.ffmeta").write_text(format_result(made_up(FILM, 100, [(7, 7)]), "ffmetadata"))
     with av.open(str(tmp_path / "a.ffmeta")) as file:
-        chapters = [(c["start"], c["end"], c["metadata"]["title"]) for c in file.chapters()]
+        chapters = [
+            (chapter["start"], chapter["end"], chapter["metadata"]["title"])
+            for chapter in file.chapters()
+        ]
     assert chapters == [(0, 291958, "Shot 1"), (291958, 4170833, "Shot 2")]
 
 
@@ -132,8 +130,8 @@ def test_av1an_scenes_cover_every_frame_even_if_shots_do_not():
     analysis = made_up(FILM, 300, [(120, 120), (130, 130)])
     dropped = dataclasses.replace(analysis, shots=analysis.shots[::2])
     scenes = [
-        {"start_frame": a, "end_frame": b, "zone_overrides": None}
-        for a, b in ((0, 120), (120, 130), (130, 300))
+        {"start_frame": start, "end_frame": end, "zone_overrides": None}
+        for start, end in ((0, 120), (120, 130), (130, 300))
     ]
     assert json.loads(format_result(dropped, "av1an")) == {"frames": 300, "scenes": scenes}
 
@@ -164,10 +162,8 @@ def test_editors_get_the_frames_and_the_dissolve(format, adapter, rate, timecode
     opening, dissolve, middle, last = track
     assert dissolve.transition_type == "SMPTE_Dissolve"
     start = middle.source_range.start_time
-    assert [(start - dissolve.in_offset).value, (start + dissolve.out_offset).value] == [
-        first + 100,
-        first + 120,
-    ]
+    assert (start - dissolve.in_offset).value == first + 100
+    assert (start + dissolve.out_offset).value == first + 120
     assert opening.source_range.start_time.value == first
     assert (last.source_range.start_time.value, last.duration().value) == (first + 86400, 3600)
 
@@ -181,13 +177,12 @@ def test_editors_count_pulled_down_film_in_video_frames():
 
 
 def test_fcpxml_clips_lie_on_the_frame_grid():
-    root = ElementTree.fromstring(
-        format_result(made_up(FILM, 90000, [(86400, 86400)], "01:00:00:00"), "fcpxml")
-    )
-    clips = [
-        [Fraction(clip.get(key)[:-1]) * FILM for key in ("offset", "start", "duration")]
-        for clip in root.iter("asset-clip")
-    ]
+    analysis = made_up(FILM, 90000, [(86400, 86400)], "01:00:00:00")
+    root = ElementTree.fromstring(format_result(analysis, "fcpxml"))
+    clips = []
+    for clip in root.iter("asset-clip"):
+        times = [clip.get(key) for key in ("offset", "start", "duration")]
+        clips.append([Fraction(time.removesuffix("s")) * FILM for time in times])
     assert clips == [[86400, 86400, 86400], [172800, 172800, 3600]]
     assert root.find("resources/asset/media-rep").get("src").endswith("/a%20%3C%26%3E%20film.mov")
 
@@ -195,24 +190,11 @@ def test_fcpxml_clips_lie_on_the_frame_grid():
 def test_pyscenedetect_loads_our_list_and_writes_the_same(tmp_path, h264):
     ours = format_result(scd_av.analyze(h264), "scenedetect-csv")
     (tmp_path / "ours.csv").write_text(ours)
-    command = [
-        sys.executable,
-        "-m",
-        "scenedetect",
-        "-q",
-        "-i",
-        h264,
-        "load-scenes",
-        "-i",
-        "ours.csv",
-        "list-scenes",
-        "-f",
-        "theirs.csv",
-    ]
+    steps = ["load-scenes", "-i", "ours.csv", "list-scenes", "-f", "theirs.csv"]
+    command = [sys.executable, "-m", "scenedetect", "-q", "-i", h264, *steps]
     subprocess.run(command, cwd=tmp_path, check=True)
-    assert list(csv.reader(io.StringIO((tmp_path / "theirs.csv").read_text()))) == list(
-        csv.reader(io.StringIO(ours))
-    )
+    theirs = (tmp_path / "theirs.csv").read_text()
+    assert list(csv.reader(io.StringIO(theirs))) == list(csv.reader(io.StringIO(ours)))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

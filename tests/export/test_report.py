@@ -26,20 +26,23 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens a report offline. It must load nothing else and raise no error."""
-    trouble = []
+    problems = []
 
     def open_page(path, **options):
         page = browser.new_page(offline=True, **options)
         for event in ("pageerror", "dialog", "console"):
-            page.on(event, lambda problem: trouble.append(problem))
-        page.on(
-            "request", lambda request: request.url == path.as_uri() or trouble.append(request.url)
-        )
+            page.on(event, lambda problem: problems.append(problem))
+
+        def check_request(request):
+            if request.url != path.as_uri():
+                problems.append(request.url)
+
+        page.on("request", check_request)
         page.goto(path.as_uri())
         return page
 
     yield open_page
-    assert trouble == []
+    assert problems == []
 
 
 def focused(page):
@@ -53,9 +56,8 @@ def test_the_report_shows_the_shots_and_can_be_steered(tmp_path, visit, mpeg):
     assert page.inner_text("h1") == HOSTILE
     frames = [frame.reformat(192, 108, "rgb24").to_ndarray() for frame in media.decode(mpeg)]
     shown = []
-    for source in page.eval_on_selector_all(
-        "#shot-3 img", "images => images.map(image => image.src)"
-    ):
+    sources = page.eval_on_selector_all("#shot-3 img", "images => images.map(image => image.src)")
+    for source in sources:
         (tmp_path / "a.jpg").write_bytes(base64.b64decode(source.split(",")[1]))
         shown.append(media.nearest(media.read_image(tmp_path / "a.jpg"), frames))
     assert shown == [analysis.shots[2].keyframe, 42, 43]
@@ -64,10 +66,8 @@ def test_the_report_shows_the_shots_and_can_be_steered(tmp_path, visit, mpeg):
     for key in ("ArrowRight", "Enter"):
         page.keyboard.press(key)
     assert focused(page) == "shot-2"
-    page.click(
-        "#timeline",
-        position={"x": page.locator("#timeline").bounding_box()["width"] * 0.6, "y": 20},
-    )
+    width = page.locator("#timeline").bounding_box()["width"]
+    page.click("#timeline", position={"x": width * 0.6, "y": 20})
     assert focused(page) == "shot-3"
 
 

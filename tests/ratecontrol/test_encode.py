@@ -1,3 +1,5 @@
+"""The encoder and its rate controls, held against decoders, Annex C and the paper's equations."""
+
 import csv
 
 import av
@@ -17,12 +19,18 @@ GROUP = list("IPBBPBBPBBBB")
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     """Five seconds, with cuts and a burst of noise that strains the buffer."""
-    frames, rng = media.film((20, 23, 23, 24, 36)), np.random.default_rng(0)
+    frames = media.film((20, 23, 23, 24, 36))
+    rng = np.random.default_rng(0)
     frames[100:104] = [
         media.blend(frame, rng.integers(0, 256, frame.shape), 0.6) for frame in frames[100:104]
     ]
     path = tmp_path_factory.mktemp("encode") / "a.mkv"
     return media.write(path, frames, "libx264", options={"crf": "8"}, audio="flac")
+
+
+def psnr(original, decoded):
+    error = (media.plane(original) - media.plane(decoded)) ** 2
+    return 10 * np.log10(255**2 / error.mean())
 
 
 def planes(frame):
@@ -34,7 +42,8 @@ def planes(frame):
     [("tm5", 200_000, 12, 2), ("adaptive", 2_000_000, 7, 1), ("adaptive", 400_000, 5, 0)],
 )
 def test_decoders_see_what_the_coder_meant(tmp_path, source, rate_control, bit_rate, gop, b_frames):
-    coder = SequenceCoder(headers.Sequence(*media.SIZE, 3, bit_rate), rate_control)
+    sequence = headers.Sequence(*media.SIZE, frame_rate_code=3, bit_rate=bit_rate)
+    coder = SequenceCoder(sequence, rate_control)
     frames = map(planes, media.decode(source)[60:110])
     coded = [picture for group in groups(frames, gop, b_frames) for picture in coder.code(group)]
     (tmp_path / "a.m2v").write_bytes(b"".join(picture.data for picture in coded))
@@ -62,17 +71,19 @@ def test_the_rate_is_met_and_the_buffer_holds(tmp_path, source, rate_control, bi
     scd_av.encode(source, tmp_path / "a.m2v", bitrate=bit_rate, rate_control=rate_control)
     data = (tmp_path / "a.m2v").read_bytes()
     assert 8 * len(data) / (126 / 25) == pytest.approx(bit_rate, rel=0.03)
-    # Annex C, from the stream alone: its rate, its buffer and the first picture's delay.
+    # Follow Annex C from the stream alone: its rate, its buffer and the first picture's delay.
     header = int.from_bytes(data[8:12])
-    assert 400 * (header >> 14) == bit_rate
-    size, arrived, removed = 16384 * (header >> 3 & 1023), None, 0
+    bit_rate_value = header >> 14
+    vbv_buffer_size_value = (header >> 3) & 0x3FF
+    assert 400 * bit_rate_value == bit_rate
+    size = 16384 * vbv_buffer_size_value
+    arrived = None
+    removed = 0
     for picture in media.packets(tmp_path / "a.m2v"):
-        at = picture.index(b"\0\0\1\0") + 4
-        stated = (
-            removed
-            + 8 * at
-            + (int.from_bytes(picture[at : at + 4]) >> 3 & 0xFFFF) * bit_rate / 90_000
-        )
+        after_start_code = picture.index(b"\0\0\1\0") + 4
+        fields = int.from_bytes(picture[after_start_code : after_start_code + 4])
+        vbv_delay = (fields >> 3) & 0xFFFF
+        stated = removed + 8 * after_start_code + vbv_delay * bit_rate / 90_000
         arrived = stated if arrived is None else arrived + bit_rate / 25
         assert stated == pytest.approx(arrived, abs=bit_rate / 40_000 + 1)
         assert 8 * len(picture) <= arrived - removed <= size
@@ -108,31 +119,32 @@ def test_compare_and_stats(tmp_path, source):
     with (tmp_path / "a.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["rate_control"] == "adaptive"]
     pairs = zip(media.decode(source), media.decode(tmp_path / "a.ts"), strict=True)
-    measured = [
-        10 * np.log10(255**2 / ((media.plane(a) - media.plane(b)) ** 2).mean()) for a, b in pairs
-    ]
+    measured = [psnr(original, decoded) for original, decoded in pairs]
     assert [float(row["psnr"]) for row in rows] == pytest.approx(measured, abs=0.1)
-    after = [measured[frame] for frame in {cut + i for cut in result["cuts"] for i in range(6)}]
+    frames_after_cuts = set()
+    for cut in result["cuts"]:
+        frames_after_cuts.update(range(cut, cut + 6))
+    after = [measured[frame] for frame in frames_after_cuts]
     assert result["runs"][0]["psnr_after_cuts"] == pytest.approx(np.mean(after), abs=0.1)
 
 
 def test_groups_are_open_and_end_on_an_anchor():
-    plan = [
-        " ".join(f"{p.kind}{p.frame}" for p in group.pictures) for group in groups([()] * 11, 6, 2)
-    ]
+    plan = []
+    for group in groups([()] * 11, gop=6, b_frames=2):
+        plan.append(" ".join(f"{picture.kind}{picture.frame}" for picture in group.pictures))
     assert plan == ["I0 P3 B1 B2", "I6 B4 B5 P9 B7 B8 P10"]
 
 
 def test_tm5_follows_its_equations():
-    control, flat = Tm5(6e6, 30), np.zeros((32, 32), "u1")
+    control = Tm5(6e6, 30)
+    flat = np.zeros((32, 32), "u1")
     control.begin_group(GROUP)
     control.begin_picture("I", flat)
     target = 2.4e6 / (1 + 3 * 60 / 160 + 8 * 42 / (160 * 1.4))  # equations 1 and 4 to 7
     assert control.target == pytest.approx(target)
     assert control.quantiser(0, 0) == pytest.approx(10 * (2 + 400) / (1 + 800))  # 13, 18 and 19
-    assert control.quantiser(2, target / 2 + 40_000) == pytest.approx(
-        (10 + 3.1) * 402 / 801
-    )  # 10 and 14
+    halfway = control.quantiser(2, target / 2 + 40_000)
+    assert halfway == pytest.approx((10 + 3.1) * 402 / 801)  # 10 and 14
     control.end_picture(700_000, 8, 0)
     control.begin_picture("P", flat)
     assert control.target == pytest.approx(1.7e6 / (3 + 8 * 42 / (60 * 1.4)))  # 2 and 8
@@ -165,11 +177,8 @@ def test_a_change_of_scene_earns_extra_bits(kind, busy_rows, gain):
     ],
 )
 def test_what_mpeg2_cannot_carry(tmp_path, made, bitrate, status, message):
-    path = media.write(tmp_path / "a.mkv", **{"frames": media.scene(0, 5), "codec": "ffv1"} | made)
-    assert (
-        message
-        in media.cli(
-            "encode", path, "-o", tmp_path / "a.mpg", "--bitrate", bitrate, status=status
-        ).stderr
-    )
+    video = {"frames": media.scene(0, 5), "codec": "ffv1"} | made
+    path = media.write(tmp_path / "a.mkv", **video)
+    done = media.cli("encode", path, "-o", tmp_path / "a.mpg", "--bitrate", bitrate, status=status)
+    assert message in done.stderr
     assert list(tmp_path.iterdir()) == [path]

@@ -1,3 +1,5 @@
+"""Reading labels in each form that people keep them in, and scoring against them."""
+
 import json
 
 import pytest
@@ -46,9 +48,9 @@ def test_plain_lists_and_transnet_scenes(tmp_path, content):
 
 @pytest.mark.parametrize("format", ["json", "csv", "scenedetect-csv"])
 def test_what_we_export_reads_as_labels(tmp_path, mpeg, format):
-    text = scd_av.format_result(
-        scd_av.analyze(mpeg, max_shot=None if "detect" in format else "9f"), format
-    )
+    # PySceneDetect's list cannot tell the parts of a long shot from shots, as our formats can.
+    max_shot = None if format == "scenedetect-csv" else "9f"
+    text = scd_av.format_result(scd_av.analyze(mpeg, max_shot=max_shot), format)
     assert read(tmp_path, text.encode("utf-16")) == [Label(cut, cut, "cut") for cut in media.CUTS]
 
 
@@ -80,15 +82,11 @@ def test_the_scoring_rule():
         Label(90, 95, "unsure"),
     ]
     spans = [(10, 10), (11, 11), (22, 22), (33, 33), (50, 58), (62, 70), (92, 92)]
-    reported = [Transition("cut" if a == b else "fade", a, b) for a, b in spans]
+    reported = [Transition("cut" if start == end else "fade", start, end) for start, end in spans]
     result = score(labels, reported)
     assert (result.correct, result.false, result.missed, result.cuts_exact) == (3, 2, 1, 1)
-    assert (result.precision, result.recall, result.f1, result.error_rate) == (
-        3 / 5,
-        3 / 4,
-        2 / 3,
-        3 / 4,
-    )
+    assert (result.precision, result.recall) == (3 / 5, 3 / 4)
+    assert (result.f1, result.error_rate) == (2 / 3, 3 / 4)
     assert (score(labels, reported, 3).missed, score(labels, reported, 0).missed) == (0, 2)
 
 
@@ -102,7 +100,5 @@ def test_evaluate_scores_a_folder(tmp_path, mpeg, h264):
     assert (total["cuts_found"], total["graduals_found"], total["false"]) == (4, 1, 1)
     assert "unlabelled.mpg: left out" in done.stderr
     assert "All" in media.cli("evaluate", tmp_path).stdout
-    assert (
-        "is an input"
-        in media.cli("evaluate", tmp_path, "-o", tmp_path / "a.labels.tsv", status=1).stderr
-    )
+    refused = media.cli("evaluate", tmp_path, "-o", tmp_path / "a.labels.tsv", status=1)
+    assert "is an input" in refused.stderr
