@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 import scd_av
 from scd_av.media.frames import plane_array
-from scd_av.media.input.container import ANY_METADATA
+from scd_av.media.input.container import LENIENT_METADATA
 from scd_av.ratecontrol.results import FRAMES_AFTER_CUT
 from scd_av.scoring.labels import Label, labelled_clips, read_labels
 
@@ -53,7 +53,7 @@ def real_shots(folder: Path) -> Iterator[list[VideoFrame]]:
     """The first long shot of each clip that is large enough to have detail at this size."""
     for clip, labels in labelled_clips(folder):
         start = first_long_shot(read_labels(labels))
-        with av.open(f"file:{clip}", **ANY_METADATA) as file:
+        with av.open(f"file:{clip}", **LENIENT_METADATA) as file:
             if file.streams.video[0].height < MIN_SOURCE_HEIGHT:
                 continue
             frames = itertools.islice(file.decode(video=0), start, start + SHOT_FRAMES)

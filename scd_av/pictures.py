@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.kernels.thumbnails import ranges
+from scd_av.kernels.thumbnails import level_ranges
 
 THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
@@ -69,7 +69,7 @@ class Pictures:
     @cached_property
     def blank(self) -> NDArray[np.bool_]:
         """Which frames are of one flat level, such as black."""
-        return ranges(self.thumbnails) <= _MAX_BLANK_LEVEL_RANGE
+        return level_ranges(self.thumbnails) <= _MAX_BLANK_LEVEL_RANGE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from scd_av.commands.read_pictures import batches_of
 from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream
 from scd_av.detectors.fusion.network import GRADUAL_KINDS
 from scd_av.media.input.container import Input
 from scd_av.pictures import Pictures
+from scd_av.routes import table
 from scd_av.routes.protocol import Request
-from scd_av.routes.table import open_route
 from scd_av.scoring.labels import Label, read_labels
 from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, WHITE_LEVEL
 
@@ -36,8 +35,7 @@ class Example:
 def summarise(video: Path, route: str = "auto", *, approximate: bool = True) -> Pictures:
     """All of a video's pictures, as one batch."""
     with Input(video) as source:
-        reader = open_route(source.stream, route, Request(approximate=approximate), "training")
-        batches = list(batches_of(source, reader))
+        batches = list(table.summarise(source, Request(approximate=approximate), route))
 
     def joined(name: str) -> np.ndarray:
         return np.concatenate([getattr(batch, name) for batch in batches])

@@ -8,7 +8,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
-from scd_av.media.input.container import ANY_METADATA
+from scd_av.media.input.container import LENIENT_METADATA
 from scd_av.scoring.labels import Label, labelled_clips, read_labels
 
 WIDTH = 320
@@ -69,7 +69,7 @@ def to_picture(frame: Frame) -> av.VideoFrame:
 def load(video: Path, labels: Path) -> Clip:
     reformatter = VideoReformatter()
     frames = []
-    with av.open(f"file:{video}", **ANY_METADATA) as container:
+    with av.open(f"file:{video}", **LENIENT_METADATA) as container:
         for picture in container.decode(video=0):
             small = reformatter.reformat(picture, WIDTH, HEIGHT, "yuv444p", threads=1)
             frames.append(to_planes(small))

@@ -50,7 +50,7 @@ def run(
         reporter = _Reporter(stream_pass, progress, on_shot)
         try:
             pieces = stream_pass.route_entry.pieces(source)
-            for piece in stopwatch.timing(pieces) if time_demuxing else pieces:
+            for piece in stopwatch.timed(pieces) if time_demuxing else pieces:
                 found = stream_pass.feed(piece)
                 if (progress or on_shot) and (found or reporter.is_due()):
                     reporter.report(source.share_read())

@@ -11,7 +11,7 @@ class Stopwatch:
     def __init__(self) -> None:
         self.seconds = 0.0
 
-    def timing(self, items: Iterable[Item]) -> Iterator[Item]:
+    def timed(self, items: Iterable[Item]) -> Iterator[Item]:
         """Yield the items, and add the time that making each took to `seconds`."""
         began = time.thread_time()
         for item in items:

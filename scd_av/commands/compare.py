@@ -13,7 +13,7 @@ from scd_av.errors import InputError, OptionError
 from scd_av.export.illustration import illustrate
 from scd_av.files import outputs
 from scd_av.media.input.container import Input, is_pipe
-from scd_av.media.input.decoder import decode_quietly, drain, limit
+from scd_av.media.input.decoder import configure, decode_quietly, drain
 from scd_av.options import (
     DEFAULT_DETECTOR,
     TOLERANCE,
@@ -238,8 +238,8 @@ def _median_timing(job: Callable[[], _Work], repeat: int) -> _Timing:
 def _decode(path: FilePath, stream: int | None, threads: int) -> _Work:
     stopwatch = Stopwatch()
     with Input(path, stream) as source:
-        context = limit(source.stream.codec_context, threads)
-        for packet in stopwatch.timing(source.packets()):
+        context = configure(source.stream.codec_context, threads)
+        for packet in stopwatch.timed(source.packets()):
             decode_quietly(context, packet)
         drain(context)
     return _Work(BARE_DECODE, "decoded", stopwatch.seconds)

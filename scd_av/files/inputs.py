@@ -19,10 +19,10 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: FilePath, *, legacy: bool) -> str:
+def read_text(path: FilePath, *, lenient: bool) -> str:
     """The file's text, with "\\n" for every line end.
 
-    With `legacy`, bytes that are not UTF-8 are let through, for a caller that reads only numbers
+    With `lenient`, bytes that are not UTF-8 are let through, for a caller that reads only numbers
     and keywords and so need not guess the code page.
     """
     name = os.fspath(path)
@@ -34,7 +34,7 @@ def read_text(path: FilePath, *, legacy: bool) -> str:
         raise InputError(f"{name}: {str(cause).lower()}") from None
     encoding = _detect_encoding(data)
     try:
-        text = data.decode(encoding, "replace" if legacy else "strict")
+        text = data.decode(encoding, "replace" if lenient else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(

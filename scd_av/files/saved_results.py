@@ -41,7 +41,7 @@ def read_result(path: FilePath) -> Analysis:
             release does not know, or has a field that is missing or wrong. The message names the
             file, and the line or field at fault.
     """
-    return parse_result(read_text(path, legacy=False), os.fspath(path))
+    return parse_result(read_text(path, lenient=False), os.fspath(path))
 
 
 def parse_result(text: str, name: str) -> Analysis:

@@ -11,7 +11,7 @@ def _rows(stack: np.ndarray) -> np.ndarray:
     return stack.reshape(stack.shape[0], -1)
 
 
-def steps(stack: np.ndarray, chain: cython.Py_ssize_t[::1]) -> np.ndarray:
+def mean_differences(stack: np.ndarray, chain: cython.Py_ssize_t[::1]) -> np.ndarray:
     """The mean absolute difference between each image that `chain` indexes and the next."""
     images: cython.const[uint8_t][:, ::1] = _rows(stack)
     result = np.empty(chain.shape[0] - 1, np.float32)
@@ -29,7 +29,7 @@ def steps(stack: np.ndarray, chain: cython.Py_ssize_t[::1]) -> np.ndarray:
     return result
 
 
-def ranges(stack: np.ndarray) -> np.ndarray:
+def level_ranges(stack: np.ndarray) -> np.ndarray:
     """Each image's highest level less its lowest."""
     images: cython.const[uint8_t][:, ::1] = _rows(stack)
     result = np.empty(images.shape[0], np.uint8)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
 
 from scd_av.ratecontrol.sequence import PictureStats
+from scd_av.results import Document
 
 FRAMES_AFTER_CUT = 6
 
@@ -50,7 +50,7 @@ class Encoding:
     runs: tuple[Run, ...]
     warnings: tuple[str, ...]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Document]:
         """A row of a table for each run, without the figures of its pictures."""
         return [
             {
@@ -62,7 +62,7 @@ class Encoding:
             for run in self.runs
         ]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The JSON document, as plain dicts and lists. Its runs are those of `rows`."""
         return {
             "output": self.output,

@@ -90,7 +90,7 @@ class _Scene(NamedTuple):
 def read_labels(path: FilePath) -> list[Label]:
     """The labels in a file of any of the forms that docs/formats.md lists."""
     name = os.fspath(path)
-    text = read_text(path, legacy=True)
+    text = read_text(path, lenient=True)
     if text.lstrip().startswith("{"):
         transitions = parse_result(text, name).transitions
         return [Label(found.start, found.end, found.kind) for found in transitions]

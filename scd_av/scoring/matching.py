@@ -3,10 +3,10 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scd_av.options import TOLERANCE
-from scd_av.results import Transition, as_plain
+from scd_av.results import Document, Transition, as_plain
 from scd_av.scoring.labels import Label
 
 _FIGURES = (
@@ -84,7 +84,7 @@ class Score:
         """The share of the cuts found that were reported on the very frame."""
         return _share(self.cuts_exact, self.cuts_found)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The figures, rounded, and then the counts that they come from."""
         figures = {}
         for name in _FIGURES:

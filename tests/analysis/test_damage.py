@@ -155,7 +155,7 @@ def scrambled_dvd(path):
 def test_unusable_inputs_get_one_line(tmp_path, streams, mpeg):
     with av.open(str(tmp_path / "sound.wav"), "w") as file:
         sound = file.add_stream("pcm_s16le", 48000, layout="mono")
-        file.mux(sound.encode(media._tone(0, 1)))
+        file.mux(sound.encode(media.tone(0, 1)))
     contents = {
         "empty.mpg": b"",
         "notes.txt": b"Some words.\n" * 500,

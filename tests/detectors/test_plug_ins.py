@@ -1,5 +1,6 @@
 import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -30,7 +31,7 @@ def installed(tmp_path):
         "[scd_av.detectors]\nbrightness = brightness:Brightness\n"
         "broken = nowhere:Nothing\ncrashing = brightness:Crashing\n"
     )
-    return {"env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    return {"env": os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}}
 
 
 def test_a_plug_in_is_listed_and_runs(installed, clip):

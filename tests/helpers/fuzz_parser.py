@@ -18,7 +18,7 @@ from scd_av.routes.mpeg2.parsing import Geometry, ParseJob
 from scd_av.routes.protocol import Request
 
 EVERYTHING = Request(needs=frozenset({"dc", "macroblocks"}))
-MOST_MACROBLOCKS = 4_000  # larger pictures reach no new code, and are slow
+MAX_MACROBLOCKS = 4_000  # larger pictures reach no new code, and are slow
 
 
 def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=b""):
@@ -30,7 +30,7 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
         scanner.finish()
         for batch in scanner.batches:
             sequence = batch.sequence
-            if len(batch.frames) * sequence["mb_width"] * sequence["mb_height"] > MOST_MACROBLOCKS:
+            if len(batch.frames) * sequence["mb_width"] * sequence["mb_height"] > MAX_MACROBLOCKS:
                 break
             # Copies of the exact size, so that AddressSanitizer sees a read past the end.
             batch = dataclasses.replace(

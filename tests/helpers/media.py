@@ -12,7 +12,7 @@ import av
 import numpy as np
 import pytest
 
-from scd_av.media.input.container import ANY_METADATA
+from scd_av.media.input.container import LENIENT_METADATA
 
 SIZE = (256, 144)
 CUTS = [20, 43, 66]
@@ -114,7 +114,7 @@ def write(
                 frame = marked_interlaced(frame)
             file.mux(stream.encode(frame))
             if sound:
-                file.mux(sound.encode(_tone(number, rate)))
+                file.mux(sound.encode(tone(number, rate)))
         file.mux(stream.encode())
         if sound:
             file.mux(sound.encode())
@@ -158,7 +158,7 @@ def loudness(shot):
     return 0.05 + 0.1 * shot  # FFmpeg's AAC encoder distorts louder pure tones
 
 
-def _tone(number, rate):
+def tone(number, rate):
     """The sound of one video frame: a tone of 1 kHz."""
     first_sample = round(number * SAMPLE_RATE / rate)
     end_sample = round((number + 1) * SAMPLE_RATE / rate)
@@ -176,7 +176,7 @@ def _tone(number, rate):
 def decode(path, **options):
     """Every frame that FFmpeg's decoder puts out."""
     frames = []
-    with av.open(f"file:{path}", **ANY_METADATA) as file:
+    with av.open(f"file:{path}", **LENIENT_METADATA) as file:
         stream = file.streams.best("video")
         stream.codec_context.options = options
         stream.codec_context.thread_count = 1

@@ -150,9 +150,9 @@ def test_activities(rng):
 def test_thumbnail_sums(rng):
     stack = rng.integers(20, 200, (4, 2, 9, 16)).astype("u1")
     wide = stack.astype(float)
-    assert thumbnails.steps(stack, np.array([3, 0, 1])) == pytest.approx(
+    assert thumbnails.mean_differences(stack, np.array([3, 0, 1])) == pytest.approx(
         [np.abs(wide[3] - wide[0]).mean(), np.abs(wide[0] - wide[1]).mean()]
     )
-    assert np.array_equal(thumbnails.ranges(stack), np.ptp(stack, axis=(1, 2, 3)))
+    assert np.array_equal(thumbnails.level_ranges(stack), np.ptp(stack, axis=(1, 2, 3)))
     thumbnails.mix(stack, np.array([[1, 0, 3, 64]]))
     assert np.array_equal(stack[1], np.floor(0.75 * wide[0] + 0.25 * wide[3] + 0.5))

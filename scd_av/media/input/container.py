@@ -28,7 +28,7 @@ _MAX_ERRORS_IN_A_ROW = 200
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 # Keywords for av.open. PyAV 18 refuses metadata that is not UTF-8 unless it is told otherwise;
 # PyAV 19 accepts such metadata, and has no such keyword.
-ANY_METADATA: dict[str, Any] = (
+LENIENT_METADATA: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
 _OPEN_OPTIONS = {
@@ -178,13 +178,13 @@ class Input:
         # Without "file:", a name such as "a:b.mpg" would be taken for a protocol.
         target = self._pipe or f"file:{self.name}"
         try:
-            container = av.open(target, "r", options=options, **ANY_METADATA)
+            container = av.open(target, "r", options=options, **LENIENT_METADATA)
             if container.format.name == "image2":
                 # FFmpeg picks this demuxer by the extension alone. Given a file without a name,
                 # it has to look at the content.
                 container.close()
                 nameless = self._closers.enter_context(io.FileIO(os.open(self.name, os.O_RDONLY)))
-                container = av.open(nameless, "r", options=options, **ANY_METADATA)
+                container = av.open(nameless, "r", options=options, **LENIENT_METADATA)
             return container
         except av.FFmpegError as error:
             self._check_head()

@@ -66,7 +66,7 @@ def private_context(model: VideoCodecContext) -> VideoCodecContext:
     return context
 
 
-def limit(context: VideoCodecContext, threads: int, **options: str) -> VideoCodecContext:
+def configure(context: VideoCodecContext, threads: int, **options: str) -> VideoCodecContext:
     """Give a decoder its number of threads, our limit on picture size, and FFmpeg `options`."""
     context.thread_count = threads
     context.thread_type = "AUTO"
@@ -174,7 +174,7 @@ class Decoder:
         in_flight = entries[-recent.min_packets :]
         if not any(offset in self._pending for offset, _ in in_flight):
             return []
-        tagger = Tagger(limit(private_context(self._context), 1, **self._options))
+        tagger = Tagger(configure(private_context(self._context), 1, **self._options))
         recovered = []
         for offset, packet in entries:
             frames = tagger.decode(packet, offset)

@@ -12,7 +12,7 @@ class FrameIndex:
 
     def __init__(self) -> None:
         self.offsets = array("q")  # -1 where unknown
-        self.entries = bytearray()  # 1 at an entry point, where a decoder can start
+        self.entry_points = bytearray()  # 1 at an entry point, where a decoder can start
         self.types = bytearray()  # the letters I, P and B
 
     def type(self, frame: int) -> str:
@@ -24,5 +24,5 @@ class FrameIndex:
         The search goes back in display order. So for the first B frames of an open GOP it finds
         the GOP before, from which they are predicted.
         """
-        entry = self.entries.rfind(1, 0, frame + 1)
+        entry = self.entry_points.rfind(1, 0, frame + 1)
         return self.offsets[entry] if entry >= 0 else 0

@@ -30,7 +30,7 @@ class _Discontinuity(NamedTuple):
 
 
 class Timeline:
-    """The start time of each frame, in whole ticks, of which there are `unit` to the second."""
+    """The start time of each frame, in whole ticks, which keeps every time exact."""
 
     def __init__(
         self,
@@ -51,17 +51,17 @@ class Timeline:
             may_jump: Whether the stream's clock may wrap or restart.
             from_zero: If false, times may start before zero, as the lead-in of audio does.
         """
-        self.unit = math.lcm(time_base.denominator, _BASE_TICKS_PER_SECOND)
-        unit_for_whole_fields = math.lcm(self.unit, 2 * rate.numerator)
+        self.ticks_per_second = math.lcm(time_base.denominator, _BASE_TICKS_PER_SECOND)
+        unit_for_whole_fields = math.lcm(self.ticks_per_second, 2 * rate.numerator)
         if unit_for_whole_fields < _MAX_TICKS_PER_SECOND:
-            self.unit = unit_for_whole_fields
-        self.ticks_per_stamp = int(time_base * self.unit)
-        self.ticks_per_frame = max(round(self.unit / rate), 1)
+            self.ticks_per_second = unit_for_whole_fields
+        self.ticks_per_stamp = int(time_base * self.ticks_per_second)
+        self.ticks_per_frame = max(round(self.ticks_per_second / rate), 1)
         self._tolerance = self.ticks_per_frame // 4  # for timestamps that were rounded
         self._may_jump = may_jump
-        self._earliest = 0 if from_zero else -_JUMP_SECONDS * self.unit
+        self._earliest = 0 if from_zero else -_JUMP_SECONDS * self.ticks_per_second
         # The ticks to add to a time on the stream's clock to get a time on this timeline.
-        self._shift = None if origin is None else -round(origin * self.unit)
+        self._shift = None if origin is None else -round(origin * self.ticks_per_second)
         self._times = array("q")
         self._end = 0  # of the last frame, and so the time at which the next is expected
         self._discontinuity: _Discontinuity | None = None  # at the latest timestamp, if any
@@ -81,12 +81,12 @@ class Timeline:
     def time(self, frame: int) -> Fraction:
         """When the frame starts, in seconds. For the frame after the last, when the last ends."""
         ticks = self._times[frame] if frame < len(self) else self._end
-        return Fraction(ticks, self.unit)
+        return Fraction(ticks, self.ticks_per_second)
 
     def add_decoded(self, stamp: int, duration: int | None) -> None:
         """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""
         ticks = (duration or 0) * self.ticks_per_stamp
-        if not 0 < ticks < _MAX_FRAME_SECONDS * self.unit:
+        if not 0 < ticks < _MAX_FRAME_SECONDS * self.ticks_per_second:
             ticks = self.ticks_per_frame
         self.add((stamp,), (ticks,))
 
@@ -123,13 +123,13 @@ class Timeline:
             return repaired
         expected = self._end
         last = self._times[-1] if self._times else self._earliest - 1
-        max_gap = _JUMP_SECONDS * self.unit if self._may_jump else _MAX_GAP_TICKS
+        max_gap = _JUMP_SECONDS * self.ticks_per_second if self._may_jump else _MAX_GAP_TICKS
         if last < stated <= min(expected + max_gap, _MAX_TIME_TICKS):
             time = stated
-        elif self._times and 0 <= last - stated < self.unit // 4:
+        elif self._times and 0 <= last - stated < self.ticks_per_second // 4:
             # A step back of under a quarter of a second is a repeated or shuffled timestamp. The
             # clock itself is sound, so the frame goes a millisecond after the last.
-            time = last + self.unit // 1000
+            time = last + self.ticks_per_second // 1000
         else:
             # The clock wrapped, was reset or jumped. The timeline carries on from where it is.
             time = expected

@@ -86,7 +86,7 @@ class Track:
 
     def _next_time(self, stamp: int | None, duration: Fraction) -> Fraction:
         """Put the next packet or frame on the timeline, and return the time at which it starts."""
-        ticks = max(round(duration * self._timeline.unit), 1)
+        ticks = max(round(duration * self._timeline.ticks_per_second), 1)
         self._timeline.add([NO_TIMESTAMP if stamp is None else stamp], [ticks])
         return self._timeline.time(len(self._timeline) - 1)
 

@@ -14,7 +14,7 @@ from scd_av.errors import UnsupportedStreamError
 from scd_av.media.frames import RGB_MATRIX, convert, display_matrix, is_rgb
 from scd_av.media.input import facts
 from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import TimedFrame, limit, timed_frames
+from scd_av.media.input.decoder import TimedFrame, configure, timed_frames
 from scd_av.media.output.audio import EncodedTrack, encoded_tracks
 from scd_av.media.output.muxing import output_video
 from scd_av.media.stills.images import Still
@@ -33,7 +33,7 @@ def encode_clips(
 
     `on_frame` is called with the number of each frame that has been encoded.
     """
-    context = limit(source.stream.codec_context, threads)
+    context = configure(source.stream.codec_context, threads)
     aspect = Still.aspect_reader(source.stream)
     frames = timed_frames(source.stream, context, source.packets())
     with encoded_tracks(source, "aac") as tracks:

@@ -83,7 +83,7 @@ class Copier:
         self._path = path
         self._stream = stream
         self._timeline = timeline
-        entry_points = np.flatnonzero(np.frombuffer(index.entries, np.uint8)).tolist()
+        entry_points = np.flatnonzero(np.frombuffer(index.entry_points, np.uint8)).tolist()
         self.key_frames = sorted({0, *entry_points})
         with Input(path, stream) as source:
             self.muxer, self.extension = container_for(source)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scd_av.errors import NO_PICTURES, UnsupportedStreamError
 from scd_av.media.frames import RGB_MATRIX, convert, is_rgb, plane_array
 from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import limit, timed_frames
+from scd_av.media.input.decoder import configure, timed_frames
 from scd_av.media.output.audio import EncodedTrack, encoded_tracks
 from scd_av.media.output.muxing import output_video
 from scd_av.media.stills.images import UPRIGHT, Still, display_orientation
@@ -32,7 +32,7 @@ class SteadyFrames:
     """The video as 4:2:0 planes of whole macroblocks, at the first frame's size."""
 
     def __init__(self, source: Input, threads: int) -> None:
-        context = limit(source.stream.codec_context, threads)
+        context = configure(source.stream.codec_context, threads)
         aspect = Still.aspect_reader(source.stream)
         frames = timed_frames(source.stream, context, source.packets())
         first = next(frames, None)

@@ -13,7 +13,7 @@ from av.video.frame import VideoFrame
 
 from scd_av.media.frames import picture_type
 from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import Decoder, limit
+from scd_av.media.input.decoder import Decoder, configure
 from scd_av.media.input.frame_index import FrameIndex
 from scd_av.media.input.tagging import TaggedFrame, Tagger
 from scd_av.media.stills.images import Still
@@ -38,7 +38,7 @@ def read_stills(
         if not missing:
             return
         with Input(path, stream) as source:
-            context = limit(source.stream.codec_context, threads)
+            context = configure(source.stream.codec_context, threads)
             aspect = Still.aspect_reader(source.stream)
             for number, frame in find_frames(source, context, index, sorted(missing)):
                 if number in missing:

@@ -1,9 +1,12 @@
 """Shrinks decoded frames of one format and size, straight from their planes."""
 
+import math
 import re
-from typing import Any
+from functools import cached_property
+from typing import cast
 
 import numpy as np
+from av.sidedata.motionvectors import MotionVectors
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
@@ -15,103 +18,123 @@ from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE
 from scd_av.routes.regions import blocks, even_cells
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)((9|10|12|14|16)le)?")
-_ONLY = np.zeros(1, np.intp)
+_FIRST_ROW = np.zeros(1, np.intp)  # A Shrinker works on stacks, and each frame is a stack of one.
+_BLACK = 16
+_GREY = 128
+_DC_STEPS = 16  # A Shrinker writes whole numbers, so DC levels are made in sixteenths.
 
 
 class PlaneReader:
     def __init__(self, frame: VideoFrame, region: Crop) -> None:
         self._region = region
-        self._to_yuv, self._to_rgb = VideoReformatter(), VideoReformatter()
-        self._direct = bool(_PLANAR.fullmatch(frame.format.name)) and (
-            min(frame.width, frame.height) > 1 and frame.planes[0].line_size > 0
+        self._to_yuv = VideoReformatter()
+        self._to_rgb = VideoReformatter()
+        self._is_planar = (
+            _PLANAR.fullmatch(frame.format.name) is not None
+            and min(frame.width, frame.height) > 1
+            and frame.planes[0].line_size > 0
         )
         frame = self.planar(frame)
-        self._depth = frame.format.components[0].bits
-        self._dtype = np.uint8 if self._depth == 8 else np.uint16
-        self._grey = len(frame.planes) < 3
-        gain = 2.0 ** (8 - self._depth)
-        full = frame.color_range == ColorRange.JPEG or frame.format.name.startswith(
-            ("yuvj", "gray")
-        )
-        luma_gain, chroma_gain = (219 / 255, 224 / 255) if full else (1, 1)
+        form = frame.format
+        self._plane_sizes = [(plane.width, plane.height) for plane in frame.planes]
+        self._has_chroma = len(self._plane_sizes) >= 3
+        self._subsampling = (1024 // form.chroma_width(1024), 1024 // form.chroma_height(1024))
+        self._bits = form.components[0].bits
+        self._dtype = np.uint8 if self._bits == 8 else np.uint16
+        self._gain = 2.0 ** (8 - self._bits)
+
+        # Thumbnails are in video range, whatever the frame's.
+        full_range = frame.color_range == ColorRange.JPEG or form.name.startswith(("yuvj", "gray"))
+        luma_gain = 219 / 255 if full_range else 1
+        chroma_gain = 224 / 255 if full_range else 1
         self._thumbnail = Shrinker(
-            *even_cells(region, 1, 1, THUMBNAIL_SHAPE), gain * luma_gain, 16 * full
+            *even_cells(region, 1, 1, THUMBNAIL_SHAPE),
+            gain=self._gain * luma_gain,
+            offset=_BLACK if full_range else 0,
         )
-        self._luma_dc = Shrinker(*self._block_edges(frame, 0, 8, 1, 1), 16 * gain)
-        if not self._grey:
-            scales = (
-                1024 // frame.format.chroma_width(1024),
-                1024 // frame.format.chroma_height(1024),
-            )
-            self._color = Shrinker(
-                *even_cells(region, *scales, COLOR_SHAPE),
-                gain * chroma_gain,
-                128 * (1 - chroma_gain),
-            )
-            self._chroma_dc = Shrinker(*self._block_edges(frame, 1, 16, *scales), 16 * gain)
+        self._color = Shrinker(
+            *even_cells(region, *self._subsampling, COLOR_SHAPE),
+            gain=self._gain * chroma_gain,
+            offset=_GREY * (1 - chroma_gain),
+        )
 
     def planar(self, frame: VideoFrame) -> VideoFrame:
         """The frame itself, or for RGB, packed and palette formats a planar copy."""
-        if self._direct:
+        if self._is_planar:
             return frame
         return convert(self._to_yuv, frame, max(frame.width, 2), max(frame.height, 2), "yuv444p")
 
     def thumbnail(
         self, frame: VideoFrame, luma: NDArray[np.uint8], color: NDArray[np.uint8]
     ) -> None:
-        self._thumbnail(self._plane(frame, 0), _ONLY, luma[None, None])
-        if self._grey:
-            color[:] = 128
+        """Write a planar frame's thumbnail and colours into these arrays."""
+        self._thumbnail(self._plane(frame, 0), _FIRST_ROW, luma[None, None])
+        if not self._has_chroma:
+            color[:] = _GREY
             return
         for component in (0, 1):
-            self._color(self._plane(frame, 1 + component), _ONLY, color[None, None, component])
+            self._color(self._plane(frame, 1 + component), _FIRST_ROW, color[None, None, component])
 
-    def dc_images(self, frame: VideoFrame) -> tuple[NDArray[Any], NDArray[Any]]:
-        rows, columns = blocks(self._region, 16)
+    def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""
         luma = np.empty((1, *self._luma_dc.shape), np.uint16)
-        chroma = np.full(
-            (2, 1, 1, rows.stop - rows.start, columns.stop - columns.start), 2048, "u2"
-        )
-        self._luma_dc(self._plane(frame, 0), _ONLY, luma)
-        for component in () if self._grey else (0, 1):
-            self._chroma_dc(self._plane(frame, 1 + component), _ONLY, chroma[component])
-        return luma[0, 0] / np.float32(16), chroma[:, 0, 0] / np.float32(16)
+        self._luma_dc(self._plane(frame, 0), _FIRST_ROW, luma)
+        rows, columns = blocks(self._region, 16)
+        chroma_shape = (2, 1, 1, rows.stop - rows.start, columns.stop - columns.start)
+        chroma = np.full(chroma_shape, _DC_STEPS * _GREY, np.uint16)
+        if self._has_chroma:
+            for component in (0, 1):
+                self._chroma_dc(self._plane(frame, 1 + component), _FIRST_ROW, chroma[component])
+        steps = np.float32(_DC_STEPS)
+        return luma[0, 0] / steps, chroma[:, 0, 0] / steps
 
     def pixels(self, frame: VideoFrame) -> NDArray[np.uint8]:
         luma = self._plane(frame, 0)[0][blocks(self._region, 1)]
-        return luma if self._depth == 8 else (luma >> self._depth - 8).astype(np.uint8)
+        if self._bits == 8:
+            return luma
+        return (luma >> (self._bits - 8)).astype(np.uint8)
 
-    def rgb(self, frame: VideoFrame) -> NDArray[Any]:
+    def rgb(self, frame: VideoFrame) -> np.ndarray:
         converted = self._to_rgb.reformat(frame, format="rgb24", threads=1)
         return converted.to_ndarray()[blocks(self._region, 1)]
 
-    def _plane(self, frame: VideoFrame, index: int) -> NDArray[Any]:
+    def _plane(self, frame: VideoFrame, index: int) -> np.ndarray:
         return plane_array(frame, index, self._dtype)[None]
 
-    def _block_edges(
-        self, frame: VideoFrame, index: int, size: int, x_scale: int, y_scale: int
-    ) -> tuple[NDArray[Any], NDArray[Any]]:
-        rows, columns = blocks(self._region, size)
-        plane = frame.planes[index]
-        return (
-            np.minimum(np.arange(columns.start, columns.stop + 1) * size // x_scale, plane.width),
-            np.minimum(np.arange(rows.start, rows.stop + 1) * size // y_scale, plane.height),
+    @cached_property
+    def _luma_dc(self) -> Shrinker:
+        return self._block_averager(plane=0, block_size=8, subsampling=(1, 1))
+
+    @cached_property
+    def _chroma_dc(self) -> Shrinker:
+        return self._block_averager(plane=1, block_size=16, subsampling=self._subsampling)
+
+    def _block_averager(
+        self, plane: int, block_size: int, subsampling: tuple[int, int]
+    ) -> Shrinker:
+        rows, columns = blocks(self._region, block_size)
+        width, height = self._plane_sizes[plane]
+        column_edges = np.arange(columns.start, columns.stop + 1) * block_size // subsampling[0]
+        row_edges = np.arange(rows.start, rows.stop + 1) * block_size // subsampling[1]
+        return Shrinker(
+            np.minimum(column_edges, width), np.minimum(row_edges, height), _DC_STEPS * self._gain
         )
 
 
-def exported_vectors(frame: VideoFrame) -> NDArray[Any]:
+def exported_vectors(frame: VideoFrame) -> np.ndarray:
     """FFmpeg's vectors as a macroblock map: the mean of those in each 16x16 block, or zero."""
-    shape = (-(-frame.height // 16), -(-frame.width // 16), 2)
-    sums, counts = np.zeros((*shape, 2), np.float32), np.zeros(shape, np.float32)
-    exported: Any = frame.side_data.get("MOTION_VECTORS")
+    rows = math.ceil(frame.height / 16)
+    columns = math.ceil(frame.width / 16)
+    sums = np.zeros((rows, columns, 2, 2), np.float32)
+    counts = np.zeros((rows, columns, 2), np.float32)
+    exported = frame.side_data.get("MOTION_VECTORS")
     if exported is not None:
-        found = exported.to_ndarray()
-        place = (
-            np.clip(found["dst_y"] // 16, 0, shape[0] - 1),
-            np.clip(found["dst_x"] // 16, 0, shape[1] - 1),
-            (found["source"] > 0).astype(np.intp),
-        )
-        motion = np.stack([found["motion_x"], found["motion_y"]], axis=1)
-        np.add.at(sums, place, motion / np.maximum(found["motion_scale"], 1)[:, None])
-        np.add.at(counts, place, 1)
+        vectors = cast(MotionVectors, exported).to_ndarray()
+        row = np.clip(vectors["dst_y"] // 16, 0, rows - 1)
+        column = np.clip(vectors["dst_x"] // 16, 0, columns - 1)
+        direction = (vectors["source"] > 0).astype(np.intp)
+        motion = np.stack([vectors["motion_x"], vectors["motion_y"]], axis=1)
+        pixels = motion / np.maximum(vectors["motion_scale"], 1)[:, None]
+        np.add.at(sums, (row, column, direction), pixels)
+        np.add.at(counts, (row, column, direction), 1)
     return sums / np.maximum(counts, 1)[..., None]

@@ -1,7 +1,6 @@
 """The decoded route: FFmpeg decodes, and each frame is shrunk to the same summaries."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 from av import Packet
@@ -11,7 +10,7 @@ from av.video.stream import VideoStream
 from scd_av.limits import check_picture_size
 from scd_av.media.frames import picture_type
 from scd_av.media.input import facts
-from scd_av.media.input.decoder import Decoded, Decoder, limit, private_context
+from scd_av.media.input.decoder import Decoded, Decoder, configure, private_context
 from scd_av.pictures import COLOR_SHAPE, SCANS, SOME_DAMAGE, THUMBNAIL_SHAPE, Pictures
 from scd_av.routes.decoded.planes import PlaneReader, exported_vectors
 from scd_av.routes.protocol import Piece, Request, Route
@@ -38,10 +37,10 @@ class DecodedRoute(Route):
         if self._with_vectors:
             options["flags2"] = "+export_mvs"
         threads = request.threads + request.spare_decoder_threads
-        context = limit(private_context(stream.codec_context), threads, **options)
+        context = configure(private_context(stream.codec_context), threads, **options)
         self._decoder: Decoder | None = Decoder(stream, context)
-        self._form: tuple[Any, ...] = ()
-        self._columns: defaultdict[str, list[Any]] = defaultdict(list)
+        self._form: tuple[object, ...] = ()
+        self._columns: defaultdict[str, list] = defaultdict(list)
         self._capacity = self._max_frames = min(request.batch_frames, _MAX_BATCH_FRAMES)
         self._thumbnails = np.empty((self._capacity + _JOIN_FRAMES, *THUMBNAIL_SHAPE), np.uint8)
         self._colors = np.empty((self._capacity + _JOIN_FRAMES, *COLOR_SHAPE), np.uint8)
@@ -94,15 +93,17 @@ class DecodedRoute(Route):
         frame, columns, needs = decoded.frame, self._columns, self.request.needs
         kind, place = picture_type(frame), len(columns["types"])
         # Packets that a decoder refuses before its first frame are only a start mid-GOP.
-        harmed = decoded.after_loss and len(self.timeline) > 0
+        after_loss = decoded.after_loss and len(self.timeline) > 0
         if frame.key_frame:
             # A break just before a key frame is how recordings are joined. If the decoder found
             # nothing wrong, there is nothing wrong.
             recent = columns["damage"][-_JOIN_FRAMES:]
-            columns["damage"][-_JOIN_FRAMES:] = [harm * (harm > SOME_DAMAGE) for harm in recent]
+            columns["damage"][-_JOIN_FRAMES:] = [
+                share if share > SOME_DAMAGE else 0 for share in recent
+            ]
         columns["types"].append(kind)
         columns["sizes"].append(decoded.size)
-        columns["damage"].append(1.0 if frame.is_corrupt else SOME_DAMAGE * harmed)
+        columns["damage"].append(1.0 if frame.is_corrupt else SOME_DAMAGE if after_loss else 0)
         planar = self._reader.planar(frame)
         self._reader.thumbnail(planar, self._thumbnails[place], self._colors[place])
         if "dc" in needs:
@@ -123,11 +124,11 @@ class DecodedRoute(Route):
         self.timeline.add_decoded(decoded.stamp, frame.duration)
         if self.index is not None:
             self.index.offsets.append(decoded.offset)
-            self.index.entries.append(frame.key_frame and kind == "I" and decoded.offset >= 0)
+            self.index.entry_points.append(frame.key_frame and kind == "I" and decoded.offset >= 0)
             self.index.types.append(ord(kind))
 
     def _flush(self) -> list[Pictures]:
-        arrays: dict[str, Any] = {name: np.array(rows) for name, rows in self._columns.items()}
+        arrays = {name: np.array(rows) for name, rows in self._columns.items()}
         self._columns.clear()
         if not arrays:
             return []

@@ -97,11 +97,13 @@ class CompressedRoute(Route):
             # A B picture is shown as soon as it is decoded, so its dts can stand for its pts.
             undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
             stamps = np.where(undated, shown["dts"], shown["pts"])
-        field_ticks = round(self.timeline.unit / (2 * (batch.frame_rate or self.frame_rate)))
+        field_ticks = round(
+            self.timeline.ticks_per_second / (2 * (batch.frame_rate or self.frame_rate))
+        )
         self.timeline.add(stamps.tolist(), (shown["fields"] * field_ticks).tolist())
         if self.index is not None:
             self.index.offsets.extend(shown["offset"].tolist())
-            self.index.entries.extend(shown["entry"].tolist())
+            self.index.entry_points.extend(shown["entry"].tolist())
             self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
         if first == 0 and len(order) and self.timecode is None:
             self.timecode = batch.first_timecode(order[0])

@@ -35,7 +35,9 @@ _MIN_LINES_TO_HALVE_P = 1000
 
 def changes(stacks: Stacks, chain: NDArray[np.intp]) -> NDArray[np.float32]:
     """How much each anchor of a chain differs from the one before it, in levels."""
-    return thumbnails.steps(stacks[0], chain) + thumbnails.steps(stacks[1], chain)
+    return thumbnails.mean_differences(stacks[0], chain) + thumbnails.mean_differences(
+        stacks[1], chain
+    )
 
 
 def is_quiet(change: NDArray[np.float32]) -> NDArray[np.bool_]:
