@@ -7,13 +7,21 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 COMPILED = [
+    "scd_av.bitstream.av1",
+    "scd_av.bitstream.bit_reader",
+    "scd_av.bitstream.h264",
+    "scd_av.bitstream.hevc",
     "scd_av.bitstream.mpeg2.census",
     "scd_av.bitstream.mpeg2.headers",
     "scd_av.bitstream.mpeg2.lookup",
     "scd_av.bitstream.mpeg2.prediction",
     "scd_av.bitstream.mpeg2.scanner",
     "scd_av.bitstream.mpeg2.slices",
+    "scd_av.bitstream.nal",
+    "scd_av.bitstream.older",
+    "scd_av.bitstream.packet_reader",
     "scd_av.bitstream.packs",
+    "scd_av.bitstream.vp9",
     "scd_av.detectors.fusion.features",
     "scd_av.kernels.activity",
     "scd_av.kernels.convolution",
