@@ -27,11 +27,13 @@ COMPILED = [
     "scd_av.kernels.convolution",
     "scd_av.kernels.correlation",
     "scd_av.kernels.histograms",
+    "scd_av.kernels.references",
     "scd_av.kernels.shrink",
     "scd_av.kernels.thumbnails",
     "scd_av.ratecontrol.blocks",
     "scd_av.ratecontrol.coder",
     "scd_av.ratecontrol.motion",
+    "scd_av.routes.planning.survey_features",
 ]
 
 # Fused multiply-adds would round differently from one machine to the next.

@@ -13,8 +13,8 @@ from .terminal import figure
 
 EXAMPLE = "film.mpg --truth film.labels.tsv --repeat 3"
 # A terminal with fewer columns than these gets several tables.
-_TABLE_WIDTH = 112
-_TABLE_WIDTH_WITH_TRUTH = 160
+_TABLE_WIDTH = 130
+_TABLE_WIDTH_WITH_TRUTH = 178
 Columns = dict[str, Sequence[object]]
 
 
@@ -73,6 +73,7 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
         "Speed-up": [f"{method.speed_up:.1f}x" for method in methods],
     }
     work: Columns = {
+        "Opened": [f"{(method.pictures_read or 0) / source.frames:.0%}" for method in methods],
         "Demux": [figure(method.demux / method.cpu, ".0%") for method in methods],
         "Read": [figure(method.read / method.cpu, ".0%") for method in methods],
         "Detect": [figure(method.detect / method.cpu, ".0%") for method in methods],
@@ -89,11 +90,12 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
     names: Columns = {
         "Method": [method.name for method in methods],
         "Route": [method.route for method in methods],
+        "Effort": [method.effort for method in methods],
     }
     for group in groups:
         columns = names | group
         yield ""
-        yield terminal.table(list(columns), zip(*columns.values()), left=[0, 1])
+        yield terminal.table(list(columns), zip(*columns.values()), left=[0, 1, 2])
     yield ""
     yield "Speed-up is over the bare decode. Read is parsing or decoding."
     yield "Agrees is F1 against the default detector."

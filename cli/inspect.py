@@ -11,7 +11,20 @@ from . import flags, terminal
 from .terminal import figure
 
 EXAMPLE = "film.mpg --frame 120 --image blocks.png"
-_HEADERS = ("Frame", "Time", "Type", "Bytes", "Q", "Intra", "Fwd", "Back", "Both", "Skip", "Motion")
+_HEADERS = (
+    "Frame",
+    "Time",
+    "Type",
+    "Ref",
+    "Bytes",
+    "Q",
+    "Intra",
+    "Fwd",
+    "Back",
+    "Both",
+    "Skip",
+    "Motion",
+)
 
 
 def inspect(
@@ -74,6 +87,7 @@ def _layout(result: "scd_av.Inspection", summary_only: bool) -> Iterator[termina
                 picture.frame,
                 clock(picture.time),
                 f"{picture.type}!" if picture.concealed else picture.type,
+                _use(picture.key, picture.reference),
                 picture.bytes,
                 figure(picture.quantiser, ".1f"),
                 picture.intra,
@@ -87,3 +101,11 @@ def _layout(result: "scd_av.Inspection", summary_only: bool) -> Iterator[termina
         )
         yield ""
         yield terminal.table(_HEADERS, rows)
+
+
+def _use(is_key: bool | None, is_reference: bool | None) -> str | None:
+    if is_key:
+        return "key"
+    if is_reference is None:
+        return None
+    return "yes" if is_reference else "no"

@@ -39,6 +39,10 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     )
     shots = counted(len(analysis.shots), "shot")
     yield f"{shots} by {analysis.detector}, on the {analysis.route} route"
+    if analysis.pictures_read is not None and analysis.shots:
+        frames = analysis.source.frames - analysis.shots[0].start
+        share = min(analysis.pictures_read / frames, 1)
+        yield f"{share:.0%} of the pictures were opened, at {analysis.effort} effort"
     if not analysis.shots:
         return
     yield ""

@@ -19,6 +19,7 @@ Progress = Callable[[int, float | None], None]
 
 DEFAULT_DETECTOR = "fusion"
 ROUTE_CHOICES = ("auto", "compressed", "decoded")
+EFFORTS = ("fast", "normal", "exhaustive")
 SHORT_SHOT_RULES = ("merge", "drop")
 IMAGE_FORMATS = ("jpg", "png", "webp")
 CRF = 18  # At this quality, x264's clips show no visible loss.
@@ -61,7 +62,17 @@ class DetectionOptions(TypedDict, total=False):
     route: Annotated[
         str, Option("auto", DETECTION, "ROUTE", "auto, compressed or decoded.", ROUTE_CHOICES)
     ]
-    exhaustive: Annotated[bool, Option(False, DETECTION, None, "Read every picture in full.")]
+    effort: Annotated[
+        str,
+        Option(
+            "normal",
+            DETECTION,
+            "LEVEL",
+            "How many pictures to open: fast, normal or exhaustive.",
+            EFFORTS,
+        ),
+    ]
+    exhaustive: Annotated[bool, Option(False, DETECTION, None, "The same as --effort exhaustive.")]
     threads: Annotated[
         int | None,
         Option(None, INPUT, "N", "The most threads to use. Default: the cores, up to 8."),
@@ -156,6 +167,7 @@ def _check(options: AnalyzeOptions) -> None:
     for name, (_, option) in definitions(AnalyzeOptions).items():
         if option.choices:
             check_choice(name.replace("_", "-"), options.get(name), option.choices)
+    effort_of(options)
     thread_count(options["threads"])
     parse_crop(options["crop"])
     _check_start_and_end(options["start"], options["end"])
@@ -163,6 +175,16 @@ def _check(options: AnalyzeOptions) -> None:
     check_range("per-shot", options["per_shot"], 1, 1000)
     if options["image_width"] is not None:
         check_range("image-width", options["image_width"], 8, 8192)
+
+
+def effort_of(options: ShotOptions) -> str:
+    """Damage in a picture that is not read may go unseen, so a strict run reads them all."""
+    for switch in ("exhaustive", "strict"):
+        if options.get(switch):
+            if options["effort"] == "fast":
+                raise OptionError(f"--{switch} reads every picture, which --effort fast does not")
+            return "exhaustive"
+    return options["effort"]
 
 
 def _check_start_and_end(start: Time | None, end: Time | None) -> None:

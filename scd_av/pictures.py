@@ -1,6 +1,6 @@
 """What the routes produce and detectors consume: summaries of pictures, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from enum import IntFlag
 from fractions import Fraction
 from functools import cached_property
@@ -47,7 +47,7 @@ class Pictures:
     thumbnails: NDArray[np.uint8]  # luma, 18 x 32, video range
     colors: NDArray[np.uint8]  # Cb and Cr, 2 x 9 x 16
     damage: NDArray[np.float32]  # above 0 if damaged: the share of the picture, where known
-    estimated: NDArray[np.bool_]  # not parsed: the thumbnail is a blend of its neighbours'
+    estimated: NDArray[np.bool_]  # not read: the thumbnail is a blend of its neighbours'
     counts: NDArray[np.int32] | None = None  # macroblocks by COUNTED; compressed route only
 
     # These come with the need "dc".
@@ -62,6 +62,11 @@ class Pictures:
     # These come with the needs of their names.
     pixels: NDArray[np.uint8] | None = None  # luma at full size
     rgb: NDArray[np.uint8] | None = None
+    # These come where pictures were chosen by the plan, so only if the detector accepts estimates.
+    forecast: NDArray[np.float32] | None = None  # logits from the survey; see kernels/network.py
+    surveyed_only: NDArray[np.bool_] | None = None  # too far from a read frame for blends to help
+    # This comes with the need "survey", which is not offered to detectors.
+    survey: NDArray[np.void] | None = None
 
     def __len__(self) -> int:
         return len(self.types)
@@ -69,7 +74,33 @@ class Pictures:
     @cached_property
     def blank(self) -> NDArray[np.bool_]:
         """Which frames are of one flat level, such as black."""
-        return level_ranges(self.thumbnails) <= _MAX_BLANK_LEVEL_RANGE
+        flat = is_flat(self.thumbnails)
+        return flat if self.surveyed_only is None else flat & ~self.surveyed_only
+
+
+def is_flat(thumbnails: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return level_ranges(thumbnails) <= _MAX_BLANK_LEVEL_RANGE
+
+
+def arrays_of(pictures: Pictures) -> dict[str, np.ndarray]:
+    """The arrays that are filled, by their names."""
+    members = {field.name: getattr(pictures, field.name) for field in fields(pictures)}
+    return {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
+
+
+def take_frames(pictures: Pictures, start: int, end: int) -> Pictures:
+    """Part of a batch. `start` and `end` count from its first frame."""
+    arrays = {name: array[start:end] for name, array in arrays_of(pictures).items()}
+    return replace(pictures, first=pictures.first + start, **arrays)  # type: ignore[arg-type]
+
+
+def join_frames(batches: list[Pictures]) -> Pictures:
+    """Consecutive batches as one. They must have the same arrays, of the same shapes."""
+    arrays = {
+        name: np.concatenate([getattr(pictures, name) for pictures in batches])
+        for name in arrays_of(batches[0])
+    }
+    return replace(batches[0], **arrays)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

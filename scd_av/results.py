@@ -73,6 +73,9 @@ class Analysis:
     shots: tuple[Shot, ...]
     warnings: tuple[str, ...] = ()
     damaged_frames: int = 0
+    # Results that were saved before these two were kept have None.
+    effort: str | None = None
+    pictures_read: int | None = None
 
     def to_dict(self) -> Document:
         """The JSON document, as plain dicts and lists."""

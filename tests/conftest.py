@@ -1,7 +1,9 @@
+import functools
+
 import pytest
 from hypothesis import settings
 
-from helpers import media
+from helpers import media, modern
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -21,3 +23,10 @@ def h264(tmp_path_factory):
 @pytest.fixture(params=["mpeg", "h264"])
 def clip(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def variety(tmp_path_factory):
+    """Gives the path of one of `modern.VARIETIES`, which is written once."""
+    folder = tmp_path_factory.mktemp("modern")
+    return functools.cache(lambda name: modern.write(folder, name))

@@ -7,18 +7,19 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream
-from scd_av.detectors.fusion.network import GRADUAL_KINDS
+from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream, split_by_reading
+from scd_av.detectors.fusion.network import SHAPE
+from scd_av.kernels.network import GRADUAL_KINDS
 from scd_av.media.input.container import Input
-from scd_av.pictures import Pictures
+from scd_av.pictures import Pictures, join_frames, take_frames
 from scd_av.routes import table
 from scd_av.routes.protocol import Request
-from scd_av.scoring.labels import Label, read_labels
+from scd_av.scoring.labels import Label
 from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, WHITE_LEVEL
 
 # The columns of Example.targets: each of the network's outputs, and its weight in the loss.
-_TARGET_COLUMNS = 6
-CUT, CUT_WEIGHT, GRADUAL, GRADUAL_WEIGHT, KIND, KIND_WEIGHT = range(_TARGET_COLUMNS)
+TARGET_COLUMNS = 6
+CUT, CUT_WEIGHT, GRADUAL, GRADUAL_WEIGHT, KIND, KIND_WEIGHT = range(TARGET_COLUMNS)
 
 # A label may be off by this many frames, and the ends of a real gradual transition by more.
 _TOLERANCE_FRAMES = 2
@@ -28,28 +29,20 @@ _DOUBTFUL_WEIGHT = 0.1
 
 @dataclass
 class Example:
-    features: NDArray[np.float16]  # a row for each frame, and network.REACH more at either end
+    features: NDArray[np.float16]  # a row for each frame, and the network's reach at either end
     targets: NDArray[np.float16]  # a row for each frame
 
 
-def summarise(video: Path, route: str = "auto", *, approximate: bool = True) -> Pictures:
+def summarise(
+    video: Path, route: str = "auto", *, effort: str, needs: frozenset[str] = frozenset()
+) -> Pictures:
     """All of a video's pictures, as one batch."""
     with Input(video) as source:
-        batches = list(table.summarise(source, Request(approximate=approximate), route))
-
-    def joined(name: str) -> np.ndarray:
-        return np.concatenate([getattr(batch, name) for batch in batches])
-
-    return replace(
-        batches[0],
-        types=joined("types"),
-        sizes=joined("sizes"),
-        thumbnails=joined("thumbnails"),
-        colors=joined("colors"),
-        damage=joined("damage"),
-        estimated=joined("estimated"),
-        counts=None if batches[0].counts is None else joined("counts"),
-    )
+        batches = list(table.summarise(source, Request(effort=effort, needs=needs), route))
+    # A span that the survey was not sure of has no forecast. Such a video then goes without.
+    if any(batch.forecast is None for batch in batches):
+        batches = [replace(batch, forecast=None, surveyed_only=None) for batch in batches]
+    return join_frames(batches)
 
 
 def features_of(pictures: Pictures) -> NDArray[np.float16]:
@@ -83,7 +76,7 @@ def regrade(rng: Generator, pictures: Pictures) -> Pictures:
 
 def targets_of(labels: list[Label], count: int, *, exact: bool) -> NDArray[np.float16]:
     """Only synthetic labels are exact. The ends and kinds of real ones count for little."""
-    targets = np.zeros((count, _TARGET_COLUMNS), np.float16)
+    targets = np.zeros((count, TARGET_COLUMNS), np.float16)
     targets[:, [CUT_WEIGHT, GRADUAL_WEIGHT]] = 1
     cut_frames = []
     for label in labels:
@@ -129,19 +122,41 @@ def _mark_gradual(targets: NDArray[np.float16], label: Label, *, exact: bool) ->
         targets[trusted, KIND_WEIGHT] = kind_weight
 
 
-def examples_of(video: Path, labels: Path, seed: tuple[int, ...], *, exact: bool) -> list[Example]:
-    """Three examples of one video, as each route and mode reads it. Two of them are regraded."""
-    rng = np.random.default_rng(seed)
-    default = summarise(video)
-    if default.counts is None:  # It can only be decoded.
-        readings = [default, default, default]
-    else:
-        readings = [default, summarise(video, approximate=False), summarise(video, "decoded")]
+def examples_of(
+    video: Path, in_full: Pictures, labels: list[Label], rng: Generator, *, exact: bool
+) -> list[Example]:
+    """Three examples of one video, as different efforts and routes read it. Two are regraded."""
+    normal = summarise(video, effort="normal")
+    third = normal
+    if in_full.counts is not None:  # It is MPEG, which is read in more ways.
+        route, effort = [("auto", "fast"), ("decoded", "normal")][rng.integers(2)]
+        third = summarise(video, route, effort=effort)
+    readings = [in_full, normal, third]
     unchanged_index = rng.integers(len(readings))
-    targets = targets_of(read_labels(labels), len(default), exact=exact)
+    targets = targets_of(labels, len(in_full), exact=exact)
     examples = []
     for index, pictures in enumerate(readings):
         if index != unchanged_index:
             pictures = regrade(rng, pictures)
-        examples.append(Example(features_of(pictures), targets))
+        examples += _passages(pictures, targets)
     return examples
+
+
+def _passages(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]:
+    """The frames that the network would be given, as one example, or none if there are none."""
+    features = []
+    kept_targets = []
+    between = np.zeros((2 * SHAPE.reach, TARGET_COLUMNS), np.float16)
+    for part, is_surveyed_only in split_by_reading(pictures):
+        if is_surveyed_only:
+            continue
+        # The detector starts a passage with the open frame before it.
+        start = max(part.first - 1, 0)
+        end = part.first + len(part)
+        features.append(features_of(take_frames(pictures, start, end)))
+        part_targets = targets[start:end].copy()
+        part_targets[0, CUT_WEIGHT] = 0
+        kept_targets += [part_targets, between]
+    if not features:
+        return []
+    return [Example(np.concatenate(features), np.concatenate(kept_targets[:-1]))]

@@ -56,7 +56,7 @@ def montages(paths: list[LabelledPath], count: int, rng: Generator) -> list[Exam
 def _usable_shots(paths: list[LabelledPath]) -> list[_Shot]:
     shots = []
     for clip_number, (video, labels) in enumerate(paths):
-        pictures = summarise(video, "decoded")
+        pictures = summarise(video, "decoded", effort="exhaustive")
         for frames in shots_between(read_labels(labels), len(pictures)):
             if len(frames) >= _MIN_SHOT_FRAMES and not pictures.blank[frames].any():
                 shots.append(_Shot(clip_number, pictures, frames))
@@ -83,9 +83,10 @@ def _random_piece(rng: Generator, shot: _Shot) -> _Piece:
 
 
 def _splice(rng: Generator, pieces: list[_Piece]) -> Example:
-    # These three arrays are all that the features of decoded pictures depend on.
+    # These four arrays are all that the features of decoded pictures depend on.
     pictures = replace(
         pieces[0].pictures,
+        estimated=np.concatenate([clip.estimated[frames] for clip, frames in pieces]),
         types=np.concatenate([clip.types[frames] for clip, frames in pieces]),
         thumbnails=np.concatenate([clip.thumbnails[frames] for clip, frames in pieces]),
         colors=np.concatenate([clip.colors[frames] for clip, frames in pieces]),

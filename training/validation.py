@@ -1,15 +1,14 @@
 """Scores each clip with weights that never saw it."""
 
-from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 import scd_av
-from scd_av.detectors.fusion import network
 from scd_av.results import Transition
 from scd_av.scoring.labels import Label, read_labels
 from scd_av.scoring.matching import Score, match, score
 from training.footage import LabelledPath
+from training.steps import Run
 
 TABLE_HEADER = (
     "| Clips | F1 | Precision | Cut recall | Exact frame | Gradual recall | In single shots |\n"
@@ -24,12 +23,12 @@ class Outcome(NamedTuple):
     found: tuple[Transition, ...]
 
 
-def judge(weights: Path, paths: list[LabelledPath], exhaustive: bool) -> list[Outcome]:
-    """Run this in a process of its own, as it replaces the detector's weights there."""
-    network.WEIGHTS_FILE = weights
+def judge(run: Run, fold: int, paths: list[LabelledPath], effort: str) -> list[Outcome]:
+    """Run this in a process of its own, as it replaces the product's weights there."""
+    run.use_weights_without(fold)
     outcomes = []
     for video, labels in paths:
-        analysis = scd_av.analyze(video, threads=1, exhaustive=exhaustive)
+        analysis = scd_av.analyze(video, threads=1, effort=effort)
         outcomes.append(Outcome(read_labels(labels), analysis.transitions))
     return outcomes
 

@@ -15,7 +15,7 @@ from scd_av.detectors.protocol import AcceptsEstimates, GivesScores
 from scd_av.errors import NO_PICTURES, OptionError, UnsupportedStreamError
 from scd_av.formatting import counted
 from scd_av.media.input import facts
-from scd_av.options import ShotOptions, parse_crop, spare_decoder_threads, thread_count
+from scd_av.options import ShotOptions, effort_of, parse_crop, spare_decoder_threads, thread_count
 from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
 from scd_av.results import KINDS, Analysis, Shot, Source, Transition
@@ -24,6 +24,9 @@ from scd_av.routes.table import choose_route
 
 # Someone who waits for each shot gets batches this small.
 LIVE_BATCH_FRAMES = 16
+# With an end to the range, large batches would be read far beyond it.
+_RANGE_BATCH_FRAMES = 128
+_MAX_NUMBERING_LAG_FRAMES = 2048
 
 
 class StreamPass:
@@ -55,6 +58,7 @@ class StreamPass:
         self._stream_index = stream.index
         self._damage = DamageLog()
         self._blank = bytearray()  # It has a byte for each frame that has been summarised.
+        self._unread = bytearray()  # So has this.
         self._rules: ShotRules | None = None  # They begin when the start of the range has come.
         self._start_frame = 0
         self._end_frame: int | None = None  # It is known when the end of the range has come.
@@ -65,20 +69,24 @@ class StreamPass:
 
     def _request(self, live: bool) -> Request:
         options = self._options
-        # Damage in a picture that is not read may go unseen, so a strict run reads them all.
-        exhaustive = options["exhaustive"] or options["strict"]
         accepts_estimates = (
             isinstance(self._detector, AcceptsEstimates) and self._detector.accepts_estimates
         )
+        batch_frames = Request.batch_frames
+        if live:
+            batch_frames = LIVE_BATCH_FRAMES
+        elif self._end is not None:
+            batch_frames = min(batch_frames, _RANGE_BATCH_FRAMES)
         return Request(
             needs=frozenset(self._detector.needs),
             threads=thread_count(options["threads"]),
             spare_decoder_threads=spare_decoder_threads(options["threads"]),
             crop=parse_crop(options["crop"]),
-            approximate=accepts_estimates and not exhaustive,
+            effort=effort_of(options) if accepts_estimates else "exhaustive",
+            is_live=live,
             start=self._start,
             keep_index=self._statistics is not None,
-            batch_frames=LIVE_BATCH_FRAMES if live else Request.batch_frames,
+            batch_frames=batch_frames,
         )
 
     @property
@@ -127,6 +135,8 @@ class StreamPass:
             shots=tuple(self._rules.shots),
             warnings=tuple(warnings),
             damaged_frames=self._damage.count(self._start_frame, self._frame_count),
+            effort=self.route.request.effort,
+            pictures_read=self._unread.count(0, self._start_frame, self._frame_count),
         )
 
     def _describe_source(self, path: str) -> Source:
@@ -153,8 +163,8 @@ class StreamPass:
         parts = []
         if self._damage.count(self._start_frame, self._frame_count):
             parts.append(self._damage.describe(self._start_frame, self._frame_count, time_of))
-        # Frames get their numbers up to a batch after they are read.
-        earliest = self._start_frame - Request.batch_frames
+        # Frames get their numbers some time after they are read.
+        earliest = self._start_frame - _MAX_NUMBERING_LAG_FRAMES
         errors = [frame for frame in self._read_errors if earliest <= frame <= self._frame_count]
         if errors:
             places = counted(len(errors), "place")
@@ -166,10 +176,11 @@ class StreamPass:
         """The frames so far, or up to the end of the range."""
         return len(self._blank) if self._end_frame is None else self._end_frame
 
-    def _take(self, batches: list[Pictures]) -> list[Transition]:
+    def _take(self, batches: Iterable[Pictures]) -> list[Transition]:
         for pictures in batches:
             frames_only_counted = pictures.first - len(self._blank)
             self._blank += bytes(frames_only_counted) + pictures.blank.tobytes()
+            self._unread += b"\1" * frames_only_counted + pictures.estimated.tobytes()
             self._locate_range()
             self._damage.add(pictures)
             if self._statistics:

@@ -16,6 +16,7 @@ from scd_av.media.input.container import Input, is_pipe
 from scd_av.media.input.decoder import configure, decode_quietly, drain
 from scd_av.options import (
     DEFAULT_DETECTOR,
+    EFFORTS,
     TOLERANCE,
     FileOptions,
     FilePath,
@@ -51,6 +52,8 @@ class Method:
     transitions: int | None
     agreement: float | None  # It is F1 against the default detector's transitions.
     score: Score | None
+    effort: str | None = None
+    pictures_read: int | None = None
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,14 @@ class Comparison:
             row = {}
             for name, value in vars(method).items():
                 row[name] = round(value, 5) if isinstance(value, float) else value
-            del row["score"]
+            for name in ("score", "effort", "pictures_read"):
+                row.pop(name, None)
             if method.score:
                 row |= method.score.to_dict()
             elif has_scores:
                 row |= dict.fromkeys(Score().to_dict())
-            rows.append(row)
+            # Programs may count on the places of the older columns, so these come last.
+            rows.append(row | {"effort": method.effort, "pictures_read": method.pictures_read})
         return rows
 
     def to_dict(self) -> Document:
@@ -89,13 +94,11 @@ class Comparison:
 
 
 class _Work(NamedTuple):
-    """What one run did. A bare decode looks for no transitions."""
+    """What one run did. A bare decode has no analysis."""
 
-    name: str
-    route: str
     demux_seconds: float
     detect_seconds: float = 0.0
-    transitions: tuple[Transition, ...] | None = None
+    analysis: Analysis | None = None
 
 
 class _Timing(NamedTuple):
@@ -116,7 +119,7 @@ def compare(
     html: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Time a bare decode and each detector on one file.
+    """Time a bare decode and each detector on one file, the default one at each effort.
 
     Args:
         path: A video file. It is read many times, so it cannot be a pipe.
@@ -156,7 +159,7 @@ def compare(
     reference = outcome.analysis
     source = reference.source
     if variants[0]["detector"] == DEFAULT_DETECTOR:
-        variants[1:1] = _other_routes(default_options, reference)
+        variants[1:1] = _other_ways(default_options, reference)
     jobs = [partial(_decode, path, stream, threads)]
     jobs += [partial(_detect, path, options) for options in variants]
 
@@ -179,13 +182,15 @@ def compare(
     return comparison
 
 
-def _other_routes(options: FileOptions, reference: Analysis) -> list[FileOptions]:
-    """The same options on each route that could have read the video, but was not chosen."""
-    return [
-        {**options, "route": route.name}
-        for route in ROUTES
-        if route.name != reference.route and route.reads_codec(reference.source.codec)
+def _other_ways(options: FileOptions, reference: Analysis) -> list[FileOptions]:
+    """The same options at each other effort, and on each other route that can read the video."""
+    ways: list[FileOptions] = [
+        {**options, "effort": effort} for effort in EFFORTS if effort != reference.effort
     ]
+    for route in ROUTES:
+        if route.name != reference.route and route.reads_codec(reference.source.codec):
+            ways.append({**options, "route": route.name})
+    return ways
 
 
 def _method(
@@ -196,10 +201,11 @@ def _method(
     tolerance: int,
 ) -> Method:
     work = timing.work
-    found = work.transitions
+    analysis = work.analysis
+    found = analysis.transitions if analysis else None
     return Method(
-        name=work.name,
-        route=work.route,
+        name=analysis.detector if analysis else BARE_DECODE,
+        route=analysis.route if analysis else "decoded",
         wall=timing.wall,
         cpu=timing.cpu,
         demux=work.demux_seconds,
@@ -211,6 +217,8 @@ def _method(
         transitions=None if found is None else len(found),
         agreement=None if found is None else _agreement(reference.transitions, found, tolerance),
         score=None if found is None or labels is None else score(labels, found, tolerance),
+        effort=analysis.effort if analysis else None,
+        pictures_read=analysis.pictures_read if analysis else reference.source.frames,
     )
 
 
@@ -242,16 +250,9 @@ def _decode(path: FilePath, stream: int | None, threads: int) -> _Work:
         for packet in stopwatch.timed(source.packets()):
             decode_quietly(context, packet)
         drain(context)
-    return _Work(BARE_DECODE, "decoded", stopwatch.seconds)
+    return _Work(stopwatch.seconds)
 
 
 def _detect(path: FilePath, options: FileOptions) -> _Work:
     outcome = file_pass.run(path, options, time_demuxing=True)
-    analysis = outcome.analysis
-    return _Work(
-        analysis.detector,
-        analysis.route,
-        outcome.demux_seconds,
-        outcome.detect_seconds,
-        analysis.transitions,
-    )
+    return _Work(outcome.demux_seconds, outcome.detect_seconds, outcome.analysis)

@@ -31,7 +31,7 @@ class PictureRow:
     time: float
     type: str
     bytes: int
-    quantiser: float | None  # It is the mean quantiser_scale.
+    quantiser: float | None  # It is MPEG's mean quantiser_scale, a slice's QP, or base_q_idx.
     intra: int | None
     forward: int | None
     backward: int | None
@@ -39,6 +39,8 @@ class PictureRow:
     skipped: int | None
     concealed: int | None
     motion: float | None  # It is the mean length of the vectors, in pixels.
+    key: bool | None = None  # A decoder can start here.
+    reference: bool | None = None  # Other pictures may be predicted from it.
 
 
 @dataclass(frozen=True)
@@ -119,10 +121,10 @@ def inspect(
     tally = _Tally()
     with Input(path, stream) as source, contextlib.ExitStack() as stack:
         arrays = None if npz is None else stack.enter_context(SideDataFile(npz))
-        for picture in pictures_of(source, "auto", threads):
+        for picture, surveyed in pictures_of(source, "auto", threads, with_survey=True):
             tally.add(picture)
             if frame in (None, picture.frame):
-                rows.append(_row(picture))
+                rows.append(_row(picture, surveyed))
                 chosen = picture
                 if arrays:
                     arrays.add(picture)
@@ -141,12 +143,14 @@ def inspect(
     return Inspection(summary, tuple(rows), tuple(warnings))
 
 
-def _row(picture: Picture) -> PictureRow:
+def _row(picture: Picture, surveyed: np.void | None) -> PictureRow:
     counts = _count_macroblocks(picture.macroblocks)
     quantiser = None
     if counts and picture.quantisers is not None:
         parsed = sum(counts.values()) - counts["concealed"]
         quantiser = round(int(picture.quantisers.sum()) / max(parsed, 1), 2)
+    elif surveyed is not None and not np.isnan(surveyed["quantiser"]):
+        quantiser = float(surveyed["quantiser"])
     return PictureRow(
         frame=picture.frame,
         time=round(float(picture.time), 6),
@@ -160,6 +164,8 @@ def _row(picture: Picture) -> PictureRow:
         skipped=counts.get("skipped"),
         concealed=counts.get("concealed"),
         motion=_mean_vector_length(picture),
+        key=None if surveyed is None else bool(surveyed["is_key"]),
+        reference=None if surveyed is None else bool(surveyed["is_reference"]),
     )
 
 

@@ -34,14 +34,21 @@ def read_pictures(
         InputError: The video cannot be read, or not on that route.
     """
     with Input(path, stream) as source:
-        yield from pictures_of(source, route, threads)
+        for picture, _ in pictures_of(source, route, threads):
+            yield picture
 
 
-def pictures_of(source: Input, route_name: str, threads: int | None) -> Iterator[Picture]:
+def pictures_of(
+    source: Input, route_name: str, threads: int | None, *, with_survey: bool = False
+) -> Iterator[tuple[Picture, np.void | None]]:
+    """Each picture, with its row of the survey if that is asked for and the codec has one."""
     check_choice("route", route_name, ROUTE_CHOICES)
     entry = choose_route(source.stream, route_name)
+    needs = {"dc", entry.side_data}
+    if with_survey:
+        needs.add("survey")
     request = Request(
-        needs=frozenset({"dc", entry.side_data}),
+        needs=frozenset(needs),
         threads=thread_count(threads),
         batch_frames=_BATCH_FRAMES,
     )
@@ -51,7 +58,8 @@ def pictures_of(source: Input, route_name: str, threads: int | None) -> Iterator
     for batch, _ in itertools.pairwise(batches):
         assert batch is not None
         for place in range(len(batch)):
-            yield _picture(batch, place, route.timeline)
+            survey_row = None if batch.survey is None else batch.survey[place]
+            yield _picture(batch, place, route.timeline), survey_row
 
 
 def _picture(batch: Pictures, place: int, timeline: Timeline) -> Picture:

@@ -192,7 +192,7 @@ def _check_same_video(source: Input, stated: Source) -> None:
 
 def _index_frames(source: Input, threads: int) -> tuple[FrameIndex, Timeline]:
     entry = choose_route(source.stream)
-    route = entry.open(source.stream, Request(threads=threads, approximate=True, keep_index=True))
+    route = entry.open(source.stream, Request(threads=threads, effort="fast", keep_index=True))
     for _ in read_all(source, entry, route):
         pass
     assert route.index is not None

@@ -48,7 +48,7 @@ class Catalogue:
 def create(name: str, parameters: Mapping[str, object] | None = None) -> Detector:
     """A new detector. Its parameters' values may be given as text, as on the command line."""
     factory = _find(name)
-    arguments = _arguments(name, factory, parameters or {})
+    arguments = _arguments(name, factory, parameters) if parameters else {}
     try:
         return _checked(factory(**arguments))
     except ValueError as error:

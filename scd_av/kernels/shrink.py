@@ -2,6 +2,12 @@
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import (
+    PyBUF_SIMPLE,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
 from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t
 from cython.cimports.libc.string import memset
 from cython.cimports.scd_av.kernels.hot import hot_void
@@ -16,6 +22,7 @@ Tap = cython.struct(weights=cython.float[GROUP_CELLS], column=int64_t)
 _TAP = np.dtype([("weights", "f4", GROUP_CELLS), ("column", "i8")])
 Grid = cython.struct(
     rows=cython.pointer[int64_t],  # edges, in sixteenths of a sample
+    columns=cython.pointer[int64_t],  # edges, in sixteenths of a sample
     taps=cython.pointer[Tap],
     scales=cython.p_float,  # for each column of cells, the gain over its width
     width=cython.Py_ssize_t,  # in cells
@@ -33,6 +40,22 @@ Plane = cython.struct(
 
 # More source rows than this to one row of output add nothing but time.
 MAX_ROWS = cython.declare(cython.int, 9)
+Rows = cython.struct(first=int64_t, end=int64_t, step=int64_t)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _rows_between(top: int64_t, bottom: int64_t) -> Rows:
+    """The source rows that are read for one row of cells."""
+    rows: Rows = Rows(top >> 4, (bottom + 15) >> 4, 1)
+    count: int64_t = rows.end - rows.first
+    if count > MAX_ROWS:
+        # The step is odd, so that it meets both fields, and the rows that it takes are centred.
+        rows.step = ((count + MAX_ROWS - 1) // MAX_ROWS) | 1
+        rows.first += (count - 1) % rows.step // 2
+    return rows
 
 
 @cython.cfunc
@@ -49,22 +72,17 @@ def _add_rows(
     memset(sums, 0, width * cython.sizeof(cython.float))
     top: int64_t = edges[0]
     bottom: int64_t = edges[1]
-    row: int64_t = top >> 4
-    end: int64_t = (bottom + 15) >> 4
-    step: int64_t = 1
-    if end - row > MAX_ROWS:
-        # The step is odd, so that it meets both fields, and the rows that it takes are centred.
-        step = ((end - row + MAX_ROWS - 1) // MAX_ROWS) | 1
-        row += (end - row - 1) % step // 2
+    rows: Rows = _rows_between(top, bottom)
+    row: int64_t = rows.first
     total: cython.int = 0
     x: cython.Py_ssize_t
-    while row < end:
+    while row < rows.end:
         weight: cython.int = min(bottom, 16 * row + 16) - max(top, 16 * row)
         line: cython.pointer[Sample] = plane + row * stride
         for x in range(width):
             sums[x] += cython.cast(cython.float, line[x]) * cython.cast(cython.float, weight)
         total += weight
-        row += step
+        row += rows.step
     return total
 
 
@@ -128,6 +146,59 @@ def _shrink(grid: Grid, plane: Plane, out: Plane, sums: cython.p_float) -> hot_v
             _store(grid, cells, 1.0 / weight, line + row * out.row_stride, out.wide)
 
 
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _shrink_bytes(
+    grid: Grid, plane: Plane, out: cython.p_uchar, scratch: cython.p_uint
+) -> hot_void:
+    """`_shrink` for one plane of 8-bit samples, in whole numbers.
+
+    A decoded picture has many columns to a cell. A running total passes each in one addition, and
+    a cell's sum is the difference between the totals at its edges.
+    """
+    totals: cython.p_uint = scratch  # Each is the sum of the columns before it.
+    # MAX_ROWS samples, each weighted by up to 16, fit 16 bits.
+    sums: cython.pointer[uint16_t] = cython.cast(
+        cython.pointer[uint16_t], totals + grid.samples + 1
+    )
+    samples: cython.Py_ssize_t = grid.samples
+    y: cython.Py_ssize_t
+    x: cython.Py_ssize_t
+    for y in range(grid.height):
+        top: int64_t = grid.rows[y]
+        bottom: int64_t = grid.rows[y + 1]
+        rows: Rows = _rows_between(top, bottom)
+        memset(sums, 0, (samples + 1) * cython.sizeof(uint16_t))
+        total_weight: cython.int = 0
+        row: int64_t = rows.first
+        while row < rows.end:
+            weight: uint16_t = min(bottom, 16 * row + 16) - max(top, 16 * row)
+            line: cython.p_uchar = plane.data + row * plane.row_stride
+            for x in range(samples):  # vectorised
+                sums[x] += line[x] * weight
+            total_weight += weight
+            row += rows.step
+
+        total: cython.uint = 0
+        for x in range(samples + 1):
+            totals[x] = total
+            total += sums[x]
+        scale: cython.float = 1.0 / total_weight
+        at_left: int64_t = 0
+        for x in range(grid.width + 1):
+            column: int64_t = grid.columns[x] >> 4
+            at_edge: int64_t = 16 * cython.cast(int64_t, totals[column])
+            at_edge += (grid.columns[x] & 15) * sums[column]
+            if x:
+                cell: cython.float = at_edge - at_left
+                level: cython.int = cython.cast(
+                    cython.int, cell * grid.scales[x - 1] * scale + grid.offset
+                )
+                out[y * grid.width + x - 1] = min(level, 255)
+            at_left = at_edge
+
+
 @cython.final
 @cython.cclass
 class Shrinker:
@@ -138,9 +209,11 @@ class Shrinker:
     """
 
     _rows: int64_t[::1]
+    _columns: int64_t[::1]
     _taps: uint8_t[::1]
     _scales: cython.float[::1]
-    _grid: Grid  # points into those three
+    _grid: Grid  # points into those four
+    _scratch: cython.float[::1]  # It is used only while the GIL is held.
     shape = cython.declare(tuple, visibility="readonly")
 
     def __init__(
@@ -153,6 +226,7 @@ class Shrinker:
         components: int = 1,
     ) -> None:
         column_edges = _edges(columns)
+        self._columns = column_edges
         self._rows = _edges(rows)
         self._taps = _taps(column_edges, step).view(np.uint8)
         self._scales = (gain / np.diff(column_edges)).astype(np.float32)
@@ -161,6 +235,7 @@ class Shrinker:
         self.shape = (components, height, width)
         self._grid = Grid(
             rows=cython.address(self._rows[0]),
+            columns=cython.address(self._columns[0]),
             taps=cython.cast(cython.pointer[Tap], cython.address(self._taps[0])),
             scales=cython.address(self._scales[0]),
             width=width,
@@ -169,6 +244,7 @@ class Shrinker:
             components=components,
             offset=offset + 0.5,  # The half makes truncation round to the nearest level.
         )
+        self._scratch = np.empty(2 * self._grid.samples + width + GROUP_CELLS, np.float32)
 
     def __call__(self, planes: np.ndarray, chosen: cython.Py_ssize_t[::1], out: np.ndarray) -> None:
         """Shrink planes[i] into out[i] for each chosen i. Both hold 8- or 16-bit samples."""
@@ -190,6 +266,37 @@ class Shrinker:
                 plane.data = cython.cast(cython.p_uchar, cython.address(source[chosen[i], 0, 0]))
                 shrunk.data = cython.address(target[chosen[i], 0, 0, 0])
                 _shrink(grid, plane, shrunk, cython.address(scratch[0]))
+
+    def shrink_plane(
+        self, plane: object, line_bytes: cython.Py_ssize_t, wide: cython.bint, out: object
+    ) -> None:
+        """Shrink one plane of 8- or 16-bit samples into 8-bit ones. Both may be any buffers.
+
+        This is called for every decoded frame, so it makes no arrays.
+        """
+        grid: Grid = self._grid
+        source = cython.declare(cython.Py_buffer)
+        target = cython.declare(cython.Py_buffer)
+        PyObject_GetBuffer(plane, cython.address(source), PyBUF_SIMPLE)
+        try:
+            PyObject_GetBuffer(out, cython.address(target), PyBUF_WRITABLE)
+            PyBuffer_Release(cython.address(target))  # The caller's reference keeps it in place.
+            if (
+                target.len != grid.components * grid.height * grid.width
+                or line_bytes < grid.samples * (2 if wide else 1)
+                or source.len < (grid.rows[grid.height] + 15) // 16 * line_bytes
+            ):
+                raise ValueError("the plane or its target does not fit this grid")
+            samples: Plane = Plane(cython.cast(cython.p_uchar, source.buf), 0, line_bytes, wide)
+            cells: cython.p_uchar = cython.cast(cython.p_uchar, target.buf)
+            shrunk: Plane = Plane(cells, grid.height * grid.width, grid.width, False)
+            scratch: cython.p_float = cython.address(self._scratch[0])
+            if wide or grid.components > 1:
+                _shrink(grid, samples, shrunk, scratch)
+            else:
+                _shrink_bytes(grid, samples, cells, cython.cast(cython.p_uint, scratch))
+        finally:
+            PyBuffer_Release(cython.address(source))
 
 
 def _edges(edges: ArrayLike) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What a route is asked for, and what every route does."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from av import Packet
@@ -27,7 +28,8 @@ class Request:
     threads: int = 1
     spare_decoder_threads: int = 0
     crop: Crop | None = None
-    approximate: bool = False  # Thumbnails may be estimated where that is much cheaper.
+    effort: str = "exhaustive"  # At any other, the plan chooses which pictures to open.
+    is_live: bool = False  # Someone waits for each result, and may own the packets.
     start: Position | None = None  # Frames well before this need only be counted.
     keep_index: bool = False
     batch_frames: int = 512
@@ -46,11 +48,11 @@ class Route(ABC):
         self._has_timestamps = facts.has_timestamps(stream)
 
     @abstractmethod
-    def feed(self, piece: Piece) -> list[Pictures]:
+    def feed(self, piece: Piece) -> Iterable[Pictures]:
         """Take the next bytes. Returns the summaries that have become ready, in order."""
 
     @abstractmethod
-    def finish(self) -> list[Pictures]:
+    def finish(self) -> Iterable[Pictures]:
         """The stream has ended. Returns the remaining summaries."""
 
     @abstractmethod

@@ -17,8 +17,15 @@ def test_compare_runs_every_method_beside_a_bare_decode(tmp_path, mpeg):
     methods = media.cli_json("compare", mpeg, "--truth", tmp_path / "truth.txt", "--repeat", 2)[
         "methods"
     ]
-    assert [method["name"] for method in methods] == ["bare decode", "fusion", *BUILT_IN]
-    assert [method["route"] for method in methods[:3]] == ["decoded", "compressed", "decoded"]
+    assert [method["name"] for method in methods] == ["bare decode", *["fusion"] * 3, *BUILT_IN]
+    assert [(method["route"], method["effort"]) for method in methods[:5]] == [
+        ("decoded", None),
+        ("compressed", "normal"),
+        ("compressed", "fast"),
+        ("compressed", "exhaustive"),
+        ("decoded", "normal"),
+    ]
+    assert methods[1]["pictures_read"] < methods[3]["pictures_read"] == 90
     for method in methods:
         assert method["demux"] + method["read"] + method["detect"] == pytest.approx(
             method["cpu"], abs=1e-3
@@ -103,7 +110,10 @@ def test_inspect_draws_a_picture(tmp_path, mpeg):
 
 def test_inspect_says_what_other_codecs_lack(h264):
     result = scd_av.inspect(h264)
-    assert result.summary.missing == ("quantisers", "macroblock types")
+    assert result.summary.missing == ("macroblock types",)
+    assert (result.pictures[0].key, result.pictures[0].reference) == (True, True)
+    assert all(0 < row.quantiser <= 51 for row in result.pictures)
+    assert {row.type for row in result.pictures if not row.reference} == {"B"}
     assert sorted(row.bytes for row in result.pictures) == sorted(map(len, media.packets(h264)))
     assert (result.pictures[0].type, result.pictures[0].intra) == ("I", None)
     assert max(row.motion for row in result.pictures) > 1

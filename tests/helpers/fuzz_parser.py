@@ -15,6 +15,8 @@ from scd_av.bitstream.packs import find_payloads
 from scd_av.errors import UnsupportedStreamError
 from scd_av.options import Crop
 from scd_av.routes.mpeg2.parsing import Geometry, ParseJob
+from scd_av.routes.mpeg2.surveying import survey_of
+from scd_av.routes.planning.forecast import Forecaster
 from scd_av.routes.protocol import Request
 
 EVERYTHING = Request(needs=frozenset({"dc", "macroblocks"}))
@@ -37,9 +39,17 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
                 batch, data=batch.data.copy(), pictures=batch.pictures.copy()
             )
             geometry = Geometry(Crop(sequence["width"], sequence["height"], 0, 0))
-            if request.approximate:  # as if it were high definition, so that rows are skipped
+            if (
+                request.effort != "exhaustive"
+            ):  # as if it were high definition, so that rows are skipped
                 geometry.region = geometry.region._replace(height=1080)
             job = ParseJob(batch, batch.display_order(), 0, 25.0, geometry, request)
+            if request.effort != "exhaustive":
+                job.survey = survey_of(batch, job.display_order)
+                forecaster = Forecaster(sequence["mb_width"] * sequence["mb_height"])
+                forecaster.feed(job.survey)
+                forecaster.finish()
+                job.forecast = forecaster.take(len(job.survey))
             job.previous, carried = carried, job.handover
             summaries.append(job.run())
     for pictures in summaries:
@@ -60,7 +70,7 @@ def unpack(data, last):
 def _one_input(data):
     choice = data[-1] if data else 0
     data = unpack(data, bool(choice & 128)) or data
-    request = Request(approximate=True) if choice & 1 else EVERYTHING
+    request = Request(effort="fast" if choice & 64 else "normal") if choice & 1 else EVERYTHING
     exercise(
         data,
         61 if choice & 2 else 1 << 20,

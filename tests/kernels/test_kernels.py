@@ -147,12 +147,51 @@ def test_activities(rng):
     )
 
 
-def test_thumbnail_sums(rng):
-    stack = rng.integers(20, 200, (4, 2, 9, 16)).astype("u1")
-    wide = stack.astype(float)
-    assert thumbnails.mean_differences(stack, np.array([3, 0, 1])) == pytest.approx(
-        [np.abs(wide[3] - wide[0]).mean(), np.abs(wide[0] - wide[1]).mean()]
-    )
+def test_level_ranges(rng):
+    stack = rng.integers(0, 256, (4, 2, 9, 16), "u1")
     assert np.array_equal(thumbnails.level_ranges(stack), np.ptp(stack, axis=(1, 2, 3)))
-    thumbnails.mix(stack, np.array([[1, 0, 3, 64]]))
-    assert np.array_equal(stack[1], np.floor(0.75 * wide[0] + 0.25 * wide[3] + 0.5))
+
+
+def test_gaps_are_filled_with_blends(rng):
+    stack = rng.integers(0, 256, (9, 18, 32), "u1")
+    known = [2, 3, 7]
+    expected = np.apply_along_axis(
+        lambda levels: np.interp(range(9), known, levels), 0, stack[known]
+    )
+    thumbnails.fill_gaps(stack, np.isin(range(9), known).astype("u1"))
+    assert np.abs(stack - expected).max() <= 0.5
+
+
+def test_comparing_thumbnails(rng):
+    luma = rng.integers(0, 200, (2, 18, 32), "u1")
+    luma[1] = luma[0] // 2 + rng.integers(0, 40, (18, 32))
+    colors = rng.integers(110, 140, (2, 2, 9, 16), "u1")
+    colors[1, 0] += 9
+    measures = np.exp(thumbnails.compare(luma, colors, np.array([0]), np.array([1]))[0])
+    a, b = luma.reshape(2, -1).astype(float)
+    sorted_colors = np.sort(colors.reshape(2, 2, -1)[..., ::3].astype(float))
+    expected = [
+        np.abs(a - b).mean() + 0.5,
+        np.abs(np.diff(colors.astype(float), axis=0)).mean() + 0.25,
+        4 * np.abs(np.sort(a[::3] // 4) - np.sort(b[::3] // 4)).mean() + 0.5,
+        np.abs(np.diff(sorted_colors, axis=0)).mean(axis=2).sum() + 0.25,
+        1.005 - np.corrcoef(a, b)[0, 1],
+        b.std(),
+        a.std(),
+    ]
+    assert measures == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize("size", [(7, 5), (100, 61), (1280, 720)])
+def test_one_plane_shrinks_as_a_stack_does(rng, dtype, size):
+    width, height = size
+    plane = rng.integers(0, 256, (height, width + 3)).astype(dtype)
+    shrinker = Shrinker(np.linspace(0.5, width, 33), np.linspace(0, height, 19), 0.86, 16)
+    expected = np.empty((1, 1, 18, 32), "u1")
+    shrinker(plane[None], np.zeros(1, np.intp), expected)
+    shrunk = np.empty((18, 32), "u1")
+    shrinker.shrink_plane(plane, plane.strides[0], dtype == "u2", shrunk)
+    assert np.abs(shrunk - expected[0, 0].astype(int)).max() <= (size == (1280, 720))
+    with pytest.raises(ValueError, match="does not fit"):
+        shrinker.shrink_plane(plane[:-1], plane.strides[0], dtype == "u2", shrunk)

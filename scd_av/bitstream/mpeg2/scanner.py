@@ -57,9 +57,14 @@ TIME_CODE_BITS = cython.declare(cython.int, 25)
 PIECE_BYTES = cython.declare(int64_t, 1 << 15)
 # The header readers look a little past the end of the input, and find this many zeros there.
 ZERO_TAIL_BYTES = cython.declare(int64_t, 16)
-# A batch that has reached either of these sizes ends before the next anchor.
+# An I picture is a landmark if it comes at least this many frames after the last one.
+LANDMARK_SPACING = cython.declare(int64_t, 6)
+# A batch that has reached either of these sizes ends after the run of the next landmark.
 BATCH_BYTES = cython.declare(int64_t, 1 << 21)
 BATCH_MACROBLOCKS = cython.declare(int64_t, 200_000)
+# Without a landmark for either of these lengths, a batch ends before the next anchor.
+LONG_GOP_FRAMES = cython.declare(int64_t, 256)
+LONG_GOP_MACROBLOCKS = cython.declare(int64_t, 320_000)
 # A batch that reaches one of these ends at once. No real stream goes so long without an anchor.
 MAX_BATCH_BYTES = cython.declare(int64_t, 1 << 26)
 MAX_BATCH_MACROBLOCKS = cython.declare(int64_t, 2_000_000)
@@ -82,6 +87,9 @@ Frame = cython.struct(
     suspect=int64_t,  # its bytes show signs of damage, so it is worth parsing
     after_loss=int64_t,  # data went missing just before it
     timecode=int64_t,  # the time_code of the group that it opens, or -1
+    landmark=int64_t,  # see the survey
+    slices=int64_t,
+    quantiser_sum=int64_t,  # of the quantiser_scale_code of those slices
 )
 
 # A packet's timestamps belong to the first picture that starts in it, and to no other: once a
@@ -124,6 +132,8 @@ OrderingState = cython.struct(
     synchronised=cython.bint,  # a sequence header, a group header or an anchor has come
     anchors=cython.int,  # how many there are to predict from: 0, 1 or 2
     closed_gop=cython.bint,  # of the latest group
+    frames_since_landmark=int64_t,
+    frames_since_boundary=int64_t,  # since a batch could last have ended, whatever its size
     timecode=int64_t,  # of the latest group, or -1
     data_lost=cython.bint,
     references_lost=cython.bint,  # the pending batch cannot be predicted from the one before
@@ -286,7 +296,7 @@ class _PendingBatch:
 class Scanner:
     """Feed it bytes, then take the CodedBatch objects that have gathered in `batches`.
 
-    A batch that has `batch_frames` frames ends before the next anchor. `extradata` holds any
+    A batch that has `batch_frames` frames ends when it next shows a landmark. `extradata` holds any
     headers that the container keeps apart from the stream.
     """
 
@@ -308,6 +318,7 @@ class Scanner:
         self._packet.earlier_stamp = self._packet.stamp
         self._picture.frame_start = -1
         self._ordering.timecode = -1
+        self._ordering.frames_since_landmark = LANDMARK_SPACING
         self._ordering.references_lost = True
         self._pending = _PendingBatch()
         if extradata:
@@ -458,13 +469,25 @@ class Scanner:
             self._read_extension(body, size)
         elif code != USER_DATA_START:
             self._sequence.in_header = False
-            if code == GROUP_START and size >= 4:
+            if PICTURE_START < code <= LAST_SLICE_START and size > 0:
+                self._note_quantiser(body[0])
+            elif code == GROUP_START and size >= 4:
                 self._read_group_header(body)
             elif code == PICTURE_START:
                 self._picture.header_extended = False
                 self._picture.header_valid = headers.read_picture_header(
                     body, size, cython.address(self._picture.header)
                 )
+
+    @cython.cfunc
+    def _note_quantiser(self, first_byte: cython.int) -> None:
+        """quantiser_scale_code opens a slice, after three bits of its row in a tall picture."""
+        if self._picture.open == cython.NULL:
+            return
+        frame: cython.pointer[Frame] = self._pending.last_frame()
+        is_tall: cython.bint = self._sequence.current.height > MAX_UNEXTENDED_HEIGHT
+        frame.quantiser_sum += first_byte & 31 if is_tall else first_byte >> 3
+        frame.slices += 1
 
     @cython.cfunc
     def _read_sequence_header(self, body: Bytes, size: int64_t) -> None:
@@ -673,7 +696,7 @@ class Scanner:
         is_intra: cython.bint = header.picture_coding_type == I_PICTURE
         if is_anchor:
             self._date_last_anchor()
-        if self._batch_is_full(is_anchor):
+        if self._ends_batch(is_anchor):
             self._end_batch(self._input.unit)
 
         frame: cython.pointer[Frame] = self._pending.add_frame(is_anchor)
@@ -689,6 +712,11 @@ class Scanner:
         # A break just before an I picture is how recordings are joined, and spoils no picture.
         frame.after_loss = self._ordering.data_lost and not is_intra and self._ordering.anchors > 0
         frame.timecode = self._ordering.timecode
+        frame.landmark = is_intra and self._ordering.frames_since_landmark >= LANDMARK_SPACING
+        if frame.landmark:
+            self._ordering.frames_since_landmark = 0
+        self._ordering.frames_since_landmark += 1
+        self._ordering.frames_since_boundary += 1
 
         self._sequence.header_is_fresh = False
         self._picture.wants_second_field = header.picture_structure != FRAME_PICTURE
@@ -732,18 +760,31 @@ class Scanner:
             frame.hidden = True
 
     @cython.cfunc
-    def _batch_is_full(self, before_anchor: cython.bint) -> cython.bint:
-        """Whether the pending batch should end before the new frame."""
+    def _ends_batch(self, before_anchor: cython.bint) -> cython.bint:
+        """Whether the pending batch should end before the new frame.
+
+        After a landmark and the B frames that are shown before it, the next batch needs nothing
+        but that landmark. So every GOP can be planned within one batch.
+        """
         count: int64_t = self._pending.count
         sequence: cython.pointer[Sequence] = cython.address(self._sequence.current)
-        macroblocks: int64_t = count * sequence.mb_width * sequence.mb_height
-        if count == MAX_BATCH_FRAMES or macroblocks >= MAX_BATCH_MACROBLOCKS:
+        picture_macroblocks: int64_t = sequence.mb_width * sequence.mb_height
+        if count == MAX_BATCH_FRAMES or count * picture_macroblocks >= MAX_BATCH_MACROBLOCKS:
             return True
-        return before_anchor and (
-            count >= self._batch_frames
-            or macroblocks >= BATCH_MACROBLOCKS
-            or self._input.unit >= BATCH_BYTES
-        )
+        if not before_anchor or self._pending.last_anchor < 0:
+            return False
+        if self._pending.frames[self._pending.last_anchor].landmark:
+            self._ordering.frames_since_boundary = 0
+            return (
+                count >= self._batch_frames
+                or count * picture_macroblocks >= BATCH_MACROBLOCKS
+                or self._input.unit >= BATCH_BYTES
+            )
+        frames: int64_t = self._ordering.frames_since_boundary
+        if frames < LONG_GOP_FRAMES and frames * picture_macroblocks < LONG_GOP_MACROBLOCKS:
+            return False
+        self._ordering.frames_since_boundary = 0
+        return True
 
     @cython.cfunc
     def _end_batch(self, end: int64_t) -> None:

@@ -154,5 +154,9 @@ def _changed_options(options: Mapping[str, object]) -> Document:
     changed = {
         name: value for name, value in given.items() if value not in (default_values.get(name), {})
     }
+    # Both spellings of this effort are stored as one, so that either resumes the other.
+    if changed.get("effort") == "exhaustive":
+        del changed["effort"]
+        changed["exhaustive"] = True
     # A Fraction of seconds is the one value that JSON has no type for.
     return json.loads(json.dumps(changed, default=lambda seconds: f"{float(seconds):.9f}"))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.detectors.fusion.network import (
+from scd_av.kernels.network import (
     CUT,
     CUT_AND_GRADUAL,
     GRADUAL,
@@ -18,7 +18,9 @@ from scd_av.detectors.fusion.network import (
     KINDS,
     OUTPUTS,
     Floats,
+    sigmoid,
 )
+from scd_av.pictures import Pictures
 from scd_av.results import Transition
 
 Mask = NDArray[np.bool_]
@@ -26,7 +28,10 @@ Probabilities = NDArray[np.float64]
 
 # A frame that is under this both for a cut and for a gradual transition is in no episode.
 _EPISODE_THRESHOLD = 0.12
+# The network is too ready to see a cut between two pictures, and needs the higher of these. Where
+# one of them was not opened, it and the forecast are right about as often as they say.
 _CUT_THRESHOLD = 0.7
+_UNSEEN_CUT_THRESHOLD = 0.5
 # The frames over this make up a gradual transition's span.
 _SPAN_THRESHOLD = 0.5
 _MIN_CONFIDENCE = 0.5
@@ -39,12 +44,11 @@ _CONFIDENCE_FRAMES = 5
 _MAX_EPISODE_FRAMES = 160
 # Fewer blank frames than this are part of a transition, not a shot.
 _MIN_GAP_FRAMES = 5
-_MAX_LOGIT = 30
 
 
 def frame_scores(logits: Floats) -> Probabilities:
     """For each frame, the probability of a cut before it or of a transition through it."""
-    return _sigmoid(np.maximum(logits[:, CUT], logits[:, GRADUAL] - _GRADUAL_PRIOR_LOGITS))
+    return sigmoid(np.maximum(logits[:, CUT], logits[:, GRADUAL] - _GRADUAL_PRIOR_LOGITS))
 
 
 class Decisions:
@@ -57,17 +61,27 @@ class Decisions:
         self._logits_start = first_frame
         # This begins _MIN_GAP_FRAMES before the logits do, so that a gap there is still seen.
         self._blank = np.zeros(_MIN_GAP_FRAMES, bool)
+        self._estimated = np.zeros(1, bool)  # This begins with the frame before the logits.
+        self._surveyed_only = np.zeros(0, bool)  # This begins where the logits do.
         # The latest transition is held back for as long as the next might merge with it.
         self._held: Transition | None = None
 
-    def note_blank(self, blank: Mask) -> None:
-        """Record which of the next frames are blank. This must come well before their logits."""
-        self._blank = np.concatenate([self._blank, blank])
+    def note(self, pictures: Pictures) -> None:
+        """Record what the next frames are like. This must come before their logits."""
+        self._blank = np.concatenate([self._blank, pictures.blank])
+        self._estimated = np.concatenate([self._estimated, pictures.estimated])
+        surveyed_only = pictures.surveyed_only
+        if surveyed_only is None:
+            surveyed_only = np.zeros(len(pictures), bool)
+        self._surveyed_only = np.concatenate([self._surveyed_only, surveyed_only])
+
+    def finish(self) -> list[Transition]:
+        return self.feed(self._logits[:0], last=True)
 
     def feed(self, logits: Floats, *, last: bool = False) -> list[Transition]:
         """Take the next frames' logits. Return the transitions that can no longer change."""
         logits = np.concatenate([self._logits, logits])
-        probabilities = _sigmoid(logits[:, CUT_AND_GRADUAL])
+        probabilities = sigmoid(logits[:, CUT_AND_GRADUAL])
         in_gap = self._gap_mask()
         ready = []
         judged_frames = len(logits)
@@ -75,11 +89,16 @@ class Decisions:
             if end == len(logits) and not last:  # The episode may go on in the next batch.
                 judged_frames = start
                 break
+            # Most episodes are a frame or two of slight doubt, in which nothing would be found.
+            if probabilities[start:end].sum() <= _MIN_CONFIDENCE:
+                continue
             episode = _Episode(
                 first_frame=self._logits_start + start,
                 logits=logits[start:end],
                 probabilities=probabilities[start:end],
                 in_gap=in_gap[start : end + 1],
+                estimated=self._estimated[start : end + 1],
+                surveyed_only=self._surveyed_only[start:end],
             )
             for transition in episode.transitions():
                 if transition.end > self._video_start:
@@ -87,6 +106,8 @@ class Decisions:
 
         self._logits = logits[judged_frames:]
         self._blank = self._blank[judged_frames:]
+        self._estimated = self._estimated[judged_frames:]
+        self._surveyed_only = self._surveyed_only[judged_frames:]
         self._logits_start += judged_frames
         if self._held and (last or self._logits_start - self._held.end >= _MIN_GAP_FRAMES):
             ready.append(self._held)
@@ -126,6 +147,8 @@ class _Episode:
     logits: Floats
     probabilities: Probabilities  # the columns CUT and GRADUAL
     in_gap: Mask  # It is one longer, as it starts with the frame before the episode.
+    estimated: Mask  # So is this.
+    surveyed_only: Mask
 
     def transitions(self) -> list[Transition]:
         """A gradual transition replaces the cuts in its span if it is as likely as any of them."""
@@ -148,7 +171,8 @@ class _Episode:
 
     def _cuts(self) -> dict[int, float]:
         """The confidence of each candidate cut, by its frame."""
-        cuts = _cut_peaks(self.probabilities[:, CUT].tolist())
+        is_unseen = self.estimated[1:] | self.estimated[:-1] | self.surveyed_only
+        cuts = _cut_peaks(self.probabilities[:, CUT].tolist(), is_unseen.tolist())
         # A gap has a transition at each end. That is a cut, unless a fade replaces it later.
         gap_edges = np.flatnonzero(self.in_gap[1:] != self.in_gap[:-1])
         for index in gap_edges.tolist():
@@ -159,7 +183,7 @@ class _Episode:
 
     def _gradual_confidence(self, start: int, end: int) -> float:
         strongest = np.sort(self.logits[start:end, GRADUAL])[-_CONFIDENCE_FRAMES:]
-        confidence = float(_sigmoid(strongest.mean() - _GRADUAL_PRIOR_LOGITS))
+        confidence = float(sigmoid(strongest.mean() - _GRADUAL_PRIOR_LOGITS))
         follows_gap = self.in_gap[start]
         precedes_gap = self.in_gap[min(end + 1, len(self.in_gap) - 1)]
         if follows_gap or precedes_gap:  # Beside a gap there is a transition in any case.
@@ -184,21 +208,27 @@ def _episode_spans(probabilities: Probabilities) -> Iterator[tuple[int, int]]:
             yield start, min(start + _MAX_EPISODE_FRAMES, run_end)
 
 
-def _cut_peaks(probabilities: list[float]) -> dict[int, float]:
+def _cut_peaks(probabilities: list[float], is_unseen: list[bool]) -> dict[int, float]:
     """The confidence of each peak that is high enough to be a cut, by its index.
 
     A cut through a blended or mixed-field frame shares its probability with a neighbour, so the
-    higher neighbour's is added to the peak's.
+    higher neighbour's is added to the peak's. A cut beside a picture that was not opened is placed
+    less well, and is spread over up to two frames on either side.
     """
-    padded = [0.0, *probabilities, 0.0]
+    padded = [0.0, 0.0, *probabilities, 0.0, 0.0]
     peaks = {}
     for index, probability in enumerate(probabilities):
-        before = padded[index]
-        after = padded[index + 2]
-        is_peak = probability > before and probability >= after
-        combined = probability + max(before, after)
-        if is_peak and combined > _CUT_THRESHOLD:
-            peaks[index] = round(min(combined, 1.0), 3)
+        far_before, before, _, after, far_after = near = padded[index : index + 5]
+        if not before < probability >= after:
+            continue
+        if is_unseen[index]:
+            confidence = sum(near)
+            is_cut = confidence > _UNSEEN_CUT_THRESHOLD and far_before < probability >= far_after
+        else:
+            confidence = probability + max(before, after)
+            is_cut = confidence > _CUT_THRESHOLD
+        if is_cut:
+            peaks[index] = round(min(confidence, 1.0), 3)
     return peaks
 
 
@@ -219,7 +249,3 @@ def _runs(mask: Mask) -> list[list[int]]:
     padded = np.concatenate([[False], mask, [False]])
     edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges.reshape(-1, 2).tolist()
-
-
-def _sigmoid(logits: NDArray[np.floating]) -> Probabilities:
-    return 1 / (1 + np.exp(-np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT, dtype=float)))

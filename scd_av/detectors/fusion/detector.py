@@ -7,11 +7,11 @@ import numpy as np
 
 from scd_av.detectors.fusion import network
 from scd_av.detectors.fusion.decisions import Decisions, frame_scores
-from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream
-from scd_av.detectors.fusion.network import CUT, CUT_AND_GRADUAL, Floats, Network
+from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream, split_by_reading
 from scd_av.detectors.pairwise import Scored
+from scd_av.kernels.network import CUT, CUT_AND_GRADUAL, Floats, Network
 from scd_av.options import check_range
-from scd_av.pictures import Pictures
+from scd_av.pictures import Pictures, take_frames
 from scd_av.results import Transition
 
 _NEUTRAL_SENSITIVITY = 0.5
@@ -20,6 +20,8 @@ _LOGITS_PER_SENSITIVITY = 8
 # of an I picture is therefore lowered, by a penalty that grows with the P pictures before it.
 _DRIFT_CHAIN_LENGTHS = (20, 60)
 _DRIFT_PENALTY_LOGITS = (0, 2)
+# A decoder's drift is no feature, so the network allows nothing for it.
+_DECODED_DRIFT_FACTOR = 2.5
 
 
 @dataclass
@@ -34,35 +36,86 @@ class Fusion(Scored):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("sensitivity", self.sensitivity, 0, 1)
-        self._chains = ChainCounter()
-        self._features = FeatureStream()
-        self._network = Network(network.WEIGHTS_FILE)
         self._decisions: Decisions | None = None
-        # There is one for each frame whose logits are still to come.
-        self._drift_penalties = np.zeros(0)
+        self._passage: _Passage | None = None
+        self._last_surveyed: Pictures | None = None
 
     def feed(self, pictures: Pictures) -> list[Transition]:
         if self._decisions is None:
             self._decisions = Decisions(pictures.first)
-        self._decisions.note_blank(pictures.blank)
-        chain_lengths = self._chains.feed(pictures)
-        penalties = np.interp(chain_lengths, _DRIFT_CHAIN_LENGTHS, _DRIFT_PENALTY_LOGITS)
-        self._drift_penalties = np.concatenate([self._drift_penalties, penalties])
-        rows = self._features.feed(pictures, chain_lengths)
-        return self._decisions.feed(self._score(rows))
+        self._decisions.note(pictures)
+        logits = []
+        for part, is_surveyed_only in split_by_reading(pictures):
+            if is_surveyed_only:
+                assert part.forecast is not None
+                logits += [*self._end_passage(), part.forecast]
+                self._last_surveyed = part
+                continue
+            if self._passage is None:
+                self._passage = _Passage(self._last_surveyed)
+            logits.append(self._passage.feed(part))
+        return self._decisions.feed(self._adjust(np.concatenate(logits)))
 
     def finish(self) -> list[Transition]:
         if self._decisions is None:
             return []
-        rows = self._features.finish()
-        return self._decisions.feed(self._score(rows), last=True)
+        found = []
+        for logits in self._end_passage():
+            found += self._decisions.feed(self._adjust(logits))
+        return found + self._decisions.finish()
 
-    def _score(self, rows: Floats) -> Floats:
-        """Run the network and keep the frames' scores. Return their adjusted logits."""
-        logits = self._network.feed(rows)
-        logits[:, CUT] -= self._drift_penalties[: len(logits)]
-        self._drift_penalties = self._drift_penalties[len(logits) :]
+    def _end_passage(self) -> list[Floats]:
+        passage = self._passage
+        self._passage = None
+        return [passage.finish()] if passage else []
+
+    def _adjust(self, logits: Floats) -> Floats:
+        """Apply the sensitivity, and keep the frames' scores."""
         bias = _LOGITS_PER_SENSITIVITY * (self.sensitivity - _NEUTRAL_SENSITIVITY)
         logits[:, CUT_AND_GRADUAL] += np.float32(bias)
         self._scores.append(frame_scores(logits))
         return logits
+
+
+class _Passage:
+    """A run of frames that were read closely enough for the network, which sees it as a video."""
+
+    def __init__(self, before: Pictures | None) -> None:
+        """The last frame `before` it was opened, and shows whether the passage opens with a cut."""
+        self._chains = ChainCounter()
+        self._features = FeatureStream()
+        self._network = Network(network.WEIGHTS_FILE, network.SHAPE)
+        # There is one for each frame whose logits are still to come.
+        self._drift_penalties = np.zeros(0)
+        self._frames_to_drop = 0
+        if before is not None:
+            self.feed(take_frames(before, len(before) - 1, len(before)))
+            self._frames_to_drop = 1
+
+    def feed(self, pictures: Pictures) -> Floats:
+        """The logits of the frames whose context has now come."""
+        chain_lengths = self._chains.feed(pictures)
+        penalties = _drift_penalties(pictures, chain_lengths)
+        self._drift_penalties = np.concatenate([self._drift_penalties, penalties])
+        return self._judge(self._features.feed(pictures, chain_lengths))
+
+    def finish(self) -> Floats:
+        return self._judge(self._features.finish())
+
+    def _judge(self, rows: Floats) -> Floats:
+        logits = self._network.feed(rows)
+        logits[:, CUT] -= self._drift_penalties[: len(logits)]
+        self._drift_penalties = self._drift_penalties[len(logits) :]
+        dropped = min(self._frames_to_drop, len(logits))
+        self._frames_to_drop -= dropped
+        return logits[dropped:]
+
+
+def _drift_penalties(pictures: Pictures, chain_lengths: np.ndarray) -> np.ndarray:
+    penalties = np.interp(chain_lengths, _DRIFT_CHAIN_LENGTHS, _DRIFT_PENALTY_LOGITS)
+    if pictures.counts is not None:
+        return penalties
+    if pictures.forecast is None:  # Every picture was decoded, so none has drifted.
+        return np.zeros(len(pictures))
+    # An I picture that the survey alone takes for a cut is not there by the encoder's schedule.
+    return penalties * _DECODED_DRIFT_FACTOR * (pictures.forecast[:, CUT] < 0)

@@ -1,22 +1,38 @@
 """Turns batches of pictures into the rows of features that the network reads."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.detectors.fusion import feature_table
 from scd_av.detectors.fusion.features import DELAY, Features
-from scd_av.detectors.fusion.network import LOOK_AHEAD, REACH, Floats
-from scd_av.pictures import BACKWARD, BOTH, FORWARD, INTRA, Pictures
+from scd_av.detectors.fusion.network import LOOK_AHEAD, SHAPE
+from scd_av.kernels.network import CUT, GRADUAL, Floats
+from scd_av.pictures import BACKWARD, BOTH, FORWARD, INTRA, Pictures, take_frames
 
 _CODING_NAMES = feature_table.names_in("coding")
 _MAX_CHAIN_LENGTH = 100  # The network is told of no longer chain than this.
+_FORECAST_LOGITS = (-8, 4)  # Beyond these, the forecast is no surer than the encoder is typical.
+
+
+def split_by_reading(pictures: Pictures) -> Iterator[tuple[Pictures, bool]]:
+    """The parts of a batch, each with whether it is known from the survey only."""
+    surveyed_only = pictures.surveyed_only
+    if surveyed_only is None or not surveyed_only.any():
+        yield pictures, False
+        return
+    changes = np.flatnonzero(surveyed_only[1:] != surveyed_only[:-1]) + 1
+    for start, end in itertools.pairwise([0, *changes.tolist(), len(pictures)]):
+        yield take_frames(pictures, start, end), bool(surveyed_only[start])
 
 
 class ChainCounter:
     """Counts the P pictures from each I picture to the next.
 
-    DC images drift a little with each P picture, and an I picture puts them right. After a long
-    chain of P pictures, that is a jump which is no cut.
+    DC images drift a little with each P picture, as do pictures that are decoded with short cuts.
+    An I picture puts them right. After a long chain of P pictures, that is a jump which is no cut.
     """
 
     def __init__(self) -> None:
@@ -24,16 +40,14 @@ class ChainCounter:
 
     def feed(self, pictures: Pictures) -> NDArray[np.int64]:
         """For each I picture, the length of the chain that it ends, and 0 for any other picture."""
-        if pictures.counts is None:  # Decoded pictures do not drift.
-            return np.zeros(len(pictures), np.int64)
-        p_count = self._open_length + np.cumsum(pictures.types == "P")
+        p_count = self._open_length + np.cumsum((pictures.types == "P") & ~pictures.estimated)
         count_at_last_intra = np.maximum.accumulate(np.where(pictures.types == "I", p_count, 0))
         self._open_length = int(p_count[-1] - count_at_last_intra[-1])
         return np.diff(count_at_last_intra, prepend=0)
 
 
 class FeatureStream:
-    """Gives a row of features for each frame, and REACH more rows at either end of the video.
+    """Gives a row of features for each frame, and more rows at either end of the video.
 
     The extra rows are the network's context there. They are those of a video that stands still.
     """
@@ -47,7 +61,7 @@ class FeatureStream:
         parts = []
         if self._last_batch is None:
             # The kernel's first DELAY rows belong to no frame.
-            parts.append(self._repeat_frame(pictures, 0, REACH)[DELAY:])
+            parts.append(self._repeat_frame(pictures, 0, SHAPE.reach)[DELAY:])
         coding = _coding_features(pictures, chain_lengths)
         parts.append(self._features.feed(pictures.thumbnails, pictures.colors, coding))
         self._last_batch = pictures
@@ -67,21 +81,24 @@ class FeatureStream:
 
 def _coding_features(pictures: Pictures, chain_lengths: NDArray[np.int64]) -> Floats:
     """The table's group "coding", with a row for each picture."""
+    values: dict[str, np.ndarray | int] = {"is_estimated": pictures.estimated}
+    if pictures.counts is not None:
+        is_p = pictures.types == "P"
+        is_intra = pictures.types == "I"
+        # Skipped macroblocks are already counted under the prediction that they imply.
+        totals = pictures.counts[:, INTRA : BOTH + 1].sum(axis=1, keepdims=True)
+        shares = pictures.counts / np.maximum(totals, 1)
+        values["chain_length"] = np.sqrt(np.sqrt(np.minimum(chain_lengths, _MAX_CHAIN_LENGTH)))
+        values["is_p_picture"] = is_p
+        values["intra_share"] = np.where(is_intra, 0, np.sqrt(shares[:, INTRA]))
+        values["forward_lean"] = np.where(is_p, 0, shares[:, FORWARD] - shares[:, BACKWARD])
+    if pictures.forecast is not None:
+        lowest, highest = _FORECAST_LOGITS
+        logits = np.minimum(np.maximum(pictures.forecast, lowest), highest)
+        values["has_forecast"] = 1
+        values["forecast_cut"] = logits[:, CUT] - lowest
+        values["forecast_gradual"] = logits[:, GRADUAL] - lowest
     coding = np.zeros((len(pictures), len(_CODING_NAMES)), np.float32)
-    if pictures.counts is None:
-        return coding
-    is_p = pictures.types == "P"
-    is_intra = pictures.types == "I"
-    # Skipped macroblocks are already counted under the prediction that they imply.
-    totals = pictures.counts[:, INTRA : BOTH + 1].sum(axis=1, keepdims=True)
-    shares = pictures.counts / np.maximum(totals, 1)
-    values = {
-        "chain_length": np.sqrt(np.sqrt(np.minimum(chain_lengths, _MAX_CHAIN_LENGTH))),
-        "is_p_picture": is_p,
-        "intra_share": np.where(is_intra, 0, np.sqrt(shares[:, INTRA])),
-        "forward_lean": np.where(is_p, 0, shares[:, FORWARD] - shares[:, BACKWARD]),
-        "is_estimated": pictures.estimated,
-    }
-    for column, name in enumerate(_CODING_NAMES):
-        coding[:, column] = values[name]
+    for name, value in values.items():
+        coding[:, _CODING_NAMES.index(name)] = value
     return coding

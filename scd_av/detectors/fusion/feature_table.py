@@ -80,7 +80,7 @@ GROUPS = {
             "contrast_trend": "The signed change in contrast.",
         },
     ),
-    # What the bitstream says, and how far to trust the thumbnail. All are 0 on the decoded route.
+    # What the bitstream says, and how far to trust the thumbnail. The first four need macroblocks.
     "coding": Group(
         lags=(),
         meanings={
@@ -88,7 +88,10 @@ GROUPS = {
             "is_p_picture": "1 for a P picture.",
             "intra_share": "The square root of the share of intra macroblocks; 0 for an I picture.",
             "forward_lean": "The forward share less the backward share; 0 for a P picture.",
-            "is_estimated": "1 if the picture was not parsed, so that its thumbnail is a blend.",
+            "is_estimated": "1 if the picture was not read, so that its thumbnail is a blend.",
+            "has_forecast": "1 if the stream was surveyed. If not, the next two are 0.",
+            "forecast_cut": "The logit of a cut that the survey alone gives.",
+            "forecast_gradual": "The logit of a gradual transition that the survey alone gives.",
         },
     ),
 }

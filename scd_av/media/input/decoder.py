@@ -21,6 +21,7 @@ from scd_av.media.input.timeline import Timeline
 _MAX_PENDING_PACKETS = 512  # a packet that gave no frame is forgotten after this many more
 _MAX_REORDERED_FRAMES = 16
 _MAX_KEPT_BYTES = 1 << 26
+_LANDMARK_TAG = -2  # No packet has this offset.
 _PADDING_PIXELS = 1 << 20  # FFmpeg holds the padded picture, not the visible one, to its limit
 # What a decoder is told by the container, besides the extradata.
 _STREAM_PARAMETERS = (
@@ -137,6 +138,12 @@ class Decoder:
             self._recent = _RecentPackets(max_packets_in_flight)
         self.refused = 0  # packets since the last frame
 
+    def resume(self, landmark: list[Packet], offset: int) -> None:
+        """Start at `offset` instead, from a key frame before it that is not to be put out."""
+        self._next_offset = offset
+        for packet in landmark:
+            self._tagger.decode(packet, _LANDMARK_TAG)
+
     def frames(self, packets: Iterable[Packet]) -> Iterator[Decoded]:
         for packet in packets:
             yield from self.decode(packet)
@@ -155,11 +162,11 @@ class Decoder:
             self.refused += 1
             check_picture_size(self._context.width, self._context.height)
             return []
-        return [self._match_to_packet(tagged) for tagged in frames]
+        return self._match_all(frames)
 
     def finish(self) -> list[Decoded]:
         """The frames that are still inside the decoder after the last packet."""
-        frames = [self._match_to_packet(tagged) for tagged in self._tagger.drain()]
+        frames = self._match_all(self._tagger.drain())
         if self._recent is not None:
             frames += self._recover_last_frames(self._recent)
         return frames
@@ -183,6 +190,9 @@ class Decoder:
             elif offset in self._pending and not packet.is_discard:
                 self.refused += 1
         return recovered + self._match_pending(tagger.drain())
+
+    def _match_all(self, frames: list[TaggedFrame]) -> list[Decoded]:
+        return [self._match_to_packet(tagged) for tagged in frames if tagged.tag != _LANDMARK_TAG]
 
     def _match_pending(self, frames: list[TaggedFrame]) -> list[Decoded]:
         """Match the frames that have not come out before, and drop the others."""

@@ -15,6 +15,11 @@ class FrameIndex:
         self.entry_points = bytearray()  # 1 at an entry point, where a decoder can start
         self.types = bytearray()  # the letters I, P and B
 
+    def add(self, offset: int, kind: str, is_key: bool) -> None:
+        self.offsets.append(offset)
+        self.entry_points.append(is_key and kind == "I" and offset >= 0)
+        self.types.append(ord(kind))
+
     def type(self, frame: int) -> str:
         return chr(self.types[frame])
 

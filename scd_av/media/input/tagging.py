@@ -41,10 +41,14 @@ class Tagger:
 
     def drain(self) -> list[TaggedFrame]:
         """The frames still inside the decoder, up to the first error."""
+        return self.drain_strictly() or []
+
+    def drain_strictly(self) -> list[TaggedFrame] | None:
+        """The frames still inside the decoder, or None if it fails."""
         try:
             return self._with_tags(self._context.decode(None))
         except av.FFmpegError:
-            return []
+            return None
 
     def _with_tags(self, frames: list[VideoFrame]) -> list[TaggedFrame]:
         return [TaggedFrame(frame, getattr(frame, self._field)) for frame in frames]

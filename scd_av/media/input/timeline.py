@@ -1,11 +1,13 @@
 """When each frame is shown: exact, counted from the container's start, and always rising."""
 
+import copy
 import math
 from array import array
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
@@ -89,6 +91,20 @@ class Timeline:
         if not 0 < ticks < _MAX_FRAME_SECONDS * self.ticks_per_second:
             ticks = self.ticks_per_frame
         self.add((stamp,), (ticks,))
+
+    def ticks_of(self, durations: np.ndarray) -> np.ndarray:
+        """What `add_decoded` makes of a duration, for many at once."""
+        limit = math.ceil(_MAX_FRAME_SECONDS * self.ticks_per_second / self.ticks_per_stamp)
+        is_usable = (durations > 0) & (durations < limit)
+        return np.where(is_usable, durations * self.ticks_per_stamp, self.ticks_per_frame)
+
+    def end_after(self, stamps: Iterable[int], durations: Iterable[int]) -> Fraction:
+        """When the last of these frames would end if they were added. They are not."""
+        trial = copy.copy(self)
+        trial._times = self._times[-1:]
+        trial._discontinuity = None
+        trial.add(stamps, durations)
+        return trial.time(len(trial))
 
     def add(self, stamps: Iterable[int], durations: Iterable[int]) -> None:
         """Append frames.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -22,6 +22,26 @@ _FIRST_ROW = np.zeros(1, np.intp)  # A Shrinker works on stacks, and each frame 
 _BLACK = 16
 _GREY = 128
 _DC_STEPS = 16  # A Shrinker writes whole numbers, so DC levels are made in sixteenths.
+
+
+@lru_cache(maxsize=8)
+def _thumbnail_shrinkers(
+    region: Crop, subsampling: tuple[int, int], gain: float, full_range: bool
+) -> tuple[Shrinker, Shrinker]:
+    """For luma and for chroma. A collection's short clips are often of one size, and share them."""
+    luma_gain = 219 / 255 if full_range else 1
+    chroma_gain = 224 / 255 if full_range else 1
+    luma = Shrinker(
+        *even_cells(region, 1, 1, THUMBNAIL_SHAPE),
+        gain=gain * luma_gain,
+        offset=_BLACK if full_range else 0,
+    )
+    chroma = Shrinker(
+        *even_cells(region, *subsampling, COLOR_SHAPE),
+        gain=gain * chroma_gain,
+        offset=_GREY * (1 - chroma_gain),
+    )
+    return luma, chroma
 
 
 class PlaneReader:
@@ -45,17 +65,8 @@ class PlaneReader:
 
         # Thumbnails are in video range, whatever the frame's.
         full_range = frame.color_range == ColorRange.JPEG or form.name.startswith(("yuvj", "gray"))
-        luma_gain = 219 / 255 if full_range else 1
-        chroma_gain = 224 / 255 if full_range else 1
-        self._thumbnail = Shrinker(
-            *even_cells(region, 1, 1, THUMBNAIL_SHAPE),
-            gain=self._gain * luma_gain,
-            offset=_BLACK if full_range else 0,
-        )
-        self._color = Shrinker(
-            *even_cells(region, *self._subsampling, COLOR_SHAPE),
-            gain=self._gain * chroma_gain,
-            offset=_GREY * (1 - chroma_gain),
+        self._thumbnail, self._color = _thumbnail_shrinkers(
+            region, self._subsampling, self._gain, full_range
         )
 
     def planar(self, frame: VideoFrame) -> VideoFrame:
@@ -68,12 +79,14 @@ class PlaneReader:
         self, frame: VideoFrame, luma: NDArray[np.uint8], color: NDArray[np.uint8]
     ) -> None:
         """Write a planar frame's thumbnail and colours into these arrays."""
-        self._thumbnail(self._plane(frame, 0), _FIRST_ROW, luma[None, None])
+        planes = frame.planes
+        is_wide = self._bits > 8
+        self._thumbnail.shrink_plane(planes[0], planes[0].line_size, is_wide, luma)
         if not self._has_chroma:
             color[:] = _GREY
             return
-        for component in (0, 1):
-            self._color(self._plane(frame, 1 + component), _FIRST_ROW, color[None, None, component])
+        self._color.shrink_plane(planes[1], planes[1].line_size, is_wide, color[0])
+        self._color.shrink_plane(planes[2], planes[2].line_size, is_wide, color[1])
 
     def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
         """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""

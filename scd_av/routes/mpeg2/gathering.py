@@ -4,11 +4,7 @@ A batch is cut to fit memory, which at HD is two dozen frames. Its thumbnails ar
 steps after it cost more for each call than for each frame.
 """
 
-from dataclasses import fields, replace
-
-import numpy as np
-
-from scd_av.pictures import Pictures
+from scd_av.pictures import Pictures, join_frames
 
 
 class Gatherer:
@@ -42,9 +38,4 @@ class Gatherer:
         self._held = []
         if len(held) < 2:
             return held
-        arrays = {
-            field.name: np.concatenate([getattr(pictures, field.name) for pictures in held])
-            for field in fields(Pictures)
-            if isinstance(getattr(held[0], field.name), np.ndarray)
-        }
-        return [replace(held[0], **arrays)]  # type: ignore[arg-type]
+        return [join_frames(held)]

@@ -1,7 +1,7 @@
 """Turns one batch of coded frames into summaries.
 
-Parsing needs no other batch. Only the rebuilding of I and P pictures waits for the batch before,
-and it passes its last two on before the B pictures are touched, so batches overlap almost wholly.
+Parsing needs no other batch. Only the rebuilding of the first anchors that are opened waits for the
+batch before, and the last of them is passed on at once, so batches overlap almost wholly.
 """
 
 from concurrent.futures import Future
@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.bitstream.mpeg2 import census, prediction, slices
-from scd_av.bitstream.mpeg2.layout import B_PICTURE, FRAME_PICTURE, MACROBLOCK, CodedBatch
+from scd_av.bitstream.mpeg2.layout import (
+    B_PICTURE,
+    FRAME_PICTURE,
+    I_PICTURE,
+    MACROBLOCK,
+    CodedBatch,
+)
+from scd_av.kernels.network import Floats
+from scd_av.kernels.references import with_references
 from scd_av.kernels.shrink import Shrinker
 from scd_av.options import Crop
 from scd_av.pictures import (
@@ -24,14 +32,19 @@ from scd_av.pictures import (
     THUMBNAIL_SHAPE,
     Pictures,
 )
-from scd_av.routes.mpeg2 import skimming
+from scd_av.routes.planning import plan
+from scd_av.routes.planning.stretch import Mask, Stretch
+from scd_av.routes.planning.survey import TYPE_NAMES, Survey
 from scd_av.routes.protocol import Request
 from scd_av.routes.regions import blocks, even_cells
 
-_TYPE_NAMES = np.array(list("?IPBD"))
 _GREY = 128
 _DC_GREY = 16 * _GREY  # DC images hold sixteenths of a level.
 _PUBLIC_FLAGS = 31  # These are the bits of MacroblockType.
+# From these heights on, every other row of macroblocks is enough for a thumbnail. Errors in an
+# anchor spread to other pictures, so it needs more lines, except at the lowest effort.
+_MIN_LINES_TO_HALVE = 480
+_MIN_LINES_TO_HALVE_ANCHORS = 1000
 
 
 class Geometry:
@@ -47,11 +60,9 @@ class Geometry:
 
 @dataclass(frozen=True)
 class Handover:
-    """What a batch leaves to the next: its last two anchors, and how the last few changed."""
+    """What a batch leaves to the next: the four images of each of its last two anchors."""
 
     images: tuple[np.ndarray, ...]
-    real_anchors: int  # At the start of a stream, grey stands in for the others.
-    changes: NDArray[np.float32]
 
 
 @dataclass
@@ -64,6 +75,8 @@ class ParseJob:
     frame_rate: float
     geometry: Geometry
     request: Request
+    survey: Survey | None = None
+    forecast: Floats | None = None  # It comes with its margins. Without it, all is parsed.
     previous: Future[Handover] | None = None  # It comes from the job before.
     handover: Future[Handover] = field(default_factory=Future)  # It goes to the job after.
 
@@ -77,11 +90,24 @@ class ParseJob:
             raise
 
 
-class _Workspace:
-    """The arrays of a running job, with a row for each frame in coded order.
+def row_steps(types: NDArray[np.int64], height: int, effort: str) -> NDArray[np.intp]:
+    """For each MPEG-2 picture, one in how many rows of macroblocks to parse."""
+    if effort == "exhaustive" or height < _MIN_LINES_TO_HALVE:
+        return np.ones(len(types), np.intp)
+    if effort == "fast" or height >= _MIN_LINES_TO_HALVE_ANCHORS:
+        return np.full(len(types), 2, np.intp)
+    return np.where(types == B_PICTURE, 2, 1).astype(np.intp)
 
-    The images have two more rows at their end, for the anchors that the batch before handed over.
+
+class _Workspace:
+    """The arrays of a running job, and the opener that the plan calls.
+
+    The arrays have a row for each frame in coded order. The images have two more rows at their end,
+    for the anchors that the batch before handed over.
     """
+
+    costs = plan.PARSING
+    can_go_back = True
 
     def __init__(self, job: ParseJob) -> None:
         self.job = job
@@ -97,70 +123,109 @@ class _Workspace:
         self.colors = np.empty((count + 2, *COLOR_SHAPE), np.uint8)
         self.counts = np.zeros((count, len(COUNTED)), np.int32)
         self.bad_slices = np.zeros(count, np.intp)
-        self.estimated = np.zeros(count, bool)
+        self.is_parsed = np.zeros(count, bool)
         self.row_steps = np.ones(count, np.intp)
-        if self.request.approximate and batch.sequence["mpeg2"]:
-            steps = skimming.row_steps(self.geometry.region.height)[batch.types]
-            self.row_steps = np.where(batch.frames["suspect"], 1, steps)
+        if batch.sequence["mpeg2"]:
+            self.row_steps = row_steps(
+                batch.types, self.geometry.region.height, self.request.effort
+            )
+            self.row_steps[batch.frames["suspect"] > 0] = 1
 
+        # These are the rows that each frame is predicted from. An anchor's future is itself.
         self.is_b = batch.types == B_PICTURE
-        self.anchors = np.flatnonzero(~self.is_b)
-        self.anchor_chain = np.concatenate([[count, count + 1], self.anchors])
-        self.run_of = np.cumsum(~self.is_b)  # See `skimming` for how runs are numbered.
-        # These are the rows that each frame is predicted from.
-        self.past = self.anchor_chain[self.run_of]
-        self.future = self.anchor_chain[self.run_of + 1]
+        anchor_chain = np.concatenate([[count, count + 1], np.flatnonzero(~self.is_b)])
+        anchors_so_far = np.cumsum(~self.is_b)
+        self.past = anchor_chain[anchors_so_far]
+        self.future = anchor_chain[anchors_so_far + 1]
+        self.last_anchor = anchor_chain[-1]
+        self.has_previous = job.previous is not None and not batch.references_lost
 
     def run(self) -> Pictures:
-        self._parse(self.anchors)
-        received = self._receive()
-        self._rebuild(self.anchors)
-        stacks = (self.thumbnails, self.colors)
-        new_changes = skimming.changes(stacks, self.anchor_chain[1:])
-        changes = np.concatenate([received.changes, new_changes])
-        self._hand_over(received, changes)
+        job = self.job
+        order = job.display_order
+        if job.forecast is None or job.survey is None or not len(order):
+            self._open_frames(np.ones(len(self.is_parsed), bool))
+            return self._summarise(
+                thumbnails=self.thumbnails[order],
+                colors=self.colors[order],
+                estimated=np.zeros(len(order), bool),
+            )
+        self.references = self._references()
+        ends_inside_gop = not job.survey["is_landmark"][-1]
+        self.stretch = Stretch(job.survey, job.forecast, ends_inside_gop)
+        self.stretch.is_open[0] = self.has_previous
+        self.stretch.survey["is_landmark"][1] |= not self.has_previous
+        return self._summarise(**vars(plan.read(self.stretch, self, self.request.effort)))
 
-        if self.request.approximate:
-            self.estimated = self._unparsed_b_pictures(received, changes)
-        b_pictures = np.flatnonzero(self.is_b & ~self.estimated)
-        self._parse(b_pictures)
-        self._rebuild(b_pictures)
-        skimming.blend(stacks, self.estimated, self.run_of, self.past, self.future)
-        return self._summarise()
+    def _references(self) -> NDArray[np.int32]:
+        """How far back each frame's references lie, as `with_references` takes them."""
+        places = np.arange(len(self.is_b))
+        distances = np.zeros((len(places), 2), np.int32)
+        distances[:, 0] = places - np.where(self.is_b, self.future, self.past)
+        distances[:, 1] = np.where(self.is_b, places - self.past, 0)
+        # A damaged I picture is concealed from the anchor before it.
+        is_sound_intra = (self.batch.types == I_PICTURE) & (self.batch.frames["suspect"] == 0)
+        distances[is_sound_intra] = 0
+        return distances
+
+    def _needed_for(self, wanted: Mask) -> Mask:
+        needed = np.zeros(len(self.is_parsed), bool)
+        needed[self.job.display_order] = wanted[1:]
+        if self.last_anchor < len(needed):
+            needed[self.last_anchor] = True  # The next batch is predicted from it.
+        return with_references(needed, self.references)
+
+    def with_references(self, wanted: Mask) -> Mask:
+        return np.append(False, self._needed_for(wanted)[self.job.display_order])
+
+    def open(self, wanted: Mask) -> None:
+        self._open_frames(self._needed_for(wanted) & ~self.is_parsed)
+        order = self.job.display_order
+        stretch = self.stretch
+        is_new = self.is_parsed[order] & ~stretch.is_open[1:]
+        rows = np.append(0, np.flatnonzero(is_new) + 1)
+        sources = np.append(-1, order[is_new])
+        stretch.thumbnails[rows] = self.thumbnails[sources]
+        stretch.colors[rows] = self.colors[sources]
+        stretch.is_open[1:] |= is_new
+        stretch.survey["is_suspect"][1:] |= self.bad_slices[order] > 0
+
+    def _open_frames(self, chosen: Mask) -> None:
+        """Parse and rebuild these frames. Their references must be among them, or done."""
+        is_first_call = not self.job.handover.done()
+        self.is_parsed |= chosen
+        anchors = np.flatnonzero(chosen & ~self.is_b)
+        self._parse(anchors)
+        if is_first_call:
+            self._receive()
+        # Even an I picture may look back, with its second field. The nearest that is open serves.
+        count = len(chosen)
+        open_chain = np.concatenate(
+            [[count, count + 1], np.flatnonzero(self.is_parsed & ~self.is_b)]
+        )
+        past = self.past.copy()
+        past[open_chain[2:]] = open_chain[1:-1]
+        self._rebuild(anchors, past)
+        if is_first_call:
+            self.job.handover.set_result(
+                Handover(tuple(image[open_chain[-2:]] for image in self._images))
+            )
+        b_pictures = np.flatnonzero(chosen & self.is_b)
+        if len(b_pictures):
+            self._parse(b_pictures)
+            self._rebuild(b_pictures, self.past)
 
     @property
     def _images(self) -> tuple[np.ndarray, ...]:
         return (self.luma, self.colour, self.thumbnails, self.colors)
 
-    def _receive(self) -> Handover:
+    def _receive(self) -> None:
         """Wait for the anchors of the batch before, and put them in the images' last two rows."""
-        if self.job.previous and not self.batch.references_lost:
+        received = Handover(tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY))))
+        if self.job.previous and self.has_previous:
             received = self.job.previous.result()
-        else:
-            greys = tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY)))
-            received = Handover(greys, 0, np.zeros(skimming.HISTORY_ANCHORS, np.float32))
         for image, anchors in zip(self._images, received.images):
             image[-2:] = anchors
-        return received
-
-    def _hand_over(self, received: Handover, changes: NDArray[np.float32]) -> None:
-        last_two = self.anchor_chain[-2:]
-        handover = Handover(
-            images=tuple(image[last_two] for image in self._images),
-            real_anchors=min(received.real_anchors + len(self.anchors), 2),
-            changes=changes[-skimming.HISTORY_ANCHORS :],
-        )
-        self.job.handover.set_result(handover)
-
-    def _unparsed_b_pictures(
-        self, received: Handover, changes: NDArray[np.float32]
-    ) -> NDArray[np.bool_]:
-        frames = self.batch.frames
-        maybe_damaged = (frames["suspect"] | frames["after_loss"]).astype(bool)
-        maybe_damaged |= self.bad_slices[np.minimum(self.future, len(frames) - 1)] > 0
-        has_both_anchors = received.real_anchors + self.run_of >= 2
-        quiet = skimming.is_quiet(changes)[self.run_of] & has_both_anchors
-        return skimming.choose(self.is_b, self.run_of, quiet & ~maybe_damaged)
 
     def _parse(self, chosen: NDArray[np.intp]) -> None:
         self.bad_slices[chosen] = slices.parse(self.batch, chosen, self.row_steps, self.macroblocks)
@@ -169,36 +234,35 @@ class _Workspace:
             rows = slice(None)
         census.count(self.batch, chosen, self.macroblocks, rows, columns, self.counts)
 
-    def _rebuild(self, chosen: NDArray[np.intp]) -> None:
+    def _rebuild(self, chosen: NDArray[np.intp], past: NDArray[np.intp]) -> None:
         prediction.rebuild(
-            self.batch, chosen, self.past, self.future, self.macroblocks, self.luma, self.colour
+            self.batch, chosen, past, self.future, self.macroblocks, self.luma, self.colour
         )
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
         self.geometry.colour(self.colour, chosen, self.colors)
 
-    def _summarise(self) -> Pictures:
+    def _summarise(self, **arrays: np.ndarray) -> Pictures:
+        """`arrays` are those that depend on which frames were opened."""
         order = self.job.display_order
         frames = self.batch.frames
         concealed = self.counts[:, CONCEALED]
         total = np.maximum(self.counts[:, :SKIPPED].sum(axis=1) + concealed, 1)
         is_damaged = (self.bad_slices > 0) | (frames["after_loss"] > 0)
         damage = np.maximum(concealed / total, np.where(is_damaged, SOME_DAMAGE, 0))
-        extras: dict[str, np.ndarray] = {}
         if "dc" in self.request.needs:
-            extras |= self._dc_images(order)
+            arrays |= self._dc_images(order)
         if "macroblocks" in self.request.needs:
-            extras |= self._macroblock_maps(order)
+            arrays |= self._macroblock_maps(order)
+        if "survey" in self.request.needs and self.job.survey is not None:
+            arrays["survey"] = self.job.survey
         return Pictures(
             first=self.job.first_frame,
             frame_rate=self.job.frame_rate,
-            types=_TYPE_NAMES[self.batch.types[order]],
+            types=TYPE_NAMES[self.batch.types[order]],
             sizes=frames["size"][order],
-            thumbnails=self.thumbnails[order],
-            colors=self.colors[order],
             damage=damage[order].astype(np.float32),
-            estimated=self.estimated[order],
             counts=self.counts[order],
-            **extras,
+            **arrays,
         )
 
     def _dc_images(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:

@@ -14,7 +14,9 @@ from scd_av.media.input.program_stream import Payloads
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.gathering import Gatherer
 from scd_av.routes.mpeg2.parsing import Geometry, Handover, ParseJob
+from scd_av.routes.mpeg2.surveying import survey_of
 from scd_av.routes.mpeg2.workers import Workers
+from scd_av.routes.planning.forecast import Forecaster
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route
 
 _MAX_HELD_BATCHES = 32
@@ -32,6 +34,8 @@ class CompressedRoute(Route):
         self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
         self._geometry: Geometry | None = None
         self._handovers: deque[Future[Handover]] = deque()
+        self._forecaster: Forecaster | None = None
+        self._awaiting_forecast: deque[ParseJob] = deque()
         # Until the start of the range has come, batches are numbered and held, but not parsed.
         self._started = request.start is None
         self._held: deque[ParseJob] = deque()
@@ -59,6 +63,9 @@ class CompressedRoute(Route):
     def finish(self) -> list[Pictures]:
         self._scanner.finish()
         ready = self._dispatch()
+        if self._forecaster is not None:
+            self._forecaster.finish()
+            ready += self._dispatch()
         ready += self._gatherer.add(self._workers.drain())
         return ready + self._gatherer.flush()
 
@@ -71,7 +78,9 @@ class CompressedRoute(Route):
     def _dispatch(self) -> list[Pictures]:
         ready: list[Pictures] = []
         while self._scanner.batches:
-            self._held.append(self._number(self._scanner.batches.pop(0)))
+            self._awaiting_forecast.append(self._survey(self._number(self._scanner.batches.pop(0))))
+        while self._awaiting_forecast and self._add_forecast(self._awaiting_forecast[0]):
+            self._held.append(self._awaiting_forecast.popleft())
             if not self._started:
                 self._approach_start()
             while self._started and self._held:
@@ -108,6 +117,26 @@ class CompressedRoute(Route):
         if first == 0 and len(order) and self.timecode is None:
             self.timecode = batch.first_timecode(order[0])
         return ParseJob(batch, order, first, float(self.frame_rate), self._geometry, self.request)
+
+    def _survey(self, job: ParseJob) -> ParseJob:
+        is_planned = self.request.effort != "exhaustive"
+        if is_planned or "survey" in self.request.needs:
+            job.survey = survey_of(job.batch, job.display_order)
+        if is_planned and job.survey is not None:
+            if self._forecaster is None:
+                sequence = job.batch.sequence
+                self._forecaster = Forecaster(sequence["mb_width"] * sequence["mb_height"])
+            self._forecaster.feed(job.survey)
+        return job
+
+    def _add_forecast(self, job: ParseJob) -> bool:
+        """Returns False if the job must wait until more frames have been surveyed."""
+        if self._forecaster is None:
+            return True
+        if not self._forecaster.has(len(job.display_order)):
+            return False
+        job.forecast = self._forecaster.take(len(job.display_order))
+        return True
 
     def _approach_start(self) -> None:
         """Before the start, keep only what leads from an I picture to the frames of context."""

@@ -1,0 +1,82 @@
+"""The codecs whose packets can be surveyed, and how their headers become rows of the survey."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+from av.video.stream import VideoStream
+from numpy.typing import NDArray
+
+from scd_av.bitstream.packet_reader import PacketReader
+from scd_av.media.input import facts
+from scd_av.routes.planning.survey import SURVEY, Family, Survey
+
+Headers = NDArray[np.void]  # Its rows are those of packet_reader.HEADERS.
+
+# These points lie on the AC step of VP9 and AV1, by base_q_idx. The step is in eighths of a level.
+_INDEX_POINTS = (0, 8, 32, 64, 96, 128, 160, 192, 224, 255)
+_LOG_STEP_POINTS = np.log2(np.array([4, 15, 39, 71, 104, 176, 305, 550, 1000, 1828]) / 8)
+
+
+def _log_step_of_qp(qp: np.ndarray) -> np.ndarray:
+    """The step of H.264 and HEVC is 1 at QP 4, and doubles with every 6."""
+    return (qp - 4) / 6
+
+
+def _log_step_of_index(base_q_idx: np.ndarray) -> np.ndarray:
+    return np.interp(base_q_idx, _INDEX_POINTS, _LOG_STEP_POINTS)
+
+
+class Codec(NamedTuple):
+    reader: str  # The class, as module:name in `bitstream`.
+    family: Family
+    log_step: Callable[[np.ndarray], np.ndarray] | None = None  # None if no quantiser is read.
+    may_be_packed: bool = False  # See bitstream/packed_b.py.
+
+    def open_reader(self, stream: VideoStream) -> PacketReader:
+        module, _, name = self.reader.partition(":")
+        reader_class = getattr(import_module(f"scd_av.bitstream.{module}"), name)
+        context = stream.codec_context
+        return reader_class(context.extradata or b"", context.reorder_depth)
+
+    def survey(self, headers: Headers, sizes: np.ndarray) -> Survey:
+        """The rows of the frames that packets with these headers and sizes show."""
+        rows = np.zeros(len(headers), SURVEY)
+        rows["size"] = sizes
+        rows["type"] = headers["picture_type"]
+        rows["family"] = self.family
+        for name in ("picture_bytes", "is_key", "is_anchor", "is_reference", "is_weighted"):
+            rows[name] = headers[name]
+        if self.log_step is None:
+            rows["quantiser"] = rows["log_step"] = np.nan
+        else:
+            rows["quantiser"] = headers["quantiser"]
+            rows["log_step"] = self.log_step(headers["quantiser"])
+        return rows
+
+
+CODECS = {
+    "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp),
+    "hevc": Codec("hevc:HevcReader", Family.H26X, _log_step_of_qp),
+    "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index),
+    "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index),
+    "vp8": Codec("older:Vp8Reader", Family.VPX),
+    "mpeg4": Codec("older:Mpeg4Reader", Family.MPEG, may_be_packed=True),
+}
+# Without B pictures, these show one frame for each packet, so the demuxer's word is enough.
+_ONE_FRAME_A_PACKET = """
+    cfhd dnxhd dvvideo ffv1 ffvhuff flv1 h263 huffyuv jpeg2000 magicyuv mjpeg msmpeg4v2 msmpeg4v3
+    prores theora utvideo v210 wmv1 wmv2 wmv3
+"""
+_BY_THE_DEMUXER = Codec("packet_reader:PacketReader", Family.OTHER)
+
+
+def codec_of(stream: VideoStream) -> Codec | None:
+    """None if only a decoder can number the stream's frames."""
+    name = facts.codec_name(stream)
+    if name in CODECS:
+        return CODECS[name]
+    if name in _ONE_FRAME_A_PACKET.split() and not stream.codec_context.reorder_depth:
+        return _BY_THE_DEMUXER
+    return None

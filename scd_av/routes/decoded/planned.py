@@ -1,0 +1,233 @@
+"""Reads a stream span by span: by the plan where the survey is sure, and else in full."""
+
+from collections.abc import Callable
+
+import numpy as np
+from av import Packet
+from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
+
+from scd_av.bitstream.payloads import NO_TIMESTAMP
+from scd_av.kernels.network import Floats
+from scd_av.pictures import SOME_DAMAGE, Pictures
+from scd_av.routes.decoded.codecs import Codec
+from scd_av.routes.decoded.opening import Output, SpanOpener, ThumbnailDecoder, landmark_packets
+from scd_av.routes.decoded.planes import PlaneReader
+from scd_av.routes.decoded.sequential import Resumption, add_damage
+from scd_av.routes.decoded.spans import PACKET, Span, SpanCutter
+from scd_av.routes.planning import plan
+from scd_av.routes.planning.forecast import Forecaster
+from scd_av.routes.planning.stretch import Stretch
+from scd_av.routes.planning.survey import TYPE_NAMES
+from scd_av.routes.protocol import CONTEXT_FRAMES, Route
+
+# A span is longer than a batch, as it has a fixed cost and decodes one key frame twice.
+_BATCHES_TO_A_SPAN = 2
+_UNKNOWN_PACKET = np.array([(NO_TIMESTAMP, NO_TIMESTAMP, 0, 0, -1, False, False)], PACKET)[0]
+
+
+class PlannedReader:
+    """It numbers and times frames in the route's timeline and index.
+
+    For a request that wants every picture, it only counts its way to the start of the range. There
+    it stops, and says in `resumption` how a sequential reader is to go on.
+    """
+
+    def __init__(
+        self,
+        route: Route,
+        stream: VideoStream,
+        codec: Codec,
+        reader_for: Callable[[VideoFrame], PlaneReader],
+    ) -> None:
+        self._route = route
+        self._request = request = route.request
+        self._stream = stream
+        self._reader_for = reader_for
+        self._cutter = SpanCutter(stream, codec, _BATCHES_TO_A_SPAN * request.batch_frames)
+        context = stream.codec_context
+        self._forecaster = Forecaster(context.width * context.height // 256)
+        self._threads = request.threads + request.spare_decoder_threads
+        self._decoder = ThumbnailDecoder(stream, self._threads, reader_for)
+        # AVI stores decoding times alone, and a frame takes that of the packet that pushes it out.
+        self._dts_delay = context.reorder_depth if stream.container.format.name == "avi" else None
+        self._last_open: tuple[np.ndarray, np.ndarray] | None = None  # the last frame's thumbnails
+        self._has_left_gop = False  # The decoder has not kept up with the long GOP that is open.
+        self._is_in_range = request.start is None
+        self.resumption: Resumption | None = None
+
+    def feed(self, packet: Packet) -> list[Pictures]:
+        survey = self._cutter.add(packet)
+        if survey is None:
+            return []
+        self._forecaster.feed(survey)
+        return self._read_spans()
+
+    def finish(self) -> list[Pictures]:
+        self._forecaster.feed(self._cutter.finish())
+        self._forecaster.finish()
+        return self._read_spans()
+
+    def _read_spans(self) -> list[Pictures]:
+        ready: list[Pictures] = []
+        while self.resumption is None:
+            count = self._cutter.next_frame_count()
+            if count is None or not self._forecaster.has(count):
+                break
+            ready += self._read(self._cutter.take(), self._forecaster.take(count))
+        return ready
+
+    def _read(self, span: Span, forecast: Floats) -> list[Pictures]:
+        self._decoder.has_failed = False
+        self._has_left_gop &= span.begins_inside_gop
+        self._is_in_range = self._is_in_range or self._nears_start(span)
+        effort = self._request.effort
+        if effort == "exhaustive" and (self._is_in_range or span.ends_inside_gop):
+            self._hand_over(span)
+            return []
+        if not span.is_sure and not self._has_left_gop:
+            ready = self._read_whole(span, self._decoder.decode_whole(span))
+        elif self._is_in_range or span.ends_inside_gop:
+            ready = self._read_by_plan(span, forecast, effort)
+        elif self._route.size is None or span.begins_inside_gop:
+            # The first frame says how large the video is, even if it lies before the range.
+            ready = self._read_by_plan(span, forecast, "fast")
+        else:
+            self._number_by_survey(span)
+            self._last_open = None
+            return []
+        return ready if self._is_in_range else []
+
+    def _nears_start(self, span: Span) -> bool:
+        """Whether the start of the range lies within the span, or the context after it."""
+        start = self._request.start
+        assert start is not None
+        timeline = self._route.timeline
+        frames = len(timeline) + len(span.frames) + CONTEXT_FRAMES
+        end = timeline.end_after(*self._timing(span))
+        return start.exceeded_by(frames, end + CONTEXT_FRAMES / self._route.frame_rate)
+
+    def _hand_over(self, span: Span) -> None:
+        own = span.own
+        self.resumption = Resumption(
+            landmark=[span.packets[index] for index in landmark_packets(span)],
+            packets=span.packets[own.start : own.stop] + self._cutter.packets_after(span),
+            offset=int(span.stated["offset"][own.start]),
+        )
+
+    def _read_by_plan(self, span: Span, forecast: Floats, effort: str) -> list[Pictures]:
+        if not len(span.frames):  # An edit list hides them all, but later ones may need them.
+            if span.ends_inside_gop:
+                self._decoder.decode_whole(span)
+            return []
+        stretch = Stretch(span.survey, forecast, span.ends_inside_gop)
+        if not len(self._route.timeline):
+            stretch.survey["is_landmark"][1] = True
+        elif self._last_open is None and not span.begins_inside_gop:
+            self._last_open = self._open_landmark(span)
+        if self._last_open is not None:
+            stretch.thumbnails[0], stretch.colors[0] = self._last_open
+            stretch.is_open[0] = True
+
+        opener = SpanOpener(span, stretch, self._decoder)
+        reading = plan.read(stretch, opener, effort)
+        is_whole_gops = not (span.begins_inside_gop or span.ends_inside_gop)
+        if not opener.agrees_with_survey and is_whole_gops:
+            self._decoder.has_failed = False
+            return self._read_whole(span, self._decoder.decode_whole(span))
+        self._has_left_gop = span.ends_inside_gop and effort == "fast"
+        self._last_open = None
+        if stretch.is_open[-1]:
+            self._last_open = (stretch.thumbnails[-1], stretch.colors[-1])
+
+        first = len(self._route.timeline)
+        self._number_by_survey(span)
+        if not span.is_sure:  # Its numbers could not be checked, and that must not pass unsaid.
+            opener.damage[1] = SOME_DAMAGE
+        pictures = Pictures(
+            first=first,
+            frame_rate=float(self._route.frame_rate),
+            types=TYPE_NAMES[span.survey["type"]],
+            sizes=span.stated["size"][span.frames],
+            damage=opener.damage[1:],
+            **vars(reading),
+        )
+        return [pictures]
+
+    def _open_landmark(self, span: Span) -> tuple[np.ndarray, np.ndarray] | None:
+        self._decoder.feed(span, landmark_packets(span))
+        self._decoder.restart()
+        outputs = self._decoder.outputs
+        return (outputs[-1].thumbnail, outputs[-1].colors) if outputs else None
+
+    def _timing(self, span: Span) -> tuple[list[int], list[int]]:
+        """Each frame's timestamp, and its duration in the timeline's ticks."""
+        stated = span.stated
+        stamps = stated["pts"][span.frames]
+        if self._dts_delay is not None:
+            shows_frame = span.headers["frames_shown"][span.own.start :] > 0
+            later = stated["dts"][span.own.start :][shows_frame][self._dts_delay :]
+            stamps = np.append(later, np.full(len(stamps), NO_TIMESTAMP))[: len(stamps)]
+        ticks = self._route.timeline.ticks_of(stated["duration"][span.frames])
+        return stamps.tolist(), ticks.tolist()
+
+    def _number_by_survey(self, span: Span) -> None:
+        self._route.timeline.add(*self._timing(span))
+        index = self._route.index
+        if index is not None:
+            offsets = span.stated["offset"][span.frames].tolist()
+            types = TYPE_NAMES[span.survey["type"]].tolist()
+            for offset, kind, is_key in zip(offsets, types, span.survey["is_key"].tolist()):
+                index.add(offset, kind, is_key)
+
+    def _read_whole(self, span: Span, outputs: list[Output]) -> list[Pictures]:
+        """Number the frames that the decoder put out for all of a span's packets."""
+        decoder = self._decoder
+        is_troubled = decoder.has_failed or len(outputs) < len(span.frames)
+        is_whole_gops = not (span.begins_inside_gop or span.ends_inside_gop)
+        if is_troubled and is_whole_gops and self._threads > 1:
+            # With several threads, an error near the end takes the frames behind it along, and
+            # what is concealed depends on their number.
+            decoder = ThumbnailDecoder(self._stream, 1, self._reader_for)
+            second_outputs = decoder.decode_whole(span)
+            if len(second_outputs) >= len(outputs):
+                outputs = second_outputs
+            self._decoder.refused = decoder.refused
+        if not outputs:
+            return []
+
+        first = len(self._route.timeline)
+        damage: list[float] = []
+        sizes = []
+        for output in outputs:
+            stated = _UNKNOWN_PACKET
+            if output.packet is not None:
+                stated = span.stated[output.packet - span.first_number]
+            # Packets that a decoder refuses before its first frame are only a start mid-GOP.
+            after_loss = output.follows_refusal or bool(stated["is_corrupt"])
+            after_loss = after_loss and len(self._route.timeline) > 0
+            add_damage(damage, output.is_key, output.is_corrupt, after_loss)
+            sizes.append(stated["size"])
+            self._number_output(output, stated)
+        if decoder.refused:  # The end is broken off.
+            damage[-1] = max(damage[-1], SOME_DAMAGE)
+        self._last_open = (outputs[-1].thumbnail, outputs[-1].colors)
+        pictures = Pictures(
+            first=first,
+            frame_rate=float(self._route.frame_rate),
+            types=np.array([output.type for output in outputs]),
+            sizes=np.array(sizes, np.int64),
+            thumbnails=np.array([output.thumbnail for output in outputs]),
+            colors=np.array([output.colors for output in outputs]),
+            damage=np.array(damage, np.float32),
+            estimated=np.zeros(len(outputs), bool),
+        )
+        return [pictures]
+
+    def _number_output(self, output: Output, stated: np.void) -> None:
+        stamp = int(stated["pts"])
+        if self._dts_delay is not None:
+            stamp = NO_TIMESTAMP if output.dts is None else output.dts
+        self._route.timeline.add_decoded(stamp, output.duration)
+        if self._route.index is not None:
+            self._route.index.add(int(stated["offset"]), output.type, output.is_key)

@@ -1,0 +1,1 @@
+"""Which pictures to open, for both routes: the survey, its forecast, and the plan."""

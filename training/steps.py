@@ -1,0 +1,118 @@
+"""The steps of a training run. Each keeps its result in the work folder, so a run can go on.
+
+Three networks are fitted in turn: the forecast, the judge of gaps, and `fusion`. A later one must
+learn how far to trust the earlier ones on video that they have not seen. So its examples from a
+fold are always made with their weights that were fitted without that fold.
+"""
+
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from scd_av.detectors.fusion import network
+from scd_av.files.outputs import write_file
+from scd_av.routes.planning import forecast, gaps
+from scd_av.scoring.labels import labelled_clips
+from training import corpus, dataset, footage, montage, planning
+from training.dataset import Example
+from training.footage import LabelledPath
+from training.planning import Video
+
+# Each network's module, which has its SHAPE and its WEIGHTS_FILE, in the order of fitting.
+NETWORKS = {"forecast": forecast, "gaps": gaps, "fusion": network}
+
+
+@dataclass(frozen=True)
+class Run:
+    """The settings of one run. Its methods are called in worker processes."""
+
+    folder: Path
+    copies: list[Path]
+    work: Path
+    folds: int
+    reels: int
+    steps: int
+    seed: int
+
+    def clips(self, folder: Path, fold: int) -> list[LabelledPath]:
+        """A folder's clips in one fold. A copy belongs to the fold of the clip of its name."""
+        fold_of = footage.assign_folds(self.folder, self.folds)
+        paths = labelled_clips(folder)
+        return [(video, labels) for video, labels in paths if fold_of.get(video.stem) == fold]
+
+    def reels_of(self, fold: int, prefix: str) -> list[LabelledPath]:
+        """A fold's "real" or "synthetic" reels."""
+        paths = labelled_clips(self.work / f"fold-{fold}")
+        return [(video, labels) for video, labels in paths if video.name.startswith(prefix)]
+
+    def weights_file(self, name: str, held_out_fold: int | None) -> Path:
+        if held_out_fold is None:
+            return self.work / f"{name}-all.npy"
+        return self.work / f"{name}-without-{held_out_fold}.npy"
+
+    def use_weights_without(self, fold: int) -> None:
+        """Make the product read this fold's held-out weights, in this process."""
+        for name, module in NETWORKS.items():
+            module.WEIGHTS_FILE = self.weights_file(name, fold)  # type: ignore[attr-defined]
+
+    def read_videos(self, fold: int) -> None:
+        """Write a fold's reels, and read them and its clips in full."""
+        clips = self.clips(self.folder, fold)
+        reel_folder = self.work / f"fold-{fold}"
+        corpus.write_fold(clips, reel_folder, (self.seed, fold), self.reels, self.reels // 2)
+        if self._videos_file(fold).exists():
+            return
+        real = clips + [pair for copy in self.copies for pair in self.clips(copy, fold)]
+        real += self.reels_of(fold, "real")
+        videos = [Video.read(*pair, exact=False) for pair in real]
+        videos += [Video.read(*pair, exact=True) for pair in self.reels_of(fold, "synthetic")]
+        write_file(self._videos_file(fold), pickle.dumps(videos))
+
+    def make_examples(self, name: str, fold: int) -> None:
+        if self._examples_file(name, fold).exists():
+            return
+        self.use_weights_without(fold)
+        rng = np.random.default_rng((self.seed, fold))
+        real: list[Example] = []
+        synthetic: list[Example] = []
+        for video in pickle.loads(self._videos_file(fold).read_bytes()):
+            examples = synthetic if video.exact else real
+            if name == "forecast":
+                # The clips themselves come from encoders in real use, and so count double.
+                repeats = 2 if video.path.parent == self.folder else 1
+                examples += repeats * planning.forecast_examples(video, rng)
+            elif name == "gaps":
+                examples += planning.gap_examples(video, forecast.WEIGHTS_FILE, rng)
+            else:
+                examples += dataset.examples_of(
+                    video.path, video.pictures, video.labels, rng, exact=video.exact
+                )
+        if name == "fusion":
+            synthetic += montage.montages(self.clips(self.folder, fold), self.reels // 4, rng)
+        write_file(self._examples_file(name, fold), pickle.dumps([real, synthetic]))
+
+    def fit(self, name: str, held_out_fold: int | None) -> None:
+        """Train a network on every fold but that one, and save its weights."""
+        from training import fitting  # PyTorch is large, and only this step needs it.
+
+        target = self.weights_file(name, held_out_fold)
+        if target.exists():
+            return
+        real: list[Example] = []
+        synthetic: list[Example] = []
+        for fold in range(self.folds):
+            if fold != held_out_fold:
+                fold_real, fold_synthetic = pickle.loads(
+                    self._examples_file(name, fold).read_bytes()
+                )
+                real += fold_real
+                synthetic += fold_synthetic
+        np.save(target, fitting.fit(fitting.RECIPES[name], real, synthetic, self.steps, self.seed))
+
+    def _videos_file(self, fold: int) -> Path:
+        return self.work / f"videos-{fold}"
+
+    def _examples_file(self, name: str, fold: int) -> Path:
+        return self.work / f"{name}-examples-{fold}"
