@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-FUZZ_SECONDS ?= 1800
+FUZZ_SECONDS ?= 900
 COMPILED := setup.py $(shell grep -rlE '^(import|from) cython|^cdef|^ctypedef|^static' scd_av \
 	--include='*.py' --include='*.pxd' --include='*.h')
 
@@ -50,10 +50,11 @@ fuzz: $(VENV)/tools
 	$(BIN)/python -m pip install --quiet atheris
 	$(call sanitized,fuzzing,clang,address$(COMMA)undefined$(COMMA)fuzzer-no-link \
 		-fno-sanitize-coverage=trace-cmp)
+	for target in parser headers; do \
 	$(CHECKED) PYTHONPATH=build/fuzzing:tests OPENBLAS_NUM_THREADS=1 \
 	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
-	$(BIN)/python -P -m helpers.fuzz_parser build/fuzz-corpus -artifact_prefix=build/ \
-		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10
+	$(BIN)/python -P -m helpers.fuzz_$$target build/fuzz-corpus-$$target -artifact_prefix=build/ \
+		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10 || exit 1; done
 
 # Builds a wheel from the sdist, and runs it in a clean environment outside the checkout.
 package: $(VENV)/tools
