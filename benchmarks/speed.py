@@ -42,7 +42,8 @@ def commands(path: str, scratch: str) -> dict[str, list[str]]:
     found = {
         "scd-av": ours,
         "`--threads 1`": [*ours, "--threads", "1"],
-        "`--exhaustive`": [*ours, "--exhaustive"],
+        "`--effort fast`": [*ours, "--effort", "fast"],
+        "`--effort exhaustive`": [*ours, "--effort", "exhaustive"],
         "`--keyframes`": [*ours, "--keyframes", scratch],
         "bare decode": [sys.executable, "-c", BARE_DECODE, path],
         "FFmpeg scdet": ["ffmpeg", "-v", "fatal", "-i", path, *scdet],
