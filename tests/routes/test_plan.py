@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS
 from scd_av.kernels.references import with_references
-from scd_av.routes.mpeg2.parsing import row_steps
+from scd_av.routes.mpeg2.parsing import row_step
 from scd_av.routes.planning import gaps, plan
 from scd_av.routes.planning.forecast import MARGIN
 from scd_av.routes.planning.stretch import Stretch
@@ -151,14 +151,7 @@ def test_references_are_followed_to_the_end(distances, data):
 
 
 @pytest.mark.parametrize(
-    ("height", "effort", "steps"),
-    [
-        (288, "fast", [1, 1, 1]),
-        (480, "normal", [1, 1, 2]),
-        (480, "fast", [2, 2, 2]),
-        (1080, "normal", [2, 2, 2]),
-        (1080, "exhaustive", [1, 1, 1]),
-    ],
+    ("height", "steps"), [(288, [1, 1, 1]), (480, [3, 2, 1]), (720, [3, 2, 1]), (1080, [4, 3, 1])]
 )
-def test_rows_of_mpeg_pictures_are_passed_over_only_in_large_ones(height, effort, steps):
-    assert row_steps(np.array([1, 2, 3]), height, effort).tolist() == steps
+def test_rows_of_mpeg_pictures_are_passed_over_only_in_large_ones(height, steps):
+    assert [row_step(height, effort) for effort in ("fast", "normal", "exhaustive")] == steps

@@ -60,8 +60,8 @@ ZERO_TAIL_BYTES = cython.declare(int64_t, 16)
 # An I picture is a landmark if it comes at least this many frames after the last one.
 LANDMARK_SPACING = cython.declare(int64_t, 6)
 # A batch that has reached either of these sizes ends after the run of the next landmark.
-BATCH_BYTES = cython.declare(int64_t, 1 << 21)
-BATCH_MACROBLOCKS = cython.declare(int64_t, 200_000)
+BATCH_BYTES = cython.declare(int64_t, 3 << 21)
+BATCH_MACROBLOCKS = cython.declare(int64_t, 400_000)
 # Without a landmark for either of these lengths, a batch ends before the next anchor.
 LONG_GOP_FRAMES = cython.declare(int64_t, 256)
 LONG_GOP_MACROBLOCKS = cython.declare(int64_t, 320_000)

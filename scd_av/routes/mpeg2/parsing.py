@@ -41,10 +41,9 @@ from scd_av.routes.regions import blocks, even_cells
 _GREY = 128
 _DC_GREY = 16 * _GREY  # DC images hold sixteenths of a level.
 _PUBLIC_FLAGS = 31  # These are the bits of MacroblockType.
-# From these heights on, every other row of macroblocks is enough for a thumbnail. Errors in an
-# anchor spread to other pictures, so it needs more lines, except at the lowest effort.
+# A thumbnail needs no more than every other row of macroblocks from this height on.
 _MIN_LINES_TO_HALVE = 480
-_MIN_LINES_TO_HALVE_ANCHORS = 1000
+_MIN_LINES_FOR_A_THIRD = 1000
 
 
 class Geometry:
@@ -90,13 +89,12 @@ class ParseJob:
             raise
 
 
-def row_steps(types: NDArray[np.int64], height: int, effort: str) -> NDArray[np.intp]:
-    """For each MPEG-2 picture, one in how many rows of macroblocks to parse."""
+def row_step(height: int, effort: str) -> int:
+    """One in how many rows of macroblocks to parse, in MPEG-2, where each row begins a slice."""
     if effort == "exhaustive" or height < _MIN_LINES_TO_HALVE:
-        return np.ones(len(types), np.intp)
-    if effort == "fast" or height >= _MIN_LINES_TO_HALVE_ANCHORS:
-        return np.full(len(types), 2, np.intp)
-    return np.where(types == B_PICTURE, 2, 1).astype(np.intp)
+        return 1
+    step = 3 if height >= _MIN_LINES_FOR_A_THIRD else 2
+    return step + 1 if effort == "fast" else step
 
 
 class _Workspace:
@@ -126,9 +124,7 @@ class _Workspace:
         self.is_parsed = np.zeros(count, bool)
         self.row_steps = np.ones(count, np.intp)
         if batch.sequence["mpeg2"]:
-            self.row_steps = row_steps(
-                batch.types, self.geometry.region.height, self.request.effort
-            )
+            self.row_steps[:] = row_step(self.geometry.region.height, self.request.effort)
             self.row_steps[batch.frames["suspect"] > 0] = 1
 
         # These are the rows that each frame is predicted from. An anchor's future is itself.

@@ -90,18 +90,21 @@ def features_of(
     rows[:, BEST_GRADUAL] = best[:, GRADUAL]
     rows[:, MEAN_GRADUAL] = np.log(sums[:, GRADUAL] / gaps.lengths)
 
-    # There is a row for each step from one bound to the next, and one of zeros at either end.
+    # Step n leads to bound n. The steps to the first bound and from the last are all zeros.
     bounds = _bounds(is_open)
-    steps = np.zeros((len(bounds) + 1, _STEP_FEATURES), np.float32)
-    steps[1:-1, 0] = 1
-    steps[1:-1, 1] = np.log2(bounds[1:] - bounds[:-1])
-    steps[1:-1, 2:] = thumbnails.compare(luma, colors, bounds[:-1], bounds[1:])
-    steps[1:-1] *= (is_open[bounds[:-1]] & is_open[bounds[1:]])[:, None]
     own = bounds.searchsorted(gaps.ends)
     # What lies beyond a landmark may be in another stretch, so it is never looked at.
     neighbours = np.stack(
         [own, (own - 1) * ~is_landmark[gaps.starts], (own + 1) * ~is_landmark[gaps.ends]], axis=1
     )
+    is_needed = np.zeros(len(bounds) + 1, bool)
+    is_needed[neighbours] = True
+    is_closed = is_open[bounds[:-1]] & is_open[bounds[1:]]
+    known = np.flatnonzero(is_needed[1:-1] & is_closed) + 1
+    steps = np.zeros((len(is_needed), _STEP_FEATURES), np.float32)
+    steps[known, 0] = 1
+    steps[known, 1] = np.log2(bounds[known] - bounds[known - 1])
+    steps[known, 2:] = thumbnails.compare(luma, colors, bounds[known - 1], bounds[known])
     rows[:, OWN_STEP.start :] = steps[neighbours].reshape(len(own), 3 * _STEP_FEATURES)
     return rows
 

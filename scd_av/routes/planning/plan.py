@@ -7,7 +7,7 @@ the pictures at its ends, and goes back for those that may hide a transition.
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.kernels.network import CUT, GRADUAL, Floats, sigmoid
+from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats, sigmoid
 from scd_av.pictures import is_flat
 from scd_av.routes.planning import gaps as gap_judge
 from scd_av.routes.planning.filling import MAX_BRIDGED_GAP, MAX_SHORT_GAP, Reading, fill_gaps
@@ -26,8 +26,8 @@ PARSING = Costs(
     going_back=0,
     forecast_cut=-2.0,
     forecast_gradual=2.0,
-    cut_in_short_gap=-3.5,
-    cut_in_long_gap=-3.5,
+    cut_in_short_gap=-4.5,
+    cut_in_long_gap=-4.0,
     gradual_in_long_gap=-1.0,
 )
 # A decoder must start again from the key frame, so it opens more at first, and seldom goes back.
@@ -35,10 +35,10 @@ DECODING = Costs(
     anchor=1.5,
     max_share_of_gop=0.7,
     going_back=0.001,
-    forecast_cut=-3.5,
+    forecast_cut=-4.5,
     forecast_gradual=1.0,
     cut_in_short_gap=-5.0,
-    cut_in_long_gap=-1.5,
+    cut_in_long_gap=-2.5,
     gradual_in_long_gap=0.0,
 )
 # At `fast`, to settle an even chance of a cut is worth the decoding of this many frames.
@@ -48,32 +48,53 @@ _FAST_WORTH_FRAMES = 8
 def read(stretch: Stretch, opener: Opener, effort: str) -> Reading:
     plan = _FastPlan(stretch, opener) if effort == "fast" else _NormalPlan(stretch, opener)
     opener.open(plan.first_choice())
-    gaps, features, verdicts = _judge_gaps(stretch)
+    judge = _Judge(stretch)
+    gaps, features, verdicts = judge.new_gaps()
     for _ in range(_MAX_LOOKS_BACK):
         if not opener.can_go_back:
             break
         # To tell damage from a transition takes the frames on either side of it.
         is_suspect = stretch.survey["is_suspect"]
-        wanted = gaps.select(is_suspect[gaps.starts] | is_suspect[gaps.ends]).covered(len(stretch))
-        wanted = (wanted | plan.second_choice(gaps, features, verdicts)) & ~stretch.is_open
+        beside_damage = is_suspect[judge.gaps.starts] | is_suspect[judge.gaps.ends]
+        wanted = judge.gaps.select(beside_damage).covered(len(stretch))
+        if len(verdicts):
+            wanted |= plan.second_choice(gaps, features, verdicts)
+        wanted &= ~stretch.is_open
         if not wanted[1:].any():
             break
         opener.open(wanted)
-        gaps, features, verdicts = _judge_gaps(stretch)
-    return fill_gaps(stretch, gaps, verdicts)
+        gaps, features, verdicts = judge.new_gaps()
+    return fill_gaps(stretch, judge.gaps, judge.verdicts[judge.gaps.ends])
 
 
-def _judge_gaps(stretch: Stretch) -> tuple[Gaps, Floats, Floats]:
-    gaps = find_gaps(stretch.is_open)
-    features = gap_judge.features_of(
-        gaps,
-        stretch.is_open,
-        stretch.survey["is_landmark"],
-        stretch.forecast,
-        stretch.thumbnails,
-        stretch.colors,
-    )
-    return gaps, features, gap_judge.judge(features)
+class _Judge:
+    """Judges each gap of a stretch once, as most stay as they are when the plan goes back."""
+
+    def __init__(self, stretch: Stretch) -> None:
+        self._stretch = stretch
+        # These two are kept in the row of a gap's end.
+        self._starts = np.full(len(stretch), -1)
+        self.verdicts = np.zeros((len(stretch), OUTPUTS), np.float32)
+
+    def new_gaps(self) -> tuple[Gaps, Floats, Floats]:
+        """The gaps that were not there before, with their features and verdicts."""
+        stretch = self._stretch
+        self.gaps = find_gaps(stretch.is_open)
+        is_new = self._starts[self.gaps.ends] != self.gaps.starts
+        new = self.gaps.select(is_new)
+        if not len(new.starts):
+            return new, self.verdicts[:0], self.verdicts[:0]
+        features = gap_judge.features_of(
+            new,
+            stretch.is_open,
+            stretch.survey["is_landmark"],
+            stretch.forecast,
+            stretch.thumbnails,
+            stretch.colors,
+        )
+        self._starts[new.ends] = new.starts
+        self.verdicts[new.ends] = verdicts = gap_judge.judge(features)
+        return new, features, verdicts
 
 
 class _Plan:
