@@ -13,7 +13,7 @@ from scd_av.analysis import file_pass
 from scd_av.media.input.tagging import Tagger
 from scd_av.media.stills import reading
 from scd_av.options import EFFORTS, FileOptions, complete
-from scd_av.routes.decoded import spans
+from scd_av.routes.decoded import boundaries
 from scd_av.routes.protocol import Request
 
 PLANNED = ["fast", "normal"]
@@ -201,7 +201,7 @@ def test_a_start_is_reached_by_the_survey(long_film, decoded_packets, monkeypatc
 @pytest.mark.parametrize("name", ["pyramid.mp4", "hevc.mp4", "av1.mp4"])
 @pytest.mark.parametrize("threads", [1, 4])
 def test_a_gop_too_long_to_hold(tmp_path, monkeypatch, name, threads):
-    monkeypatch.setattr(spans, "_MAX_GOP_PACKETS", 150)
+    monkeypatch.setattr(boundaries, "_MAX_GOP_PACKETS", 150)
     recipe = modern.VARIETIES[name]
     options = {
         key: value.replace("keyint=45", "keyint=999") for key, value in recipe["options"].items()
