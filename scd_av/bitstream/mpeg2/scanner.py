@@ -301,6 +301,7 @@ class Scanner:
     """
 
     batches = cython.declare(list, visibility="readonly")
+    _size_divisor: int64_t
     _batch_frames: int64_t
     _input: _Input
     _packet: PacketState
@@ -309,7 +310,9 @@ class Scanner:
     _ordering: OrderingState
     _pending: _PendingBatch
 
-    def __init__(self, batch_frames: int, extradata: bytes = b"") -> None:
+    def __init__(self, batch_frames: int, extradata: bytes = b"", threads: int = 1) -> None:
+        # Each thread holds a few batches, so with more threads they must be smaller.
+        self._size_divisor = max((threads + 1) // 2, 1)
         # Cython starts every member of the four structs at zero.
         self.batches = []
         self._batch_frames = batch_frames
@@ -777,8 +780,8 @@ class Scanner:
             self._ordering.frames_since_boundary = 0
             return (
                 count >= self._batch_frames
-                or count * picture_macroblocks >= BATCH_MACROBLOCKS
-                or self._input.unit >= BATCH_BYTES
+                or count * picture_macroblocks >= BATCH_MACROBLOCKS // self._size_divisor
+                or self._input.unit >= BATCH_BYTES // self._size_divisor
             )
         frames: int64_t = self._ordering.frames_since_boundary
         if frames < LONG_GOP_FRAMES and frames * picture_macroblocks < LONG_GOP_MACROBLOCKS:

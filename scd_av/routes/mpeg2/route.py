@@ -29,7 +29,8 @@ class CompressedRoute(Route):
         # Freeing one large block, untouched, teaches glibc to keep such memory. Otherwise it maps
         # and faults in each batch's arrays afresh, which costs a tenth of the run.
         np.empty(30 << 20, np.uint8)
-        self._scanner = Scanner(request.batch_frames, stream.codec_context.extradata or b"")
+        extradata = stream.codec_context.extradata or b""
+        self._scanner = Scanner(request.batch_frames, extradata, request.threads)
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
         self._geometry: Geometry | None = None
