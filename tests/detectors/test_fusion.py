@@ -163,7 +163,7 @@ def test_small_batches_are_joined_but_not_across_a_change_of_size(tmp_path, monk
             return list(summarise(source, Request()))
 
     whole = batches()
-    monkeypatch.setattr(compressed, "Scanner", lambda _, extradata: Scanner(4, extradata))
+    monkeypatch.setattr(compressed, "Scanner", lambda _, *others: Scanner(4, *others))
     assert [pictures.first for pictures in whole] == [0, 59]
     for joined, expected in zip(batches(), whole, strict=True):
         for name, value in vars(expected).items():
