@@ -140,7 +140,7 @@ class SpanOpener:
         self._span = span
         self._stretch = stretch
         self._decoder = decoder
-        self.can_go_back = not (span.begins_inside_gop or span.ends_inside_gop)
+        self.can_go_back = span.is_whole_gops
         # It turns false if the decoder does not put out what the survey said that it would.
         self.agrees_with_survey = True
         self.damage = np.zeros(len(stretch), np.float32)

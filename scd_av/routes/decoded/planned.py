@@ -86,7 +86,7 @@ class PlannedReader:
             self._hand_over(span)
             return []
         if not span.is_sure and not self._has_left_gop:
-            ready = self._read_whole(span, self._decoder.decode_whole(span))
+            ready = self._read_whole(span)
         elif self._is_in_range or span.ends_inside_gop:
             ready = self._read_by_plan(span, forecast, effort)
         elif self._route.size is None or span.begins_inside_gop:
@@ -131,10 +131,9 @@ class PlannedReader:
 
         opener = SpanOpener(span, stretch, self._decoder)
         reading = plan.read(stretch, opener, effort)
-        is_whole_gops = not (span.begins_inside_gop or span.ends_inside_gop)
-        if not opener.agrees_with_survey and is_whole_gops:
+        if not opener.agrees_with_survey and span.is_whole_gops:
             self._decoder.has_failed = False
-            return self._read_whole(span, self._decoder.decode_whole(span))
+            return self._read_whole(span)
         self._has_left_gop = span.ends_inside_gop and effort == "fast"
         self._last_open = None
         if stretch.is_open[-1]:
@@ -180,12 +179,12 @@ class PlannedReader:
             for offset, kind, is_key in zip(offsets, types, span.survey["is_key"].tolist()):
                 index.add(offset, kind, is_key)
 
-    def _read_whole(self, span: Span, outputs: list[Output]) -> list[Pictures]:
-        """Number the frames that the decoder put out for all of a span's packets."""
+    def _read_whole(self, span: Span) -> list[Pictures]:
+        """Decode all of a span's packets, and number the frames that come out."""
         decoder = self._decoder
+        outputs = decoder.decode_whole(span)
         is_troubled = decoder.has_failed or len(outputs) < len(span.frames)
-        is_whole_gops = not (span.begins_inside_gop or span.ends_inside_gop)
-        if is_troubled and is_whole_gops and self._threads > 1:
+        if is_troubled and span.is_whole_gops and self._threads > 1:
             # With several threads, an error near the end takes the frames behind it along, and
             # what is concealed depends on their number.
             decoder = ThumbnailDecoder(self._stream, 1, self._reader_for)

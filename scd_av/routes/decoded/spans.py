@@ -55,6 +55,11 @@ class Span:
     begins_inside_gop: bool
     ends_inside_gop: bool
 
+    @property
+    def is_whole_gops(self) -> bool:
+        """Only then can it be decoded a second time."""
+        return not (self.begins_inside_gop or self.ends_inside_gop)
+
 
 class SpanCutter:
     """`add` each packet, and then `finish`. Both return the survey's next rows."""
