@@ -49,6 +49,7 @@ class Pictures:
     damage: NDArray[np.float32]  # above 0 if damaged: the share of the picture, where known
     estimated: NDArray[np.bool_]  # not read: the thumbnail is a blend of its neighbours'
     counts: NDArray[np.int32] | None = None  # macroblocks by COUNTED; compressed route only
+    intervals: NDArray[np.float32] | None = None  # seconds since the frame before
 
     # These come with the need "dc".
     luma: NDArray[np.float32] | None = None  # mean level of each 8x8 block

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from av.video.stream import VideoStream
+from numpy.typing import NDArray
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import facts
@@ -84,6 +85,13 @@ class Timeline:
         """When the frame starts, in seconds. For the frame after the last, when the last ends."""
         ticks = self._times[frame] if frame < len(self) else self._end
         return Fraction(ticks, self.ticks_per_second)
+
+    def intervals(self, start: int, end: int) -> NDArray[np.float32]:
+        """The seconds from the frame before to each of frames [start, end)."""
+        ticks = np.array(self._times[max(start - 1, 0) : end])
+        if start == 0:
+            ticks = np.concatenate([ticks[:1] - self.ticks_per_frame, ticks])
+        return (np.diff(ticks) / self.ticks_per_second).astype(np.float32)
 
     def add_decoded(self, stamp: int, duration: int | None) -> None:
         """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""

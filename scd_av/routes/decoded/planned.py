@@ -149,6 +149,7 @@ class PlannedReader:
             types=TYPE_NAMES[span.survey["type"]],
             sizes=span.stated["size"][span.frames],
             damage=opener.damage[1:],
+            intervals=self._route.timeline.intervals(first, first + len(span.frames)),
             **vars(reading),
         )
         return [pictures]
@@ -220,6 +221,7 @@ class PlannedReader:
             colors=np.array([output.colors for output in outputs]),
             damage=np.array(damage, np.float32),
             estimated=np.zeros(len(outputs), bool),
+            intervals=self._route.timeline.intervals(first, first + len(outputs)),
         )
         return [pictures]
 

@@ -148,8 +148,11 @@ class SequentialReader:
             return []
         count = len(arrays["types"])
         arrays["damage"] = arrays["damage"].astype(np.float32)
+        timeline = self._route.timeline
+        first = len(timeline) - count
         pictures = Pictures(
-            first=len(self._route.timeline) - count,
+            first=first,
+            intervals=timeline.intervals(first, len(timeline)),
             frame_rate=float(self._route.frame_rate),
             estimated=np.zeros(count, bool),
             **arrays,

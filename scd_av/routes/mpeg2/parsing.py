@@ -72,6 +72,7 @@ class ParseJob:
     display_order: NDArray[np.intp]
     first_frame: int
     frame_rate: float
+    intervals: NDArray[np.float32]
     geometry: Geometry
     request: Request
     survey: Survey | None = None
@@ -258,6 +259,7 @@ class _Workspace:
             sizes=frames["size"][order],
             damage=damage[order].astype(np.float32),
             counts=self.counts[order],
+            intervals=self.job.intervals,
             **arrays,
         )
 

@@ -117,7 +117,9 @@ class CompressedRoute(Route):
             self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
         if first == 0 and len(order) and self.timecode is None:
             self.timecode = batch.first_timecode(order[0])
-        return ParseJob(batch, order, first, float(self.frame_rate), self._geometry, self.request)
+        intervals = self.timeline.intervals(first, first + len(order))
+        rate = float(self.frame_rate)
+        return ParseJob(batch, order, first, rate, intervals, self._geometry, self.request)
 
     def _survey(self, job: ParseJob) -> ParseJob:
         is_planned = self.request.effort != "exhaustive"
