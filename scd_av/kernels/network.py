@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.kernels.alignment import aligned_zeros
-from scd_av.kernels.convolution import CHANNELS, convolve
+from scd_av.kernels.convolution import convolve
 
 Floats = NDArray[np.float32]
 
@@ -29,6 +29,7 @@ _MAX_LOGIT = 30
 class Shape(NamedTuple):
     inputs: int
     dilations: tuple[int, ...]
+    channels: int = 48  # The kernel takes 48 or 64.
 
     @property
     def reach(self) -> int:
@@ -37,24 +38,25 @@ class Shape(NamedTuple):
 
 
 class Layer(NamedTuple):
-    weights: Floats  # taps x inputs x CHANNELS
+    weights: Floats  # taps x inputs x channels
     bias: Floats
 
 
 @functools.cache
 def load_layers(path: Path, shape: Shape) -> tuple[Layer, ...]:
     """Read a weights file: one flat array, with each layer's weights and then its bias."""
-    layer_shapes = [(1, shape.inputs, CHANNELS)]
-    layer_shapes += [(TAPS, CHANNELS, CHANNELS) for _ in shape.dilations]
-    # The kernel always writes CHANNELS outputs, so the last layer is padded with zeros.
-    layer_shapes.append((1, CHANNELS, CHANNELS))
-    values = aligned_zeros(sum(math.prod(each) + CHANNELS for each in layer_shapes), np.float32)
+    channels = shape.channels
+    layer_shapes = [(1, shape.inputs, channels)]
+    layer_shapes += [(TAPS, channels, channels) for _ in shape.dilations]
+    # The kernel always writes as many outputs, so the last layer is padded with zeros.
+    layer_shapes.append((1, channels, channels))
+    values = aligned_zeros(sum(math.prod(each) + channels for each in layer_shapes), np.float32)
     values[:] = np.load(path)
     layers = []
     for layer_shape in layer_shapes:
         size = math.prod(layer_shape)
-        layers.append(Layer(values[:size].reshape(layer_shape), values[size : size + CHANNELS]))
-        values = values[size + CHANNELS :]
+        layers.append(Layer(values[:size].reshape(layer_shape), values[size : size + channels]))
+        values = values[size + channels :]
     return tuple(layers)
 
 
@@ -65,7 +67,7 @@ class Network:
         self._dilations = shape.dilations
         self._entry, *self._blocks, self._exit = load_layers(weights, shape)
         # Each block keeps its latest inputs, as the context of the next batch.
-        self._contexts = [np.zeros((0, CHANNELS), np.float32) for _ in shape.dilations]
+        self._contexts = [np.zeros((0, shape.channels), np.float32) for _ in shape.dilations]
 
     def feed(self, rows: Floats) -> Floats:
         """Take the next rows of features. Return the logits of each row that has its context."""

@@ -41,7 +41,8 @@ _GRADUAL_PRIOR_LOGITS = 2.5
 # A span's confidence comes from this many of its strongest frames.
 _CONFIDENCE_FRAMES = 5
 # A longer episode is judged in pieces, which bounds the look-ahead.
-_MAX_EPISODE_FRAMES = 160
+_MAX_EPISODE_SECONDS = 10
+_EPISODE_RATES = (25, 240)  # Beyond these frames a second, it is as long as at the nearer.
 # Fewer blank frames than this are part of a transition, not a shot.
 _MIN_GAP_FRAMES = 5
 
@@ -54,8 +55,9 @@ def frame_scores(logits: Floats) -> Probabilities:
 class Decisions:
     """Collects logits into episodes, and reports their transitions in order."""
 
-    def __init__(self, first_frame: int) -> None:
+    def __init__(self, first_frame: int, frame_rate: float) -> None:
         self._video_start = first_frame
+        self._max_episode_frames = int(_MAX_EPISODE_SECONDS * np.clip(frame_rate, *_EPISODE_RATES))
         # These are the logits that are not yet judged, and the frame at which they begin.
         self._logits = np.zeros((0, OUTPUTS), np.float32)
         self._logits_start = first_frame
@@ -85,7 +87,7 @@ class Decisions:
         in_gap = self._gap_mask()
         ready = []
         judged_frames = len(logits)
-        for start, end in _episode_spans(probabilities):
+        for start, end in _episode_spans(probabilities, self._max_episode_frames):
             if end == len(logits) and not last:  # The episode may go on in the next batch.
                 judged_frames = start
                 break
@@ -201,11 +203,11 @@ class _Episode:
         return Transition(kind, first + start, first + end, confidence=confidence)
 
 
-def _episode_spans(probabilities: Probabilities) -> Iterator[tuple[int, int]]:
+def _episode_spans(probabilities: Probabilities, max_frames: int) -> Iterator[tuple[int, int]]:
     active = np.maximum(probabilities[:, CUT], probabilities[:, GRADUAL]) > _EPISODE_THRESHOLD
     for run_start, run_end in _runs(active):
-        for start in range(run_start, run_end, _MAX_EPISODE_FRAMES):
-            yield start, min(start + _MAX_EPISODE_FRAMES, run_end)
+        for start in range(run_start, run_end, max_frames):
+            yield start, min(start + max_frames, run_end)
 
 
 def _cut_peaks(probabilities: list[float], is_unseen: list[bool]) -> dict[int, float]:

@@ -7,21 +7,16 @@ import numpy as np
 
 from scd_av.detectors.fusion import network
 from scd_av.detectors.fusion.decisions import Decisions, frame_scores
-from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream, split_by_reading
+from scd_av.detectors.fusion.feature_stream import FeatureStream, split_by_reading
+from scd_av.detectors.fusion.pacing import Spreader
 from scd_av.detectors.pairwise import Scored
-from scd_av.kernels.network import CUT, CUT_AND_GRADUAL, Floats, Network
+from scd_av.kernels.network import CUT_AND_GRADUAL, Floats, Network
 from scd_av.options import check_range
 from scd_av.pictures import Pictures, take_frames
 from scd_av.results import Transition
 
 _NEUTRAL_SENSITIVITY = 0.5
 _LOGITS_PER_SENSITIVITY = 8
-# Training has few very long GOPs, so the network allows too little for their drift. The cut logit
-# of an I picture is therefore lowered, by a penalty that grows with the P pictures before it.
-_DRIFT_CHAIN_LENGTHS = (20, 60)
-_DRIFT_PENALTY_LOGITS = (0, 2)
-# A decoder's drift is no feature, so the network allows nothing for it.
-_DECODED_DRIFT_FACTOR = 2.5
 
 
 @dataclass
@@ -42,7 +37,7 @@ class Fusion(Scored):
 
     def feed(self, pictures: Pictures) -> list[Transition]:
         if self._decisions is None:
-            self._decisions = Decisions(pictures.first)
+            self._decisions = Decisions(pictures.first, pictures.frame_rate)
         self._decisions.note(pictures)
         logits = []
         for part, is_surveyed_only in split_by_reading(pictures):
@@ -82,11 +77,10 @@ class _Passage:
 
     def __init__(self, before: Pictures | None) -> None:
         """The last frame `before` it was opened, and shows whether the passage opens with a cut."""
-        self._chains = ChainCounter()
         self._features = FeatureStream()
         self._network = Network(network.WEIGHTS_FILE, network.SHAPE)
-        # There is one for each frame whose logits are still to come.
-        self._drift_penalties = np.zeros(0)
+        self._spreader = Spreader()
+        self._frame_count = 0
         self._frames_to_drop = 0
         if before is not None:
             self.feed(take_frames(before, len(before) - 1, len(before)))
@@ -94,28 +88,17 @@ class _Passage:
 
     def feed(self, pictures: Pictures) -> Floats:
         """The logits of the frames whose context has now come."""
-        chain_lengths = self._chains.feed(pictures)
-        penalties = _drift_penalties(pictures, chain_lengths)
-        self._drift_penalties = np.concatenate([self._drift_penalties, penalties])
-        return self._judge(self._features.feed(pictures, chain_lengths))
+        self._frame_count += len(pictures)
+        steps, rows = self._features.feed(pictures)
+        self._spreader.expect(steps)
+        return self._judge(rows)
 
     def finish(self) -> Floats:
-        return self._judge(self._features.finish())
+        logits = self._judge(self._features.finish())
+        return np.concatenate([logits, self._spreader.finish(self._frame_count)])
 
     def _judge(self, rows: Floats) -> Floats:
-        logits = self._network.feed(rows)
-        logits[:, CUT] -= self._drift_penalties[: len(logits)]
-        self._drift_penalties = self._drift_penalties[len(logits) :]
+        logits = self._spreader.feed(self._network.feed(rows))
         dropped = min(self._frames_to_drop, len(logits))
         self._frames_to_drop -= dropped
         return logits[dropped:]
-
-
-def _drift_penalties(pictures: Pictures, chain_lengths: np.ndarray) -> np.ndarray:
-    penalties = np.interp(chain_lengths, _DRIFT_CHAIN_LENGTHS, _DRIFT_PENALTY_LOGITS)
-    if pictures.counts is not None:
-        return penalties
-    if pictures.forecast is None:  # Every picture was decoded, so none has drifted.
-        return np.zeros(len(pictures))
-    # An I picture that the survey alone takes for a cut is not there by the encoder's schedule.
-    return penalties * _DECODED_DRIFT_FACTOR * (pictures.forecast[:, CUT] < 0)

@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from scd_av.detectors.fusion import feature_table
 from scd_av.detectors.fusion.features import DELAY, Features
+from scd_av.detectors.fusion.local_features import LocalFeatures
 from scd_av.detectors.fusion.network import LOOK_AHEAD, SHAPE
+from scd_av.detectors.fusion.pacing import Pacer, Steps
 from scd_av.kernels.network import CUT, GRADUAL, Floats
 from scd_av.pictures import BACKWARD, BOTH, FORWARD, INTRA, Pictures, take_frames
 
 _CODING_NAMES = feature_table.names_in("coding")
+_PERIOD = _CODING_NAMES.index("period")
 _MAX_CHAIN_LENGTH = 100  # The network is told of no longer chain than this.
 _FORECAST_LOGITS = (-8, 4)  # Beyond these, the forecast is no surer than the encoder is typical.
 
@@ -28,7 +31,7 @@ def split_by_reading(pictures: Pictures) -> Iterator[tuple[Pictures, bool]]:
         yield take_frames(pictures, start, end), bool(surveyed_only[start])
 
 
-class ChainCounter:
+class _ChainCounter:
     """Counts the P pictures from each I picture to the next.
 
     DC images drift a little with each P picture, as do pictures that are decoded with short cuts.
@@ -47,48 +50,61 @@ class ChainCounter:
 
 
 class FeatureStream:
-    """Gives a row of features for each frame, and more rows at either end of the video.
+    """Gives a row of features for each step, and more rows at either end of the video.
 
     The extra rows are the network's context there. They are those of a video that stands still.
     """
 
     def __init__(self) -> None:
+        self._chains = _ChainCounter()
+        self._pacer = Pacer()
         self._features = Features()
-        self._last_batch: Pictures | None = None
+        self._local_features = LocalFeatures()
+        self._last_steps: Steps | None = None
+        self._rows_to_drop = DELAY  # The kernels' first rows belong to no step.
 
-    def feed(self, pictures: Pictures, chain_lengths: NDArray[np.int64]) -> Floats:
-        """The rows that these pictures complete. `chain_lengths` comes from a ChainCounter."""
-        parts = []
-        if self._last_batch is None:
-            # The kernel's first DELAY rows belong to no frame.
-            parts.append(self._repeat_frame(pictures, 0, SHAPE.reach)[DELAY:])
-        coding = _coding_features(pictures, chain_lengths)
-        parts.append(self._features.feed(pictures.thumbnails, pictures.colors, coding))
-        self._last_batch = pictures
-        return np.concatenate(parts)
+    def feed(self, pictures: Pictures) -> tuple[Steps, Floats]:
+        """The steps among these pictures, and the rows that they complete, of earlier steps."""
+        steps = self._pacer.feed(pictures, _coding_features(pictures, self._chains.feed(pictures)))
+        parts = [np.zeros((0, feature_table.COUNT), np.float32)]
+        if len(steps.frames):
+            if self._last_steps is None:
+                parts.append(self._repeat_step(steps, 0, SHAPE.reach))
+            steps.coding[:, _PERIOD] = steps.periods
+            parts.append(self._measure(steps.thumbnails, steps.colors, steps.coding))
+            self._last_steps = steps
+        return steps, np.concatenate(parts)
 
     def finish(self) -> Floats:
         """The rows that remain when the video has ended."""
-        if self._last_batch is None:
-            return np.zeros((0, feature_table.COUNT), np.float32)
-        return self._repeat_frame(self._last_batch, -1, LOOK_AHEAD)
+        assert self._last_steps is not None
+        return self._repeat_step(self._last_steps, -1, LOOK_AHEAD)
 
-    def _repeat_frame(self, pictures: Pictures, index: int, count: int) -> Floats:
+    def _repeat_step(self, steps: Steps, index: int, count: int) -> Floats:
         indices = np.full(count, index)
         coding = np.zeros((count, len(_CODING_NAMES)), np.float32)
-        return self._features.feed(pictures.thumbnails[indices], pictures.colors[indices], coding)
+        return self._measure(steps.thumbnails[indices], steps.colors[indices], coding)
+
+    def _measure(self, thumbnails: np.ndarray, colors: np.ndarray, coding: Floats) -> Floats:
+        rows = self._features.feed(thumbnails, colors, coding)
+        self._local_features.feed(thumbnails, rows)
+        dropped = min(self._rows_to_drop, len(rows))
+        self._rows_to_drop -= dropped
+        return rows[dropped:]
 
 
 def _coding_features(pictures: Pictures, chain_lengths: NDArray[np.int64]) -> Floats:
     """The table's group "coding", with a row for each picture."""
     values: dict[str, np.ndarray | int] = {"is_estimated": pictures.estimated}
+    # Pictures that were all decoded in full have not drifted.
+    if pictures.counts is not None or pictures.forecast is not None:
+        values["chain_length"] = np.sqrt(np.sqrt(np.minimum(chain_lengths, _MAX_CHAIN_LENGTH)))
     if pictures.counts is not None:
         is_p = pictures.types == "P"
         is_intra = pictures.types == "I"
         # Skipped macroblocks are already counted under the prediction that they imply.
         totals = pictures.counts[:, INTRA : BOTH + 1].sum(axis=1, keepdims=True)
         shares = pictures.counts / np.maximum(totals, 1)
-        values["chain_length"] = np.sqrt(np.sqrt(np.minimum(chain_lengths, _MAX_CHAIN_LENGTH)))
         values["is_p_picture"] = is_p
         values["intra_share"] = np.where(is_intra, 0, np.sqrt(shares[:, INTRA]))
         values["forward_lean"] = np.where(is_p, 0, shares[:, FORWARD] - shares[:, BACKWARD])

@@ -1,9 +1,10 @@
 """The name, the meaning and the column of each feature that `fusion` weighs.
 
-The kernel, the feature stream, the training code and the tests all take their columns from here.
+The kernels, the feature stream, the training code and the tests all take their columns from here.
 Features are laid out in the order of the table, and the weights were fitted to that order.
 
-Most features are logarithms. A frame is a thumbnail, and a lag is a number of frames.
+Most features are logarithms. A frame is a thumbnail that pacing.py let through, and a lag is a
+number of those.
 """
 
 from typing import NamedTuple
@@ -32,7 +33,7 @@ GROUPS = {
     ),
     # Two frames that are `lag` apart, with this frame midway between them.
     "pair": Group(
-        lags=(1, 2, 4, 8, 16, 32, 3),
+        lags=(1, 2, 4, 8, 16, 32, 64, 128, 3),
         meanings={
             "luma_difference": "The mean absolute difference of luma.",
             "decorrelation": "One less the correlation of luma.",
@@ -54,13 +55,15 @@ GROUPS = {
     ),
     # This frame against the two that are `lag` before it and `lag` after it.
     "between": Group(
-        lags=(1, 2, 4, 8, 16),
+        lags=(1, 2, 4, 8, 16, 32, 64),
         meanings={
             "blend_error": "How far it is from their mean. It is low in a dissolve.",
             "patchwork_error": "How far each cell is from the nearer of the two. Low in a wipe.",
             "luma_straightness": "The cosine between the step in luma to it and the step from it.",
             "edge_straightness": "The same cosine for the Laplacian.",
             "edge_dip": "How much weaker its edges are than theirs, as those of a mixture are.",
+            "contrast_dip": "The same for its contrast, which motion hardly changes.",
+            "color_blend_error": "How far its Cb and Cr are from their mean.",
         },
     ),
     # The change from the frame before.
@@ -80,18 +83,58 @@ GROUPS = {
             "contrast_trend": "The signed change in contrast.",
         },
     ),
-    # What the bitstream says, and how far to trust the thumbnail. The first four need macroblocks.
+    # The change from the frame before, against what is normal for each cell. A cell's change is
+    # sudden by as much as it exceeds twice the greatest of the three before and the three after.
+    "local": Group(
+        lags=(),
+        meanings={
+            "sudden_change": "The sum of that excess.",
+            "sudden_cells": "How many cells have any.",
+            "strongly_sudden_cells": "How many have much.",
+            "sudden_rows": "How many rows have some. Few for a caption, and many for a slide.",
+            "sudden_columns": "How many columns have some.",
+            "sudden_depth": "How far down the picture its centre lies.",
+            "sudden_balance": "How evenly cells brighten and darken, as when text is replaced.",
+            "sudden_in_detail": "The share of the cells with detail that have some.",
+            "unusual_change": "The change beyond what each cell has had of late.",
+            "change_over_nearest": "The whole change over the greater of the two beside it.",
+            "change_over_neighbours": "The same, over the greatest of all six.",
+            "alive_cells": "How many cells have changed of late.",
+            "upright_seam": "How far one column stands out by an edge that moves.",
+            "level_seam": "The same for a row.",
+            "seam_progress": "Where that seam is, along the picture's motion. It rises in a push.",
+        },
+    ),
+    # Two frames that are `lag` apart, within the cells that have changed of late.
+    "alive": Group(
+        lags=(1, 4, 16),
+        meanings={
+            "alive_decorrelation": "One less the correlation of luma.",
+            "alive_changed_share": "The share of those cells that differ.",
+        },
+    ),
+    # Such a pair, after the middle of the later frame has been sought along each axis.
+    "shift": Group(
+        lags=(1, 4),
+        meanings={
+            "shift_across": "How far the picture has moved sideways.",
+            "shift_down": "How far it has moved up or down.",
+            "unexplained_by_shift": "The error after the search, as a share of that before it.",
+        },
+    ),
+    # What the bitstream says, and how far to trust the thumbnail.
     "coding": Group(
         lags=(),
         meanings={
             "chain_length": "At an I picture, the fourth root of the P pictures since the last.",
-            "is_p_picture": "1 for a P picture.",
+            "is_p_picture": "1 for a P picture. This and the next two need macroblocks.",
             "intra_share": "The square root of the share of intra macroblocks; 0 for an I picture.",
             "forward_lean": "The forward share less the backward share; 0 for a P picture.",
             "is_estimated": "1 if the picture was not read, so that its thumbnail is a blend.",
             "has_forecast": "1 if the stream was surveyed. If not, the next two are 0.",
             "forecast_cut": "The logit of a cut that the survey alone gives.",
             "forecast_gradual": "The logit of a gradual transition that the survey alone gives.",
+            "period": "How long after the frame before it comes, in octaves over 1/25 s.",
         },
     ),
 }

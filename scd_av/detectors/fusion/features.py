@@ -1,4 +1,4 @@
-"""Measures the features that feature_table.py names, from the thumbnails of a video.
+"""Measures the features of feature_table.py that compare whole thumbnails.
 
 Every loop runs over a fixed number of bytes, in a form that compilers turn into
 sum-of-absolute-difference and multiply-add instructions.
@@ -13,9 +13,10 @@ import bisect
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabsf, sqrtf
-from cython.cimports.libc.stdint import int16_t, int32_t, int64_t, uint8_t
+from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.scd_av.detectors.fusion.measures import Bytes, distance_between, half_log, sad
 from cython.cimports.scd_av.detectors.fusion.sizes import (
     ALL_STRIP_BYTES,
     BINS_PER_CHROMA,
@@ -39,6 +40,7 @@ from cython.cimports.scd_av.detectors.fusion.sizes import (
     PADDED_WIDTH,
     RING_FRAMES,
     RING_ROWS,
+    ROW_DELAY,
     STRIP_BYTES,
     STRIPS,
     TREND_LAG,
@@ -50,12 +52,9 @@ from scd_av.detectors.fusion import feature_table
 from scd_av.detectors.fusion.feature_table import columns_of
 from scd_av.kernels.alignment import aligned_zeros
 
-# A frame's row is complete once this many more frames have come.
-DELAY = 16
+DELAY = ROW_DELAY  # Modules that are not compiled can import this one.
 # Where the bins of Cb and of Cr begin, from grey. They are fine near grey, where most colours lie.
 _CHROMA_BIN_EDGES = (-24, -11, -4, -1, 2, 5, 12)
-# Frames are numbered from here, so that looking back from the first gives no negative number.
-_FIRST_NUMBER = cython.declare(int64_t, 64)
 
 # The columns of each group of the table. Cython fills a struct from a dict, by the fields' names.
 FrameColumns = cython.struct(
@@ -87,6 +86,8 @@ BetweenColumns = cython.struct(
     luma_straightness=cython.int,
     edge_straightness=cython.int,
     edge_dip=cython.int,
+    contrast_dip=cython.int,
+    color_blend_error=cython.int,
 )
 StepColumns = cython.struct(
     brightness_step=cython.int, contrast_step=cython.int, change_spread=cython.int
@@ -102,14 +103,12 @@ _MATCH_LAG = cython.declare(cython.int[MATCH_LAGS])
 _MATCH_LAG = feature_table.GROUPS["match"].lags
 _MATCH = cython.declare(MatchColumns[MATCH_LAGS])
 _MATCH = [columns_of("match", lag) for lag in feature_table.GROUPS["match"].lags]
-_BETWEEN = cython.declare(BetweenColumns[5])  # The last octave has no longer one to span it.
+_BETWEEN = cython.declare(BetweenColumns[7])  # The last octave has no longer one to span it.
 _BETWEEN = [columns_of("between", 1 << octave) for octave in range(OCTAVES - 1)]
 _STEP = cython.declare(StepColumns, columns_of("step"))
 _TREND = cython.declare(TrendColumns, columns_of("trend"))
 _CODING_START = cython.declare(cython.int, min(columns_of("coding").values()))
 _CODING_WIDTH = cython.declare(cython.int, len(columns_of("coding")))
-
-Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 
 # A thumbnail and what is derived from it. Each array up to `color` is a whole number of cache
 # lines long, and the filler makes the struct so too.
@@ -134,7 +133,8 @@ Frame = cython.struct(
     distance=cython.float[OCTAVES],
     square_distance=cython.float[OCTAVES],
     edge_distance=cython.float[OCTAVES],
-    filler=cython.float[5],
+    color_distance=cython.float[OCTAVES],
+    filler=cython.float[7],
 )
 FramePointer = cython.typedef(cython.pointer[Frame])
 
@@ -151,36 +151,8 @@ HistoryPointer = cython.typedef(cython.pointer[History])
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _log(value: cython.float) -> cython.float:
-    """Half of log2, to within 0.005. It is made from the float's bits, so all machines agree."""
-    bits = cython.declare(int32_t)
-    memcpy(cython.address(bits), cython.address(value), cython.sizeof(bits))
-    exponent: cython.int = (bits >> 23) - 127
-    fraction: cython.float = (bits & 0x7FFFFF) * cython.cast(cython.float, 1.0 / 0x800000)
-    # A parabola makes up the difference between log2(1 + fraction) and the fraction itself.
-    bend: cython.float = cython.cast(cython.float, 0.346) * fraction * (1 - fraction)
-    return (exponent + fraction + bend) / 2
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
 def _signed_log(value: cython.float) -> cython.float:
-    return _log(1 + value) if value >= 0 else -_log(1 - value)
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _sad(a: Bytes, b: Bytes, count: cython.int) -> cython.int:
-    """The sum of absolute differences."""
-    total: cython.int = 0
-    i: cython.int
-    for i in range(count):
-        total += int_abs(a[i] - b[i])
-    return total
+    return half_log(1 + value) if value >= 0 else -half_log(1 - value)
 
 
 @cython.cfunc
@@ -196,7 +168,7 @@ def _mean(total: cython.int, count: cython.int) -> cython.double:
 @cython.nogil
 @cython.exceptval(check=False)
 def _mean_difference(a: Bytes, b: Bytes, count: cython.int) -> cython.double:
-    return _mean(_sad(a, b, count), count)
+    return _mean(sad(a, b, count), count)
 
 
 @cython.cfunc
@@ -250,7 +222,7 @@ def _derive_contrast(frame: FramePointer) -> cython.void:
     for i in range(CELLS):
         frame.centred[i] = frame.luma[i] - rounded_mean
     frame.energy = _mean_product(frame.centred, frame.centred)
-    frame.log_contrast = _log(frame.energy + 1) / 2
+    frame.log_contrast = half_log(frame.energy + 1) / 2
 
 
 @cython.cfunc
@@ -291,7 +263,7 @@ def _derive_edges(frame: FramePointer) -> cython.void:
             around: int16_t = line[x - 1] + line[x + 1] + above[x] + below[x]
             frame.edges[WIDTH * y + x] = 4 * line[x] - around
     frame.edge_energy = _mean_product(frame.edges, frame.edges)
-    frame.log_edges = _log(frame.edge_energy + 2) / 2
+    frame.log_edges = half_log(frame.edge_energy + 2) / 2
 
     # Edges that are stronger than the knee saturate, so that all of them fit a byte.
     knee: cython.float = 3 + sqrtf(frame.edge_energy) / 4
@@ -324,8 +296,8 @@ def _derive_blocks(frame: FramePointer) -> cython.void:
 
     for i in range(BLOCKS):
         block: Bytes = _block(frame, i)
-        across: cython.int = _sad(block, block + STRIP_BYTES, BLOCK_CELLS)
-        down: cython.int = _sad(block, block + BLOCK_WIDTH, BLOCK_CELLS)
+        across: cython.int = sad(block, block + STRIP_BYTES, BLOCK_CELLS)
+        down: cython.int = sad(block, block + BLOCK_WIDTH, BLOCK_CELLS)
         frame.texture[i] = _mean(across + down, 2 * BLOCK_CELLS)
 
 
@@ -343,12 +315,12 @@ def _measure_frame(frame: FramePointer, row: cython.p_float) -> cython.void:
     for i in range(COLOR_BYTES):
         from_grey += int_abs(frame.color[i] - 128)
     # Black is 16 and white is 235.
-    row[_FRAME.above_black] = _log(max(frame.mean - 14, 1))
-    row[_FRAME.below_white] = _log(max(238 - frame.mean, 1))
+    row[_FRAME.above_black] = half_log(max(frame.mean - 14, 1))
+    row[_FRAME.below_white] = half_log(max(238 - frame.mean, 1))
     row[_FRAME.contrast] = frame.log_contrast
     row[_FRAME.edge_strength] = frame.log_edges
-    row[_FRAME.luma_range] = _log(brightest - darkest + 1)
-    row[_FRAME.saturation] = _log(_mean(from_grey, COLOR_BYTES) + 0.5)
+    row[_FRAME.luma_range] = half_log(brightest - darkest + 1)
+    row[_FRAME.saturation] = half_log(_mean(from_grey, COLOR_BYTES) + 0.5)
     row[_FRAME.black_share] = frame.levels[10] / 128.0  # That bin counts the levels up to 21.
 
 
@@ -370,20 +342,21 @@ def _measure_pair(
     detail: cython.double = _mean_difference(earlier.detail, later.detail, CELLS)
     color: cython.double = _mean_difference(earlier.color, later.color, COLOR_BYTES)
     # A full histogram counts 252 and a bin is two levels wide, so this is a distance in levels.
-    levels_moved: cython.double = _sad(earlier.levels, later.levels, LEVEL_BINS) / 126.0
-    hues_moved: cython.double = _mean(_sad(earlier.hues, later.hues, HUE_BINS), 2 * CHROMA_CELLS)
-    row[columns.luma_difference] = _log(distance + 0.25)
-    row[columns.decorrelation] = _log(max(1.002 - correlation, 0.002))
-    row[columns.detail_difference] = _log(detail + 2)
-    row[columns.level_distance] = _log(levels_moved + 0.25)
-    row[columns.color_difference] = _log(color + 0.15)
-    row[columns.hue_distance] = _log(hues_moved + 0.03)
+    levels_moved: cython.double = sad(earlier.levels, later.levels, LEVEL_BINS) / 126.0
+    hues_moved: cython.double = _mean(sad(earlier.hues, later.hues, HUE_BINS), 2 * CHROMA_CELLS)
+    row[columns.luma_difference] = half_log(distance + 0.25)
+    row[columns.decorrelation] = half_log(max(1.002 - correlation, 0.002))
+    row[columns.detail_difference] = half_log(detail + 2)
+    row[columns.level_distance] = half_log(levels_moved + 0.25)
+    row[columns.color_difference] = half_log(color + 0.15)
+    row[columns.hue_distance] = half_log(hues_moved + 0.03)
     if octave < 0:
         return
     mean_step: cython.float = earlier.mean - later.mean
     centred_distance: cython.float = max(earlier.energy + later.energy - 2 * covariance, 0)
     edge_product: cython.float = _mean_product(earlier.edges, later.edges)
     later.distance[octave] = distance
+    later.color_distance[octave] = color
     later.square_distance[octave] = centred_distance + mean_step * mean_step
     later.edge_distance[octave] = max(earlier.edge_energy + later.edge_energy - 2 * edge_product, 0)
 
@@ -410,7 +383,7 @@ def _measure_match(
     for block in range(BLOCKS):
         wanted: Bytes = _block(later, block)
         unshifted: Bytes = _block(earlier, block)
-        unshifted_error: cython.int = _sad(wanted, unshifted, BLOCK_CELLS)
+        unshifted_error: cython.int = sad(wanted, unshifted, BLOCK_CELLS)
         texture: cython.float = (earlier.texture[block] + later.texture[block]) / 2
         error: cython.int = unshifted_error
         # With an error below this, any shift by a whole cell would be worse.
@@ -418,7 +391,7 @@ def _measure_match(
             for dx in range(-MAX_SHIFT_X, MAX_SHIFT_X + 1):
                 for dy in range(-max_shift_y, max_shift_y + 1):
                     shifted: Bytes = unshifted + STRIP_BYTES * dx + BLOCK_WIDTH * dy
-                    error = min(error, _sad(wanted, shifted, BLOCK_CELLS))
+                    error = min(error, sad(wanted, shifted, BLOCK_CELLS))
         total_error += error
         total_unshifted_error += unshifted_error
         worst_error = max(worst_error, error)
@@ -428,10 +401,12 @@ def _measure_match(
         weight: cython.float = min(texture, 6)
         weighted_fit += weight * (texture + 1) / (_mean(error, BLOCK_CELLS) + 0.25 * (texture + 1))
         total_weight += weight
-    row[columns.match_error] = _log((_mean(total_error, BLOCK_CELLS) + 3) / (total_texture + 6))
-    row[columns.best_match_error] = _log((total_weight + 0.25) / (weighted_fit + 1))
-    row[columns.worst_match_error] = _log(_mean(worst_error, BLOCK_CELLS) + 1)
-    row[columns.unexplained_change] = _log((total_error + 200.0) / (total_unshifted_error + 200.0))
+    row[columns.match_error] = half_log((_mean(total_error, BLOCK_CELLS) + 3) / (total_texture + 6))
+    row[columns.best_match_error] = half_log((total_weight + 0.25) / (weighted_fit + 1))
+    row[columns.worst_match_error] = half_log(_mean(worst_error, BLOCK_CELLS) + 1)
+    row[columns.unexplained_change] = half_log(
+        (total_error + 200.0) / (total_unshifted_error + 200.0)
+    )
 
 
 @cython.cfunc
@@ -465,16 +440,14 @@ def _measure_between(
         level: uint8_t = middle.luma[i]
         after: uint8_t = later.luma[i]
         blend[i] = (before + after + 1) >> 1
-        to_before: uint8_t = max(before, level) - min(before, level)
-        to_after: uint8_t = max(after, level) - min(after, level)
-        to_nearer[i] = min(to_before, to_after)
+        to_nearer[i] = min(distance_between(before, level), distance_between(after, level))
     patchwork_error: cython.int = 0
     for i in range(CELLS):
         # As a difference from zero, the sum compiles to sum-of-absolute-difference instructions.
         patchwork_error += int_abs(to_nearer[i] - 0)
     whole: cython.float = later.distance[octave + 1] + 1
-    row[columns.blend_error] = _log((_mean_difference(blend, middle.luma, CELLS) + 0.4) / whole)
-    row[columns.patchwork_error] = _log((_mean(patchwork_error, CELLS) + 0.3) / whole)
+    row[columns.blend_error] = half_log((_mean_difference(blend, middle.luma, CELLS) + 0.4) / whole)
+    row[columns.patchwork_error] = half_log((_mean(patchwork_error, CELLS) + 0.3) / whole)
     row[columns.luma_straightness] = 2 * _straightness(
         middle.square_distance[octave],
         later.square_distance[octave],
@@ -487,8 +460,16 @@ def _measure_between(
         later.edge_distance[octave + 1],
         8,
     )
-    outer_log_edges: cython.double = _log((earlier.edge_energy + later.edge_energy) / 2 + 2) / 2
+    outer_log_edges: cython.double = half_log((earlier.edge_energy + later.edge_energy) / 2 + 2) / 2
     row[columns.edge_dip] = _signed_log(40 * (outer_log_edges - middle.log_edges))
+    outer_log_contrast: cython.double = half_log((earlier.energy + later.energy) / 2 + 1) / 2
+    row[columns.contrast_dip] = _signed_log(40 * (outer_log_contrast - middle.log_contrast))
+
+    for i in range(COLOR_BYTES):
+        blend[i] = (earlier.color[i] + later.color[i] + 1) >> 1
+    color_error: cython.double = _mean_difference(blend, middle.color, COLOR_BYTES)
+    whole_color: cython.float = later.color_distance[octave + 1] + 0.6
+    row[columns.color_blend_error] = half_log((color_error + 0.3) / whole_color)
 
 
 @cython.cfunc
@@ -501,7 +482,7 @@ def _measure_step(earlier: FramePointer, later: FramePointer, row: cython.p_floa
     spread: cython.float = (distance * distance + 0.02) / (later.square_distance[0] + 0.1)
     row[_STEP.brightness_step] = _signed_log(2 * (later.mean - earlier.mean))
     row[_STEP.contrast_step] = _signed_log(100 * (later.log_contrast - earlier.log_contrast))
-    row[_STEP.change_spread] = _log(spread + 0.01)
+    row[_STEP.change_spread] = half_log(spread + 0.01)
 
 
 @cython.cfunc
@@ -516,7 +497,8 @@ def _measure_trend(earlier: FramePointer, later: FramePointer, row: cython.p_flo
 @cython.nogil
 @cython.exceptval(check=False)
 def _frame(history: HistoryPointer, frames_back: cython.int) -> FramePointer:
-    return history.frames + (history.newest - frames_back) % RING_FRAMES
+    """Before its first frame, a video is taken to stand still."""
+    return history.frames + max(history.newest - frames_back, 0) % RING_FRAMES
 
 
 @cython.cfunc
@@ -542,10 +524,6 @@ def _measure_newest(history: HistoryPointer) -> hot_void:
     _measure_frame(newest, _row(history, 0))
 
     lag: cython.int
-    if history.newest == _FIRST_NUMBER:  # Before its first frame, a video is taken to stand still.
-        for lag in range(1, RING_FRAMES):
-            _frame(history, lag)[0] = newest[0]
-
     octave: cython.int
     for octave in range(OCTAVES):
         lag = 1 << octave
@@ -583,7 +561,6 @@ class Features:
         self._row_memory = aligned_zeros(RING_ROWS * _ROW_WIDTH, np.float32)
         self._history = cython.cast(HistoryPointer, cython.address(self._history_memory[0]))
         self._history.rows = cython.address(self._row_memory[0])
-        self._history.newest = _FIRST_NUMBER
         level: cython.int
         for level in range(256):
             self._history.chroma_bins[level] = bisect.bisect_right(_CHROMA_BIN_EDGES, level - 128)
@@ -597,6 +574,7 @@ class Features:
         """Return one row for each frame that is fed: the row of the frame DELAY before it.
 
         `coding` holds each frame's features of the table's group "coding", which are copied.
+        The columns of the other kernel are left at zero.
         """
         count: cython.Py_ssize_t = thumbnails.shape[0]
         shapes = (np.shape(thumbnails), np.shape(colors), np.shape(coding))
@@ -606,7 +584,6 @@ class Features:
         result = np.empty((count, _ROW_WIDTH), np.float32)
         rows: cython.float[:, ::1] = result
         history: HistoryPointer = self._history
-        delay: cython.int = DELAY
         coding_bytes: cython.size_t = _CODING_WIDTH * cython.sizeof(cython.float)
         row_bytes: cython.size_t = _ROW_WIDTH * cython.sizeof(cython.float)
         i: cython.Py_ssize_t
@@ -617,6 +594,6 @@ class Features:
                 memcpy(frame.color, cython.address(colors[i, 0, 0, 0]), COLOR_BYTES)
                 memcpy(_row(history, 0) + _CODING_START, cython.address(coding[i, 0]), coding_bytes)
                 _measure_newest(history)
-                memcpy(cython.address(rows[i, 0]), _row(history, delay), row_bytes)
+                memcpy(cython.address(rows[i, 0]), _row(history, ROW_DELAY), row_bytes)
                 history.newest += 1
         return result

@@ -7,8 +7,8 @@ the pictures at its ends, and goes back for those that may hide a transition.
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.kernels.blanks import are_blank
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats, sigmoid
-from scd_av.pictures import is_flat
 from scd_av.routes.planning import gaps as gap_judge
 from scd_av.routes.planning.filling import MAX_BRIDGED_GAP, MAX_SHORT_GAP, Reading, fill_gaps
 from scd_av.routes.planning.forecast import MARGIN
@@ -144,7 +144,7 @@ class _Plan:
         return np.maximum.accumulate(np.where(mask, self._places, 0))
 
     def _blank_ends(self, gaps: Gaps) -> tuple[Mask, Mask]:
-        blank = is_flat(self._stretch.thumbnails) & self._stretch.is_open
+        blank = are_blank(self._stretch.thumbnails) & self._stretch.is_open
         return blank[gaps.starts], blank[gaps.ends]
 
 
