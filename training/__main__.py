@@ -1,15 +1,16 @@
 """python -m training FOLDER: rebuild all the weights from a folder of labelled clips."""
 
 import argparse
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 from pathlib import Path
 
 from scd_av.files.outputs import write_file
 from scd_av.options import EFFORTS, usable_cores
-from scd_av.scoring.labels import labelled_clips
+from scd_av.scoring.finding import labelled_clips
 from training import validation
-from training.footage import LabelledPath
+from training.families import FAMILIES
 from training.steps import NETWORKS, Run
 
 
@@ -17,7 +18,9 @@ def cross_validate(run: Run, pool: ProcessPoolExecutor) -> None:
     """Print how each fold's clips and reels score with the weights that were fitted without it."""
     folds = range(run.folds)
 
-    def judge(by_fold: list[list[LabelledPath]], effort: str) -> list[validation.Outcome]:
+    def judge(
+        by_fold: Sequence[Sequence[validation.MaybeLabelled]], effort: str
+    ) -> list[validation.Outcome]:
         outcomes = []
         for part in pool.map(validation.judge, repeat(run), folds, by_fold, repeat(effort)):
             outcomes += part
@@ -28,8 +31,15 @@ def cross_validate(run: Run, pool: ProcessPoolExecutor) -> None:
         clips = [run.clips(folder, fold) for fold in folds]
         for effort in EFFORTS:
             print(validation.real_row(f"{folder.name}, {effort}", judge(clips, effort)), flush=True)
-    reels = [run.reels_of(fold, "synthetic") for fold in folds]
-    print(validation.synthetic_line(judge(reels, "normal")))
+    if run.scenes is not None:
+        scenes = [[(scene, None) for scene in run.scenes_of(fold)] for fold in folds]
+        print(validation.real_row(f"{run.scenes.name}, normal", judge(scenes, "normal")))
+    synthetic = []
+    for family in FAMILIES:
+        outcomes = judge([run.reels_of(fold, family) for fold in folds], "normal")
+        print(validation.real_row(f"{family}, normal", outcomes), flush=True)
+        synthetic += outcomes
+    print(validation.synthetic_line(synthetic))
 
 
 def _parse_arguments() -> argparse.Namespace:
@@ -38,6 +48,15 @@ def _parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--copies", type=Path, nargs="*", default=[], help="folders of re-encoded copies"
     )
+    parser.add_argument("--scenes", type=Path, help="a folder of videos that are one shot each")
+    parser.add_argument(
+        "--leave-out",
+        nargs="*",
+        default=[],
+        choices=FAMILIES,
+        metavar="FAMILY",
+        help="fit `fusion` without these reels, to see how it does on what it has not met",
+    )
     parser.add_argument(
         "--work", type=Path, default=Path("build/training"), help="reused by a later run"
     )
@@ -45,7 +64,7 @@ def _parse_arguments() -> argparse.Namespace:
         "--output", type=Path, help="a folder for the weights, in place of the package"
     )
     parser.add_argument("--folds", type=int, default=4)
-    parser.add_argument("--reels", type=int, default=120, help="synthetic reels for each fold")
+    parser.add_argument("--reels", type=int, default=150, help="synthetic reels for each fold")
     parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cross-validate", action="store_true", help="also score unseen clips")
@@ -60,11 +79,13 @@ def main() -> None:
     run = Run(
         folder=arguments.folder,
         copies=arguments.copies,
+        scenes=arguments.scenes,
         work=arguments.work,
         folds=arguments.folds,
         reels=arguments.reels,
         steps=arguments.steps,
         seed=arguments.seed,
+        left_out=tuple(arguments.leave_out),
     )
     folds = range(run.folds)
     with ProcessPoolExecutor(min(usable_cores(), run.folds)) as pool:

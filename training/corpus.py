@@ -1,5 +1,8 @@
 """Writes the reels of one fold as video files, each through an encoder set up at random."""
 
+import math
+import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,44 +11,67 @@ from numpy.random import Generator
 from scd_av.files.outputs import whole_file, write_file
 from training import encoders, footage, reels, restyling
 from training.drawn import drawn_clips
-from training.footage import LabelledPath
+from training.families import FAMILIES
+from training.footage import Clip, LabelledPath
 from training.sampling import weighted_index
+
+REAL = "real"  # These reels are excerpts of the clips, with the clips' own labels.
+_REAL_SHARE = 0.36  # of the number of synthetic reels
+
+
+def family_of(reel: Path) -> str:
+    return reel.stem.rpartition("-")[0]
 
 
 def write_reel(rng: Generator, reel: reels.Reel, path: Path) -> None:
     """Encode a reel, and then write its labels beside it."""
+    times = np.arange(len(reel.frames))
+    if reel.has_variable_rate:
+        changes = [not np.array_equal(*pair) for pair in zip(reel.frames, reel.frames[1:])]
+        times = np.flatnonzero([True, *changes])
+        reel = replace(restyling.select(reel, times, reel.rate), has_variable_rate=True)
+    encoder = encoders.random_encoder(rng, reel)
     with whole_file(path) as temporary:
-        encoders.encode(reel.frames, encoders.random_encoder(rng, reel.interlaced), temporary)
+        encoders.encode(zip(times.tolist(), reel.frames), encoder, reel.rate, temporary)
     rows = [f"{label.start}\t{label.end}\t{label.kind}\n" for label in reel.labels]
     write_file(path.with_suffix(".labels.tsv"), "start\tend\tkind\n" + "".join(rows))
 
 
 def write_fold(
-    paths: list[LabelledPath],
-    folder: Path,
-    seed: tuple[int, ...],
-    synthetic_count: int,
-    real_count: int,
+    paths: list[LabelledPath], scenes: list[Path], folder: Path, seed: tuple[int, ...], count: int
 ) -> None:
-    """Reels that are there already are kept, so a run that was stopped can go on."""
-    names = [f"synthetic-{number:03d}" for number in range(synthetic_count)]
-    names += [f"real-{number:03d}" for number in range(real_count)]
-    missing = [name for name in names if not (folder / f"{name}.labels.tsv").exists()]
+    """Write about `count` synthetic reels. Those that are there are kept, so a run can go on."""
+    total_weight = sum(family.weight for family in FAMILIES.values())
+    shares = {name: family.weight / total_weight for name, family in FAMILIES.items()}
+    missing = [
+        f"{family}-{number:03d}"
+        for family, share in (shares | {REAL: _REAL_SHARE}).items()
+        for number in range(math.ceil(share * count))
+        if not (folder / f"{family}-{number:03d}.labels.tsv").exists()
+    ]
     if not missing:
         return
     clips = [footage.load(video, labels) for video, labels in paths]
-    editor = reels.Editor(clips + drawn_clips(np.random.default_rng(seed)))
-    clip_weights = np.array([len(clip.frames) for clip in clips]) ** 0.5
+    shots = [footage.load(video, None) for video in scenes]
+    editor = reels.Editor(clips + shots + drawn_clips(np.random.default_rng(seed)))
     for name in missing:
         # Each reel has a generator of its own, so it does not matter which others are missing.
-        is_real = name.startswith("real")
-        number = int(name.partition("-")[2])
-        rng = np.random.default_rng([*seed, is_real, number])
-        if is_real:
-            clip = clips[weighted_index(rng, clip_weights)]
-            reel = reels.excerpt(rng, clip)
-        else:
-            reel = editor.reel(rng)
-        reel = restyling.retime(rng, reel)
-        reel = restyling.dress(rng, reel)
-        write_reel(rng, reel, folder / f"{name}.mkv")
+        rng = np.random.default_rng([*seed, zlib.crc32(name.encode())])
+        path = folder / f"{name}.mkv"
+        family = family_of(path)
+        reel = _real_reel(rng, clips) if family == REAL else FAMILIES[family].make(rng, editor)
+        write_reel(rng, reel, path)
+
+
+def _real_reel(rng: Generator, clips: list[Clip]) -> reels.Reel:
+    """An excerpt, which may be held or thinned out as the synthetic reels of those families are."""
+    weights = np.array([len(clip.frames) for clip in clips]) ** 0.5
+    style = rng.random()
+    if style < 0.15:
+        excerpts = [reels.excerpt(rng, clips[weighted_index(rng, weights)]) for _ in range(4)]
+        rate = int(rng.choice([5, 5, 6, 6, 8, 12]))
+        return restyling.dress(rng, restyling.resample(reels.join(excerpts), 27 / rate, rate))
+    reel = reels.excerpt(rng, clips[weighted_index(rng, weights)])
+    if style < 0.28:
+        return restyling.dress(rng, restyling.hold(rng, reel, int(rng.choice([2, 3, 3, 4, 6]))))
+    return restyling.dress(rng, restyling.retime(rng, reel))

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from scd_av.detectors.fusion.feature_stream import ChainCounter, FeatureStream, split_by_reading
+from scd_av.detectors.fusion.feature_stream import FeatureStream, split_by_reading
 from scd_av.detectors.fusion.network import SHAPE
 from scd_av.kernels.network import GRADUAL_KINDS
 from scd_av.media.input.container import Input
-from scd_av.pictures import Pictures, join_frames, take_frames
+from scd_av.pictures import Pictures, arrays_of, join_frames, take_frames
 from scd_av.routes import table
 from scd_av.routes.protocol import Request
 from scd_av.scoring.labels import Label
 from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, WHITE_LEVEL
+from training.restyling import retime_labels
 
 # The columns of Example.targets: each of the network's outputs, and its weight in the loss.
 TARGET_COLUMNS = 6
@@ -31,6 +32,7 @@ _DOUBTFUL_WEIGHT = 0.1
 class Example:
     features: NDArray[np.float16]  # a row for each frame, and the network's reach at either end
     targets: NDArray[np.float16]  # a row for each frame
+    family: str = ""  # that of the reel, if it is from one
 
 
 def summarise(
@@ -45,12 +47,39 @@ def summarise(
     return join_frames(batches)
 
 
-def features_of(pictures: Pictures) -> NDArray[np.float16]:
-    """The features of a whole video, at half precision to save memory."""
+def example_of(pictures: Pictures, targets: NDArray[np.float16]) -> Example:
+    """A whole video and its frames' targets, as steps. Half precision saves memory."""
     stream = FeatureStream()
-    chain_lengths = ChainCounter().feed(pictures)
-    rows = np.concatenate([stream.feed(pictures, chain_lengths), stream.finish()])
-    return rows.astype(np.float16)
+    steps, rows = stream.feed(pictures)
+    features = np.concatenate([rows, stream.finish()]).astype(np.float16)
+    is_own = np.diff(steps.frames, prepend=-1) > 0
+    step_targets = targets[steps.frames]
+    step_targets[~is_own, CUT] = 0
+    step_targets[~is_own, CUT_WEIGHT] = 1
+    # A step has a cut if any of the frames that it stands for has.
+    own_frames = steps.frames[is_own]
+    starts = np.append(0, own_frames[:-1] + 1)
+    covered = targets[: own_frames[-1] + 1]
+    cuts = np.maximum.reduceat(covered[:, CUT], starts)
+    step_targets[is_own, CUT] = cuts
+    weights = np.minimum.reduceat(covered[:, CUT_WEIGHT], starts)
+    step_targets[is_own, CUT_WEIGHT] = np.maximum(weights, cuts)
+    return Example(features, step_targets)
+
+
+def select_frames(pictures: Pictures, frames: NDArray[np.int64], rate: float) -> Pictures:
+    """Some frames of a video that was decoded in full, as a video of that rate."""
+    arrays = {name: array[frames] for name, array in arrays_of(pictures).items()}
+    return replace(pictures, frame_rate=rate, **arrays | {"intervals": None})  # type: ignore[arg-type]
+
+
+def thinned_example(rng: Generator, pictures: Pictures, labels: list[Label]) -> Example:
+    """The video at a few frames a second, which is also how the network sees held pictures."""
+    stride = int(rng.choice([2, 3, 3, 4, 5, 5, 6, 6]))
+    frames = np.arange(rng.integers(stride), len(pictures), stride)
+    thinned = select_frames(pictures, frames, 27 / stride)
+    targets = targets_of(retime_labels(labels, frames), len(frames), exact=False)
+    return example_of(regrade(rng, thinned), targets)
 
 
 def regrade(rng: Generator, pictures: Pictures) -> Pictures:
@@ -129,8 +158,11 @@ def examples_of(
     normal = summarise(video, effort="normal")
     third = normal
     if in_full.counts is not None:  # It is MPEG, which is read in more ways.
-        route, effort = [("auto", "fast"), ("decoded", "normal")][rng.integers(2)]
-        third = summarise(video, route, effort=effort)
+        route, effort = [("auto", "fast"), ("auto", "normal"), ("decoded", "normal")][
+            rng.integers(3)
+        ]
+        if (route, effort) != ("auto", "normal"):
+            third = summarise(video, route, effort=effort)
     readings = [in_full, normal, third]
     unchanged_index = rng.integers(len(readings))
     targets = targets_of(labels, len(in_full), exact=exact)
@@ -153,10 +185,10 @@ def _passages(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]
         # The detector starts a passage with the open frame before it.
         start = max(part.first - 1, 0)
         end = part.first + len(part)
-        features.append(features_of(take_frames(pictures, start, end)))
-        part_targets = targets[start:end].copy()
-        part_targets[0, CUT_WEIGHT] = 0
-        kept_targets += [part_targets, between]
+        passage = example_of(take_frames(pictures, start, end), targets[start:end])
+        passage.targets[0, CUT_WEIGHT] = 0
+        features.append(passage.features)
+        kept_targets += [passage.targets, between]
     if not features:
         return []
     return [Example(np.concatenate(features), np.concatenate(kept_targets[:-1]))]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from training import lettering
 from training.edits import (
     BLACK,
     BLACK_LEVEL,
@@ -48,6 +49,14 @@ def resize(frame: Frame, width: int, height: int) -> Frame:
     return to_planes(to_picture(frame).reformat(width, height, threads=1))
 
 
+def blur(frame: Frame, pixels: float) -> Frame:
+    """It is blurred by shrinking and enlarging."""
+    width = int(WIDTH / (1 + pixels))
+    if width >= WIDTH:
+        return frame
+    return resize(resize(frame, width, width * HEIGHT // WIDTH), WIDTH, HEIGHT)
+
+
 def expose(frame: Frame, gain: Amount, lift: float = 0) -> Frame:
     """Multiply luma above black by `gain`, and then raise it by `lift` levels."""
     above_black = frame[0] - np.float32(BLACK_LEVEL)
@@ -57,7 +66,7 @@ def expose(frame: Frame, gain: Amount, lift: float = 0) -> Frame:
     return exposed
 
 
-def _blob(rng: Generator) -> NDArray[np.float32]:
+def soft_patch(rng: Generator) -> NDArray[np.float32]:
     """A soft round patch, which is 1 at its centre and falls towards 0."""
     centre_x = rng.uniform(-1, 1)
     centre_y = rng.uniform(-1, 1)
@@ -68,7 +77,7 @@ def _blob(rng: Generator) -> NDArray[np.float32]:
 
 def _lit_area(rng: Generator, patch_chance: float) -> np.float32 | NDArray[np.float32]:
     """How much of a light each pixel gets. It falls on a patch, or else on the whole picture."""
-    return _blob(rng) if rng.random() < patch_chance else np.float32(1)
+    return soft_patch(rng) if rng.random() < patch_chance else np.float32(1)
 
 
 def _lamp(rng: Generator) -> Lamp:
@@ -120,7 +129,7 @@ def storm(rng: Generator, frames: Frames) -> Frames:
     """A scene so dark as to be nearly flat, which only the flashes show."""
     dimming = np.exp(rng.uniform(-3, -1.3))
     lift = rng.uniform(0, 25)
-    area = _blob(rng)
+    area = soft_patch(rng)
     tint = mix(WHITE, any_colour(rng), 0.5)
     grey = flat(60)
     glow = 0.0
@@ -133,7 +142,7 @@ def storm(rng: Generator, frames: Frames) -> Frames:
         if 3 < index < len(frames) - 8 and rng.random() < stroke_chance:
             glow = rng.uniform(0.1, 1)
             if not is_glowing:
-                area = _blob(rng)
+                area = soft_patch(rng)
         desaturated = np.concatenate([frame[:1], mix(frame[1:], grey[1:], 0.8)])
         exposed = expose(desaturated, dimming * (1 + 4 * glow * area), lift)
         lit.append(mix(exposed, tint, 0.3 * glow * area))
@@ -144,7 +153,7 @@ def flare(rng: Generator, frames: Frames) -> Frames:
     """Explosions and stage lights: patches of colour that swell, drift and die away."""
     for _ in range(rng.integers(1, 4)):
         colour = WHITE if rng.random() < 0.3 else any_colour(rng)
-        patch = _blob(rng) ** rng.uniform(1, 6)
+        patch = soft_patch(rng) ** rng.uniform(1, 6)
         pixels_per_frame = rng.normal(0, 4)
         peak_strength = rng.uniform(0.3, 1.1)
         peak_frame = int(rng.integers(3, len(frames) - 8))
@@ -193,6 +202,17 @@ def gain_change(rng: Generator, frames: Frames) -> Frames:
             exposed = expose(frames[index], 1 + change * strength * area)
             frames[index] = mix(exposed, tint, tint_share * strength)
     return frames
+
+
+def slow_exposure(rng: Generator, frames: Frames) -> Frames:
+    """A cloud passes, or the iris is turned: the whole shot darkens or brightens over seconds."""
+    stops = rng.uniform(0.6, 2) * rng.choice([-1, -1, 0.7])
+    t = np.linspace(0, 1, len(frames))
+    strengths = [t, 1 - t, np.sin(np.pi * t) ** rng.uniform(1, 4)][rng.choice(3, p=[0.2, 0.2, 0.6])]
+    by_lift = rng.random() < 0.3  # As a brightness control does, it may clip the shadows.
+    if by_lift:
+        return [expose(frame, 1, 40 * stops * part) for frame, part in zip(frames, strengths)]
+    return [expose(frame, 2 ** (stops * part)) for frame, part in zip(frames, strengths)]
 
 
 def _move_camera(frames: Frames, zooms: NDArray[np.float64], path: NDArray[np.float64]) -> Frames:
@@ -284,16 +304,33 @@ def caption(rng: Generator, frames: Frames) -> Frames:
     return frames
 
 
+def subtitles(rng: Generator, frames: Frames, may_freeze: bool = True) -> Frames:
+    """A line or two of words that change, perhaps on a band, and perhaps over a still picture."""
+    if may_freeze and rng.random() < 0.3:
+        frames = frames[:1] * len(frames)
+    size = int(rng.integers(8, 19))
+    max_lines = int(rng.integers(1, 3))
+    top = HEIGHT - (max_lines + rng.uniform(0.3, 1.5)) * 1.2 * size if rng.random() < 0.85 else 6
+    band = np.zeros((HEIGHT, 1), np.float32)
+    band[int(top) : int(top + 1.3 * size * max_lines)] = rng.choice([0, 0, 0.6, 1])
+    band_colour = BLACK if rng.random() < 0.6 else any_colour(rng)
+    shown: Frames = []
+    while len(shown) < len(frames):
+        lines = [
+            lettering.words(rng, size, WIDTH * 0.9) for _ in range(rng.integers(max_lines + 1))
+        ]
+        ink = lettering.centred_lines(lines, size, top)
+        for frame in frames[len(shown) :][: rng.integers(8, 60)]:
+            outlined = mix(mix(frame, band_colour, band), BLACK, np.roll(ink, (1, 1), (0, 1)))
+            shown.append(mix(outlined, WHITE, ink))
+    return shown
+
+
 def focus_pull(rng: Generator, frames: Frames) -> Frames:
-    """The picture goes out of focus or comes into it. It is blurred by shrinking and enlarging."""
+    """The picture goes out of focus or comes into it."""
     max_blur = rng.uniform(4, 16)
     blurs = max_blur * _envelope(rng, len(frames), max_ramp_frames=25)
-    widths = (WIDTH / (1 + blurs)).astype(int)
-    for index, width in enumerate(widths):
-        if width < WIDTH:
-            shrunk = resize(frames[index], width, width * HEIGHT // WIDTH)
-            frames[index] = resize(shrunk, WIDTH, HEIGHT)
-    return frames
+    return [blur(frame, pixels) for frame, pixels in zip(frames, blurs)]
 
 
 def freeze(rng: Generator, frames: Frames) -> Frames:
@@ -309,7 +346,7 @@ def flicker(rng: Generator, frames: Frames) -> Frames:
 
 
 # How often each disturbance is chosen, relative to the others.
-_WEIGHTS = {
+_WEIGHTS: dict[Callable[[Generator, Frames], Frames], float] = {
     flash: 3,
     strobe: 1.5,
     gain_change: 3,
@@ -321,7 +358,9 @@ _WEIGHTS = {
     flicker: 0.7,
     storm: 1.2,
     flare: 3,
-    stutter: 1.5,
+    stutter: 1,
+    subtitles: 2.5,
+    slow_exposure: 2.5,
 }
 
 

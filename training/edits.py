@@ -24,7 +24,7 @@ Y, X = np.meshgrid(
 
 # A wipe's pattern is drawn from these, so a straight edge is four times as likely as any other.
 _WIPE_PATTERNS = ["edge"] * 4 + ["barn doors", "iris", "box", "corner", "clock", "blinds", "tiles"]
-_PUSH_STYLES = ("cover", "uncover", "push", "push")
+_GAMMA = 2.2
 
 
 def flat(luma: int, cb: int = NEUTRAL_CHROMA, cr: int = NEUTRAL_CHROMA) -> Frame:
@@ -50,25 +50,37 @@ def mix(base: Frame, other: Frame, share: Amount) -> Frame:
     return ((base * (256 - weight) + other * weight + 128) >> 8).astype(np.uint8)
 
 
-def ramp(rng: Generator, length: int) -> NDArray[np.float64]:
+def ramp(rng: Generator, length: int, eased_share: float = 0.4) -> NDArray[np.float64]:
     """How far each frame of a transition has got. It is never quite 0 or 1."""
     t = np.arange(1, length + 1) / (length + 1)
-    style = rng.random()
-    if style < 0.6:
+    if rng.random() >= eased_share:
         return t
-    if style < 0.8:  # It eases in and out.
-        return 0.25 * t + 0.75 * t * t * (3 - 2 * t)
-    exponent = rng.uniform(0.5, 2)
-    return 0.3 * t + 0.7 * t**exponent
+    if rng.random() < 0.6:  # It eases in and out.
+        power = rng.uniform(1.5, 3)
+        eased = t**power / (t**power + (1 - t) ** power)
+    else:
+        eased = t ** rng.uniform(1.3, 3)
+        if rng.random() < 0.5:
+            eased = 1 - eased[::-1]
+    return 0.12 * t + 0.88 * eased
 
 
 def dissolve(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     shares = ramp(rng, len(old))
     frames = [mix(leaving, coming, share) for leaving, coming, share in zip(old, new, shares)]
-    if rng.random() < 0.12:  # An additive dissolve glows at its middle.
-        glow = rng.uniform(0.5, 2)
-        for index, share in enumerate(shares):
-            frames[index] = mix(frames[index], WHITE, glow * share * (1 - share))
+    style = rng.random()
+    for index, share in enumerate(shares):
+        leaving = old[index][0]
+        coming = new[index][0]
+        if style < 0.15:  # Film dissolves in linear light, where highlights come first and go last.
+            light = (np.arange(256, dtype=np.float32) / 255) ** _GAMMA
+            mixed = light[leaving] * np.float32(1 - share) + light[coming] * np.float32(share)
+            frames[index][0] = 255 * mixed ** np.float32(1 / _GAMMA) + 0.5
+        elif style < 0.2:  # A non-additive mix shows whichever picture is the brighter.
+            fading = mix(BLACK[0], leaving, 2 - 2 * share)
+            frames[index][0] = np.maximum(fading, mix(BLACK[0], coming, 2 * share))
+        elif style < 0.3:  # An additive dissolve glows at its middle.
+            frames[index] = mix(frames[index], WHITE, 5 * style * share * (1 - share))
     return frames
 
 
@@ -88,15 +100,13 @@ def fade(rng: Generator, frames: list[Frame], colour: Frame, *, out: bool) -> li
 
 
 def wipe(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
-    if rng.random() < 0.3:
-        return _push(rng, old, new)
-    switch_times = _switch_times(rng)
+    times = switch_times(rng)
     softness = rng.choice([0.004, 0.004, 0.05, 0.15, 0.3])
     border = any_colour(rng) if rng.random() < 0.2 else None
     border_width = rng.uniform(0.02, 0.25)
     frames = []
     for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
-        since_switch = np.float32(share * (1 + softness)) - switch_times
+        since_switch = np.float32(share * (1 + softness)) - times
         frame = mix(leaving, coming, since_switch / np.float32(softness))
         if border is not None:
             frame = np.where(np.abs(since_switch) < border_width, border, frame)
@@ -104,7 +114,7 @@ def wipe(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     return frames
 
 
-def _switch_times(rng: Generator) -> NDArray[np.float32]:
+def switch_times(rng: Generator) -> NDArray[np.float32]:
     """When each pixel of a wipe changes to the new shot, from 0 to 1."""
     is_upright = rng.random() < 0.7
     angle = rng.integers(4) * np.pi / 2 if is_upright else rng.uniform(0, 2 * np.pi)
@@ -135,23 +145,3 @@ def _wipe_order(rng: Generator, pattern: str, angle: float | np.floating) -> NDA
             return tiles.repeat(HEIGHT // 9, axis=0).repeat(WIDTH // 10, axis=1)
         case _:
             return along
-
-
-def _push(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
-    """The new shot slides in to cover the old, the old slides out to uncover it, or both move."""
-    axis = COLUMN_AXIS if rng.random() < 0.7 else ROW_AXIS
-    direction = rng.choice([-1, 1])
-    style = _PUSH_STYLES[rng.integers(len(_PUSH_STYLES))]
-    size = old[0].shape[axis]
-    from_entry_side = np.arange(size)[::direction]
-    if axis == ROW_AXIS:
-        from_entry_side = from_entry_side[:, None]
-    frames = []
-    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
-        shift = round(share * size)
-        if style != "cover":
-            leaving = np.roll(leaving, direction * shift, axis)
-        if style != "uncover":
-            coming = np.roll(coming, direction * shift, axis)
-        frames.append(np.where(from_entry_side < shift, coming, leaving))
-    return frames

@@ -13,8 +13,10 @@ from numpy.random import Generator
 
 from training import footage
 from training.footage import Frame
+from training.reels import Reel
 
-_FRAME_RATE = 25
+_FRAME_RATE = 25  # Bit rates are chosen as for this rate.
+_MPEG_RATES = (24, 25, 30, 50, 60)
 _MPEG_SIZES = [(256, 144), (320, 192), (352, 240), (352, 288), (480, 272), (720, 480)]
 _MPEG_SIZE_CHANCES = [0.14, 0.24, 0.25, 0.22, 0.12, 0.03]
 # The newer encoders are slow, so they get small pictures.
@@ -31,11 +33,13 @@ class Encoder(NamedTuple):
     two_passes: bool = False
 
 
-def random_encoder(rng: Generator, interlaced: bool) -> Encoder:
-    if interlaced:  # The size is kept, as scaling would blend the fields.
+def random_encoder(rng: Generator, reel: Reel) -> Encoder:
+    if reel.interlaced:  # The size is kept, as scaling would blend the fields.
         options = _mpeg_options(rng) | _INTERLACED_CODING
         return Encoder("mpeg2video", (footage.WIDTH, footage.HEIGHT), options)
-    chances = {_mpeg: 0.33, _h264: 0.39, _hevc: 0.08, _vp9: 0.1, _av1: 0.05, _older: 0.05}
+    if reel.has_variable_rate or reel.rate not in _MPEG_RATES:
+        return _hevc(rng) if rng.random() < 0.1 else _h264(rng)
+    chances = {_mpeg: 0.38, _h264: 0.39, _hevc: 0.06, _vp9: 0.08, _av1: 0.05, _older: 0.04}
     return list(chances)[rng.choice(len(chances), p=list(chances.values()))](rng)
 
 
@@ -60,7 +64,7 @@ def _mpeg(rng: Generator) -> Encoder:
 
 def _mpeg_options(rng: Generator) -> dict[str, str]:
     quantiser = _pick(rng, 2, 3, 4, 6, 9, 14, 20)
-    gop_frames = _pick(rng, 1, 6, 12, 12, 15, 15, 15, 18, 30, 60, 60, 120, 250)
+    gop_frames = _pick(rng, 1, 6, 12, 12, 15, 15, 15, 18, 30, 60, 60, 60, 120, 250)
     options = {
         "g": gop_frames,
         "bf": "0" if gop_frames == "1" else _pick(rng, 0, 0, 0, 1, 2, 2, 2, 2, 3),
@@ -160,15 +164,15 @@ def _older(rng: Generator) -> Encoder:
     return Encoder("mpeg4", size, options | {"bf": _pick(rng, 0, 0, 2)})
 
 
-def encode(frames: Iterable[Frame], encoder: Encoder, path: Path) -> None:
-    """Write the frames as Matroska."""
+def encode(frames: Iterable[tuple[int, Frame]], encoder: Encoder, rate: int, path: Path) -> None:
+    """Write the frames as Matroska. Each comes with its time, in periods of `rate`."""
     if not encoder.two_passes:
-        _encode_with_pyav(frames, encoder, path, "matroska")
+        _encode_with_pyav(frames, encoder, rate, path, "matroska")
         return
     # libvpx makes hidden frames only in a second pass, for which PyAV has no interface.
     with tempfile.TemporaryDirectory() as scratch:
         raw = Path(scratch, "raw.y4m")
-        _encode_with_pyav(frames, Encoder("rawvideo", encoder.size, {}), raw, "yuv4mpegpipe")
+        _encode_with_pyav(frames, Encoder("rawvideo", encoder.size, {}), rate, raw, "yuv4mpegpipe")
         command = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", str(raw), "-threads", "1"]
         command += ["-c:v", encoder.codec, "-passlogfile", str(Path(scratch, "log"))]
         for name, value in encoder.options.items():
@@ -177,20 +181,22 @@ def encode(frames: Iterable[Frame], encoder: Encoder, path: Path) -> None:
         subprocess.run([*command, "-pass", "2", "-f", "matroska", f"file:{path}"], check=True)
 
 
-def _encode_with_pyav(frames: Iterable[Frame], encoder: Encoder, path: Path, muxer: str) -> None:
+def _encode_with_pyav(
+    frames: Iterable[tuple[int, Frame]], encoder: Encoder, rate: int, path: Path, muxer: str
+) -> None:
     width, height = encoder.size
     reformatter = VideoReformatter()
     with av.open(f"file:{path}", "w", format=muxer) as output:
-        stream = output.add_stream(encoder.codec, _FRAME_RATE, encoder.options)
+        stream = output.add_stream(encoder.codec, rate, encoder.options)
         assert isinstance(stream, av.VideoStream)
         stream.width = width
         stream.height = height
         stream.pix_fmt = "yuv420p"
         stream.codec_context.thread_count = 1
-        for number, frame in enumerate(frames):
+        for number, frame in frames:
             picture = footage.to_picture(frame)
             picture = reformatter.reformat(picture, width, height, "yuv420p", threads=1)
             picture.pts = number
-            picture.time_base = Fraction(1, _FRAME_RATE)
+            picture.time_base = Fraction(1, rate)
             output.mux(stream.encode(picture))
         output.mux(stream.encode())

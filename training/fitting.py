@@ -11,7 +11,6 @@ from torch import nn
 from torch.nn import functional
 
 from scd_av.detectors.fusion import feature_table, network
-from scd_av.kernels.convolution import CHANNELS
 from scd_av.kernels.network import (
     CUT,
     CUT_AND_GRADUAL,
@@ -25,6 +24,9 @@ from scd_av.kernels.network import (
 from scd_av.routes.planning import forecast, gaps
 from training import dataset
 from training.dataset import Example
+
+# Half precision is quicker only where the processor has it.
+_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
 
 _WINDOW_FRAMES = 320
 _WINDOWS_PER_STEP = 12
@@ -79,21 +81,23 @@ class Model(nn.Module):
         super().__init__()
         self.dilations = recipe.shape.dilations
         self.dropout = recipe.dropout
-        self.entry = nn.Linear(recipe.shape.inputs, CHANNELS)
-        self.blocks = nn.ModuleList(nn.Linear(TAPS * CHANNELS, CHANNELS) for _ in self.dilations)
-        self.exit = nn.Linear(CHANNELS, OUTPUTS)
+        self.channels = channels = recipe.shape.channels
+        self.entry = nn.Linear(recipe.shape.inputs, channels)
+        self.blocks = nn.ModuleList(nn.Linear(TAPS * channels, channels) for _ in self.dilations)
+        self.exit = nn.Linear(channels, OUTPUTS)
         nn.init.constant_(self.exit.bias[CUT_AND_GRADUAL], _INITIAL_LOGIT)
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         """Take windows x frames x features. The logits lack the reach at either end."""
         # The state is a channels-last image one row high, which PyTorch convolves fastest.
+        channels = self.channels
         state = self.entry(rows).transpose(1, 2).unsqueeze(2)
         for block, dilation in zip(self.blocks, self.dilations):
-            kernel = block.weight.view(CHANNELS, 1, TAPS, CHANNELS).permute(0, 3, 1, 2)
+            kernel = block.weight.view(channels, 1, TAPS, channels).permute(0, 3, 1, 2)
             rectified = torch.relu(state)
             update = functional.conv2d(rectified, kernel, block.bias, dilation=(1, dilation))
             if self.training:  # Whole channels of a window's update are dropped.
-                kept = torch.rand(len(rows), CHANNELS, 1, 1) > self.dropout
+                kept = torch.rand(len(rows), channels, 1, 1) > self.dropout
                 update = update * (kept.float() / (1 - self.dropout))
             state = state[..., dilation:-dilation] + update
         return self.exit(torch.relu(state[:, :, 0].transpose(1, 2)))
@@ -126,7 +130,9 @@ def fit(
         inputs = torch.from_numpy((rows - mean) / deviation)
         inputs += recipe.feature_noise * torch.randn(len(inputs), 1, recipe.shape.inputs)
         optimiser.zero_grad()
-        loss = _loss(model(inputs), torch.from_numpy(targets))
+        with torch.autocast("cpu", torch.bfloat16, enabled=_HAS_BFLOAT16):
+            logits = model(inputs)
+        loss = _loss(logits.float(), torch.from_numpy(targets))
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), _MAX_GRADIENT_NORM)
         optimiser.step()
@@ -197,7 +203,7 @@ def _flatten(model: Model, mean: Floats, deviation: Floats) -> Floats:
         parts += _arrays(block)
 
     weights, bias = _arrays(model.exit)
-    unused_outputs = CHANNELS - OUTPUTS
+    unused_outputs = model.channels - OUTPUTS
     parts.append(np.pad(weights, ((0, 0), (0, unused_outputs))))
     parts.append(np.pad(bias, (0, unused_outputs)))
     return np.concatenate([part.ravel() for part in parts]).astype(np.float32)

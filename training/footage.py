@@ -1,5 +1,6 @@
 """Labelled clips, held in memory at one small size, and the stretches of them that are one shot."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
-from scd_av.media.input.container import LENIENT_METADATA
-from scd_av.scoring.labels import Label, labelled_clips, read_labels
+from scd_av.media.input.demuxer import LENIENT_METADATA
+from scd_av.scoring.finding import clips_in, labelled_clips
+from scd_av.scoring.labels import Label, read_labels
 
 WIDTH = 320
 HEIGHT = 180
@@ -66,17 +68,25 @@ def to_picture(frame: Frame) -> av.VideoFrame:
     return av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "yuv444p")
 
 
-def load(video: Path, labels: Path) -> Clip:
+def load(video: Path, labels: Path | None) -> Clip:
+    """A video without labels is a single shot."""
     reformatter = VideoReformatter()
     frames = []
     with av.open(f"file:{video}", **LENIENT_METADATA) as container:
         for picture in container.decode(video=0):
             small = reformatter.reformat(picture, WIDTH, HEIGHT, "yuv444p", threads=1)
             frames.append(to_planes(small))
-    return Clip(video.stem, frames, read_labels(labels))
+    return Clip(video.stem, frames, [] if labels is None else read_labels(labels))
 
 
 def assign_folds(folder: Path, folds: int) -> dict[str, int]:
     """Deal the clips out in order of name, so that each fold gets its share of every kind."""
     videos = [video for video, _ in labelled_clips(folder)]
     return {video.stem: index % folds for index, video in enumerate(videos)}
+
+
+def scenes_of_fold(folder: Path, fold: int, folds: int) -> list[Path]:
+    """Scenes of one subject, named as `falls-a` and `falls-b` are, stay in one fold."""
+    subject_of = {video: re.sub(r"-[a-z]$", "", video.stem) for video in clips_in(folder)}
+    subjects = sorted(set(subject_of.values()))[fold::folds]
+    return [video for video, subject in subject_of.items() if subject in subjects]

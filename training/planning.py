@@ -31,12 +31,13 @@ class Video:
     macroblocks: int
 
     @classmethod
-    def read(cls, path: Path, labels: Path, *, exact: bool) -> "Video":
+    def read(cls, path: Path, labels: Path | None, *, exact: bool) -> "Video":
+        """A video without labels is a single shot."""
         with Input(path) as source:
             context = source.stream.codec_context
             macroblocks = context.width * context.height // 256
         pictures = dataset.summarise(path, effort="exhaustive", needs=frozenset({"survey"}))
-        return cls(path, read_labels(labels), exact, pictures, macroblocks)
+        return cls(path, read_labels(labels) if labels else [], exact, pictures, macroblocks)
 
 
 def _forecast_features(survey: Survey, macroblocks: int) -> NDArray[np.float32]:

@@ -1,5 +1,7 @@
 """Reels to learn from: excerpts of real clips, and real shots joined by synthetic edits."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,9 +18,11 @@ from training.footage import Clip, Frame
 from training.sampling import random_length, weighted_index
 
 REEL_FRAMES = 1200
-_MAX_JUMP_FRAMES = 40
+_MAX_JUMP_FRAMES = 75
 # Frames that are nearer than this, by _distance, look the same.
 _MIN_VISIBLE_DISTANCE = 8
+_MIN_JUMP_DISTANCE = 2.5  # A jump within one take is seen at less.
+_MIN_JUMP_OVER_MOTION = 2.8
 # A flat colour that is held for longer than this is a shot of its own, not part of a fade.
 _MAX_FADE_HOLD_FRAMES = 3
 _DRAWN_CLIP_WEIGHT = 0.6
@@ -29,6 +33,9 @@ class Reel:
     frames: list[Frame] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
     interlaced: bool = False
+    rate: int = 25
+    # If so, a frame that repeats the one before is left out, and that one lasts longer.
+    has_variable_rate: bool = False
 
     def add_shot(self, frames: list[Frame]) -> None:
         self.frames += frames
@@ -42,8 +49,33 @@ class Reel:
         self.add_transition("cut", [])
 
 
+Mixer = Callable[[Generator, list[Frame], list[Frame]], list[Frame]]
+
+
+class Effect(NamedTuple):
+    """One way to join two shots."""
+
+    kind: str
+    weight: float  # how often it is chosen, relative to the others of a style
+    min_frames: int = 0
+    max_frames: int = 0
+    mixer: Mixer | None = None  # Cuts and fades through a colour have none.
+
+
+class Style(NamedTuple):
+    """How a reel is cut. Each chance is that for one shot."""
+
+    effects: tuple[Effect, ...]
+    shot_frames: tuple[int, int] = (12, 90)
+    brief_chance: float = 0.35  # It counts only between two cuts.
+    jump_chance: float = 0.12
+    cutaway_chance: float = 0.03
+    disturbance_chance: float = 0.5
+    speeds: tuple[float, ...] = (1, 1, 1, 1, 1, 1, 2, 2, 3, 0.5)
+
+
 class _Edit(NamedTuple):
-    kind: str | None  # It is None before a reel's first shot.
+    effect: Effect | None  # It is None before a reel's first shot.
     overlap: int  # the frames that it takes from each of its two shots
 
 
@@ -55,12 +87,12 @@ class Editor:
         self._shots = [clip.shots() for clip in self._clips]
         frame_counts = [sum(map(len, shots)) for shots in self._shots]
         # A long clip is used more than a short one, but far less than in proportion.
-        self._weights = np.array(frame_counts) ** 0.3
+        self._weights = np.array(frame_counts) ** 0.35
         for index, clip in enumerate(self._clips):
             if isinstance(clip, DrawnClip):
                 self._weights[index] *= _DRAWN_CLIP_WEIGHT
 
-    def reel(self, rng: Generator, gradual_share: float = 0.5) -> Reel:
+    def reel(self, rng: Generator, style: Style, frame_count: int = REEL_FRAMES) -> Reel:
         """Join shots until the reel is long enough.
 
         Each shot has a head, which overlaps the shot before it, then a body, and then a tail,
@@ -70,47 +102,73 @@ class Editor:
         clip_index = self._pick_clip(rng)
         edit_in = _Edit(None, 0)
         previous_tail: list[Frame] = []
-        while len(reel.frames) < REEL_FRAMES:
+        while len(reel.frames) < frame_count:
             # Most shots come from the same clip as the one before, so that the two are alike.
             if len(self._shots[clip_index]) < 3 or rng.random() < 0.3:
                 clip_index = self._pick_clip(rng)
-            edit_out = _random_edit(rng, gradual_share)
+            edit_out = _random_edit(rng, style)
             body_start = edit_in.overlap
-            body_end = body_start + _body_length(rng, edit_in, edit_out)
+            body_end = body_start + _body_length(rng, style, edit_in, edit_out)
             length = body_end + edit_out.overlap
-            shot = self._pick_frames(rng, clip_index, length + _MAX_JUMP_FRAMES)
-            shot, jump = _maybe_jump_cut(rng, shot, body_start, body_end, length)
+            has_jump = rng.random() < style.jump_chance and body_end - body_start >= 16
+            speed = 1 if has_jump else rng.choice(style.speeds)
+            shot = self._pick_frames(rng, clip_index, length + _MAX_JUMP_FRAMES * has_jump, speed)
+            jump = None
+            if has_jump:
+                shot, jump = _jump_cut(rng, shot, body_start, body_end, length)
 
             shown_before = previous_tail or reel.frames
             if reel.frames and _look_the_same(shown_before[-1], shot[body_start]):
                 clip_index = self._pick_clip(rng)
                 continue
-            if jump is None and len(shot) >= MIN_DISTURBED_FRAMES and rng.random() < 0.5:
-                other = self._pick_frames(rng, self._pick_clip(rng), 1)
-                shot = disturb(rng, shot, other)
+            may_disturb = jump is None and len(shot) >= MIN_DISTURBED_FRAMES
+            if may_disturb and rng.random() < style.disturbance_chance:
+                shot = disturb(rng, shot, self.take(rng, 1))
 
-            if edit_in.kind is not None:
-                _add_edit(rng, reel, edit_in.kind, previous_tail, shot[:body_start])
-            if jump is None:
-                reel.add_shot(shot[body_start:body_end])
-            else:
+            if edit_in.effect is not None:
+                _add_edit(rng, reel, edit_in.effect, previous_tail, shot[:body_start])
+            body = shot[body_start:body_end]
+            if jump is not None:
                 reel.add_shot(shot[body_start:jump])
                 reel.add_cut()
                 reel.add_shot(shot[jump:body_end])
+            elif len(body) >= 30 and rng.random() < style.cutaway_chance:
+                self._add_with_cutaway(rng, reel, body)
+            else:
+                reel.add_shot(body)
             edit_in = edit_out
             previous_tail = shot[body_end:]
         return reel
 
+    def take(self, rng: Generator, count: int) -> list[Frame]:
+        """Frames of any one shot."""
+        return self._pick_frames(rng, self._pick_clip(rng), count, speed=1)
+
+    def _add_with_cutaway(self, rng: Generator, reel: Reel, body: list[Frame]) -> None:
+        """Go to another scene for a few frames. The take may run on meanwhile, or wait."""
+        away = self.take(rng, random_length(rng, 2, 14))
+        start = int(rng.integers(6, len(body) - len(away) - 6))
+        is_unseen = _look_the_same(body[start], away[0])
+        if is_unseen or away[0][0].std() < _MIN_VISIBLE_DISTANCE:  # A flat one would be a flash.
+            reel.add_shot(body)
+            return
+        reel.add_shot(body[:start])
+        reel.add_cut()
+        reel.add_shot(away)
+        reel.add_cut()
+        reel.add_shot(body[start + len(away) * rng.integers(2) :])
+
     def _pick_clip(self, rng: Generator) -> int:
         return weighted_index(rng, self._weights)
 
-    def _pick_frames(self, rng: Generator, clip_index: int, count: int) -> list[Frame]:
-        """Frames from one of a clip's shots, perhaps at another speed or backwards."""
+    def _pick_frames(
+        self, rng: Generator, clip_index: int, count: int, speed: float
+    ) -> list[Frame]:
+        """Frames from one of a clip's shots, perhaps backwards."""
         clip = self._clips[clip_index]
         shots = self._shots[clip_index]
         lengths = np.array([len(shot) for shot in shots])
         shot = shots[weighted_index(rng, lengths**0.7)]
-        speed = rng.choice([1, 1, 1, 1, 1, 1, 2, 2, 3, 0.5])
         spare_frames = len(shot) - int(count * speed)
         first = rng.integers(max(spare_frames, 1))
         positions = np.arange(first, len(shot), speed)
@@ -125,22 +183,18 @@ def _bounce(frames: list[Frame], count: int) -> list[Frame]:
     return [frames[index] for index in indices[:count]]
 
 
-def _random_edit(rng: Generator, gradual_share: float) -> _Edit:
-    if rng.random() >= gradual_share:
-        return _Edit("cut", 0)
-    kind = str(rng.choice(["dissolve", "fade", "wipe"], p=[0.48, 0.27, 0.25]))
-    if kind != "dissolve":
-        return _Edit(kind, random_length(rng, 4, 45))
-    if rng.random() < 0.6:
-        return _Edit(kind, random_length(rng, 3, 90))
-    return _Edit(kind, random_length(rng, 6, 32))
+def _random_edit(rng: Generator, style: Style) -> _Edit:
+    effect = style.effects[weighted_index(rng, np.array([each.weight for each in style.effects]))]
+    if effect.kind == "cut":
+        return _Edit(effect, 0)
+    return _Edit(effect, random_length(rng, effect.min_frames, effect.max_frames))
 
 
-def _body_length(rng: Generator, edit_in: _Edit, edit_out: _Edit) -> int:
+def _body_length(rng: Generator, style: Style, edit_in: _Edit, edit_out: _Edit) -> int:
     """Only a shot between two cuts may be very brief."""
-    if edit_in.kind == edit_out.kind == "cut" and rng.random() < 0.35:
+    if edit_in.overlap == edit_out.overlap == 0 and rng.random() < style.brief_chance:
         return random_length(rng, 3, 16)
-    return random_length(rng, 12, 90)
+    return random_length(rng, *style.shot_frames)
 
 
 def _thumbnail(frame: Frame) -> NDArray[np.float64]:
@@ -170,29 +224,23 @@ def _look_the_same(first: Frame, second: Frame) -> bool:
     return bool(covariance > 0.8 * x.std() * y.std() + 1)
 
 
-def _maybe_jump_cut(
+def _jump_cut(
     rng: Generator, frames: list[Frame], body_start: int, body_end: int, length: int
 ) -> tuple[list[Frame], int | None]:
-    """Trim a shot to `length` frames, and sometimes put a jump in time or framing in its body.
+    """Trim a shot to `length` frames, with a jump in time or framing in its body if that shows.
 
     Returns the frames, and the index of the first one after the jump if there is one.
     """
-    body_length = body_end - body_start
-    if body_length < 16 or rng.random() >= 0.2:
-        return frames[:length], None
-    jump = body_start + int(rng.integers(6, body_length - 6))
-    skipped = int(rng.integers(12, _MAX_JUMP_FRAMES + 1))
+    jump = body_start + int(rng.integers(6, body_end - body_start - 6))
+    skipped = random_length(rng, 14, _MAX_JUMP_FRAMES)
     before = frames[:jump]
     after = frames[jump + skipped : length + skipped]
-    if rng.random() < 0.25:  # The camera jumps closer instead, and no time is skipped.
-        after = _zoom_in(rng, frames[jump:length], min_zoom=1.2, max_zoom=1.9)
+    if rng.random() < 0.15:  # The camera jumps closer instead, and no time is skipped.
+        after = _zoom_in(rng, frames[jump:length], min_zoom=1.15, max_zoom=1.9)
     # A viewer sees the jump only if it stands out from the motion around it.
-    motion = max(
-        _distance(before[-3], before[-2]),
-        _distance(before[-2], before[-1]),
-        _distance(after[0], after[1]),
-    )
-    if _distance(before[-1], after[0]) > max(4 * motion, _MIN_VISIBLE_DISTANCE):
+    neighbours = [*itertools.pairwise(before[-4:]), *itertools.pairwise(after[:4])]
+    motion = max(_distance(*pair) for pair in neighbours)
+    if _distance(before[-1], after[0]) > max(_MIN_JUMP_OVER_MOTION * motion, _MIN_JUMP_DISTANCE):
         return before + after, jump
     return frames[:length], None
 
@@ -203,13 +251,13 @@ def _zoom_in(rng: Generator, frames: list[Frame], min_zoom: float, max_zoom: flo
     return [reframe(frame, zoom, x, y) for frame in frames]
 
 
-def _add_edit(rng: Generator, reel: Reel, kind: str, old: list[Frame], new: list[Frame]) -> None:
-    if kind == "fade":
+def _add_edit(
+    rng: Generator, reel: Reel, effect: Effect, old: list[Frame], new: list[Frame]
+) -> None:
+    if effect.mixer is not None:
+        reel.add_transition(effect.kind, effect.mixer(rng, old, new))
+    elif effect.kind == "fade":
         _add_fade(rng, reel, old, new)
-    elif kind == "dissolve":
-        reel.add_transition(kind, edits.dissolve(rng, old, new))
-    elif kind == "wipe":
-        reel.add_transition(kind, edits.wipe(rng, old, new))
     else:
         if rng.random() < 0.06:  # There is a spell of black between the two shots.
             reel.add_cut()
@@ -266,3 +314,17 @@ def _labels_within(labels: list[Label], first: int, count: int) -> list[Label]:
             kind = label.kind if is_whole else "unsure"
             within.append(Label(max(start, 0), min(end, count), kind))
     return within
+
+
+def join(reels: list[Reel]) -> Reel:
+    """One after another, with a cut between them."""
+    joined = Reel()
+    for reel in reels:
+        first = len(joined.frames)
+        if first:
+            is_seen = not _look_the_same(joined.frames[-1], reel.frames[0])
+            joined.labels.append(Label(first, first, "cut" if is_seen else "unsure"))
+        for label in reel.labels:
+            joined.labels.append(Label(first + label.start, first + label.end, label.kind))
+        joined.frames += reel.frames
+    return joined

@@ -6,7 +6,7 @@ fold are always made with their weights that were fitted without that fold.
 """
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +14,10 @@ import numpy as np
 from scd_av.detectors.fusion import network
 from scd_av.files.outputs import write_file
 from scd_av.routes.planning import forecast, gaps
-from scd_av.scoring.labels import labelled_clips
+from scd_av.scoring.finding import labelled_clips
 from training import corpus, dataset, footage, montage, planning
 from training.dataset import Example
+from training.families import FAMILIES
 from training.footage import LabelledPath
 from training.planning import Video
 
@@ -30,11 +31,13 @@ class Run:
 
     folder: Path
     copies: list[Path]
+    scenes: Path | None
     work: Path
     folds: int
     reels: int
     steps: int
     seed: int
+    left_out: tuple[str, ...] = ()  # `fusion` is fitted without the reels of these families.
 
     def clips(self, folder: Path, fold: int) -> list[LabelledPath]:
         """A folder's clips in one fold. A copy belongs to the fold of the clip of its name."""
@@ -42,12 +45,16 @@ class Run:
         paths = labelled_clips(folder)
         return [(video, labels) for video, labels in paths if fold_of.get(video.stem) == fold]
 
-    def reels_of(self, fold: int, prefix: str) -> list[LabelledPath]:
-        """A fold's "real" or "synthetic" reels."""
+    def scenes_of(self, fold: int) -> list[Path]:
+        return footage.scenes_of_fold(self.scenes, fold, self.folds) if self.scenes else []
+
+    def reels_of(self, fold: int, *families: str) -> list[LabelledPath]:
         paths = labelled_clips(self.work / f"fold-{fold}")
-        return [(video, labels) for video, labels in paths if video.name.startswith(prefix)]
+        return [(video, labels) for video, labels in paths if corpus.family_of(video) in families]
 
     def weights_file(self, name: str, held_out_fold: int | None) -> Path:
+        if name == "fusion":
+            name = "-no-".join([name, *self.left_out])
         if held_out_fold is None:
             return self.work / f"{name}-all.npy"
         return self.work / f"{name}-without-{held_out_fold}.npy"
@@ -61,13 +68,14 @@ class Run:
         """Write a fold's reels, and read them and its clips in full."""
         clips = self.clips(self.folder, fold)
         reel_folder = self.work / f"fold-{fold}"
-        corpus.write_fold(clips, reel_folder, (self.seed, fold), self.reels, self.reels // 2)
+        corpus.write_fold(clips, self.scenes_of(fold), reel_folder, (self.seed, fold), self.reels)
         if self._videos_file(fold).exists():
             return
         real = clips + [pair for copy in self.copies for pair in self.clips(copy, fold)]
-        real += self.reels_of(fold, "real")
+        real += self.reels_of(fold, corpus.REAL)
         videos = [Video.read(*pair, exact=False) for pair in real]
-        videos += [Video.read(*pair, exact=True) for pair in self.reels_of(fold, "synthetic")]
+        videos += [Video.read(scene, None, exact=False) for scene in self.scenes_of(fold)]
+        videos += [Video.read(*pair, exact=True) for pair in self.reels_of(fold, *FAMILIES)]
         write_file(self._videos_file(fold), pickle.dumps(videos))
 
     def make_examples(self, name: str, fold: int) -> None:
@@ -77,7 +85,8 @@ class Run:
         rng = np.random.default_rng((self.seed, fold))
         real: list[Example] = []
         synthetic: list[Example] = []
-        for video in pickle.loads(self._videos_file(fold).read_bytes()):
+        videos: list[Video] = pickle.loads(self._videos_file(fold).read_bytes())
+        for video in videos:
             examples = synthetic if video.exact else real
             if name == "forecast":
                 # The clips themselves come from encoders in real use, and so count double.
@@ -86,11 +95,17 @@ class Run:
             elif name == "gaps":
                 examples += planning.gap_examples(video, forecast.WEIGHTS_FILE, rng)
             else:
-                examples += dataset.examples_of(
+                family = corpus.family_of(video.path) if video.exact else ""
+                for example in dataset.examples_of(
                     video.path, video.pictures, video.labels, rng, exact=video.exact
-                )
+                ):
+                    examples.append(replace(example, family=family))
         if name == "fusion":
-            synthetic += montage.montages(self.clips(self.folder, fold), self.reels // 4, rng)
+            originals = [each for each in videos if each.path.parent in (self.folder, self.scenes)]
+            synthetic += montage.montages(originals, self.reels // 3, rng)
+            for video in originals:
+                for _ in range(3 if video.labels else 1):
+                    real.append(dataset.thinned_example(rng, video.pictures, video.labels))
         write_file(self._examples_file(name, fold), pickle.dumps([real, synthetic]))
 
     def fit(self, name: str, held_out_fold: int | None) -> None:
@@ -108,7 +123,7 @@ class Run:
                     self._examples_file(name, fold).read_bytes()
                 )
                 real += fold_real
-                synthetic += fold_synthetic
+                synthetic += [each for each in fold_synthetic if each.family not in self.left_out]
         np.save(target, fitting.fit(fitting.RECIPES[name], real, synthetic, self.steps, self.seed))
 
     def _videos_file(self, fold: int) -> Path:

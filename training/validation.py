@@ -1,5 +1,7 @@
 """Scores each clip with weights that never saw it."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
@@ -7,8 +9,9 @@ import scd_av
 from scd_av.results import Transition
 from scd_av.scoring.labels import Label, read_labels
 from scd_av.scoring.matching import Score, match, score
-from training.footage import LabelledPath
 from training.steps import Run
+
+MaybeLabelled = tuple[Path, Path | None]  # A video without labels is a single shot.
 
 TABLE_HEADER = (
     "| Clips | F1 | Precision | Cut recall | Exact frame | Gradual recall | In single shots |\n"
@@ -23,13 +26,13 @@ class Outcome(NamedTuple):
     found: tuple[Transition, ...]
 
 
-def judge(run: Run, fold: int, paths: list[LabelledPath], effort: str) -> list[Outcome]:
+def judge(run: Run, fold: int, paths: Sequence[MaybeLabelled], effort: str) -> list[Outcome]:
     """Run this in a process of its own, as it replaces the product's weights there."""
     run.use_weights_without(fold)
     outcomes = []
     for video, labels in paths:
         analysis = scd_av.analyze(video, threads=1, effort=effort)
-        outcomes.append(Outcome(read_labels(labels), analysis.transitions))
+        outcomes.append(Outcome(read_labels(labels) if labels else [], analysis.transitions))
     return outcomes
 
 

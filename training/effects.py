@@ -1,0 +1,217 @@
+"""Showy transitions: graphics, light, zooms, pushes, and those of FFmpeg's `xfade` filter.
+
+Like those of edits.py, each takes the frames of two shots that overlap, and returns as many.
+"""
+
+from fractions import Fraction
+
+import av
+import numpy as np
+from numpy.random import Generator
+
+from training.disturbances import blur, expose, reframe, resize, soft_patch
+from training.edits import (
+    BLACK,
+    COLUMN_AXIS,
+    ROW_AXIS,
+    WHITE,
+    any_colour,
+    mix,
+    ramp,
+    switch_times,
+)
+from training.footage import HEIGHT, WIDTH, Frame, to_picture, to_planes
+
+Frames = list[Frame]
+
+XFADE_DISSOLVES = ("dissolve", "distance", "pixelize", "hblur", "fadegrays", "fadefast", "fadeslow")
+XFADE_FADES = ("fadeblack", "fadewhite", "fadewhite", "circlecrop", "rectcrop")
+XFADE_WIPES = (
+    *("radial", "circleopen", "circleclose", "vertopen", "vertclose", "horzopen", "horzclose"),
+    *("smoothleft", "smoothright", "smoothup", "smoothdown", "diagtl", "diagbr", "wipetl"),
+    *("hlslice", "hrslice", "vuslice", "vdslice", "hlwind", "hrwind", "vuwind", "vdwind"),
+    *("squeezeh", "squeezeh", "squeezev", "squeezev", "zoomin", "zoomin", "zoomin"),
+)
+_XFADE_TICKS = 10_000
+
+
+def xfade(names: tuple[str, ...], rng: Generator, old: Frames, new: Frames) -> Frames:
+    """The filter takes its progress from the timestamps, which are therefore set to ease it."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    form = f"video_size={WIDTH}x{HEIGHT}:pix_fmt=yuv444p:time_base=1/{_XFADE_TICKS}:frame_rate=25"
+    sources = [graph.add("buffer", form), graph.add("buffer", form)]
+    mixer = graph.add("xfade", f"transition={rng.choice(names)}:duration=1:offset=0")
+    for number, source in enumerate(sources):
+        source.link_to(mixer, 0, number)
+    sink = graph.add("buffersink")
+    mixer.link_to(sink)
+    graph.configure()
+    # The filter counts from its first frame, which is given once more for that.
+    shares = [0, *ramp(rng, len(old))]
+    for source, frames in zip(sources, (old, new)):
+        for frame, share in zip(frames[:1] + frames, shares):
+            picture = to_picture(frame)
+            picture.time_base = Fraction(1, _XFADE_TICKS)
+            picture.pts = round(share * _XFADE_TICKS)
+            source.push(picture)
+    mixed = []
+    for _ in shares:
+        picture = sink.pull()  # type: ignore[assignment]
+        mixed.append(to_planes(picture))
+    return mixed[1:]
+
+
+def _peak(share: float) -> float:
+    """It rises from 0 to 1 at the middle of a transition, and falls back."""
+    return 1 - abs(2 * share - 1)
+
+
+def _hand_over(leaving: Frame, coming: Frame, share: float, softness: float) -> Frame:
+    """The shots change places at the middle, within a `softness` of the whole length."""
+    return mix(leaving, coming, 0.5 + (share - 0.5) / softness)
+
+
+def white_out(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """The picture burns out, all over or under a leak of coloured light, and hides the change."""
+    colour = WHITE if rng.random() < 0.7 else mix(WHITE, any_colour(rng), 0.5)
+    area = 0.4 + soft_patch(rng) if rng.random() < 0.3 else np.float32(1)
+    gain = rng.choice([0, 2, 6])
+    haze = rng.uniform(0.6, 1.3)
+    softness = rng.choice([0.01, 0.3])
+    frames = []
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
+        strength = _peak(share) * area
+        lit = expose(_hand_over(leaving, coming, share, softness), 1 + gain * strength)
+        frames.append(mix(lit, colour, haze * strength))
+    return frames
+
+
+def blur_through(rng: Generator, old: Frames, new: Frames) -> Frames:
+    strength = rng.uniform(5, 30)
+    softness = rng.choice([0.2, 0.5, 1])
+    return [
+        blur(_hand_over(leaving, coming, share, softness), strength * _peak(share))
+        for leaving, coming, share in zip(old, new, ramp(rng, len(old)))
+    ]
+
+
+def zoom_through(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """The camera rushes into the old shot, and perhaps out of the new one."""
+    max_zoom = rng.uniform(2, 10)
+    x, y = (0.5, 0.5) if rng.random() < 0.7 else rng.random(2)
+    softness = rng.choice([0.01, 0.3, 1])
+    zooms_out = rng.random() < 0.7
+    streak = rng.choice([1, 1.15])
+
+    def view(frame: Frame, share: float) -> Frame:
+        zoom = max_zoom ** min(2 * share, 1.3)
+        return mix(reframe(frame, zoom, x, y), reframe(frame, zoom * streak, x, y), 0.5)
+
+    frames = []
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
+        entering = view(coming, 1 - share) if zooms_out else coming
+        frames.append(_hand_over(view(leaving, share), entering, share, softness))
+    return frames
+
+
+def _paste(base: Frame, top: Frame, width: int, height: int, x: float, y: float) -> Frame:
+    """`top` at that size, on `base`. x and y, from 0 to 1, say where it lies."""
+    if min(width, height) < 2:
+        return base
+    left = round(x * (WIDTH - width))
+    upper = round(y * (HEIGHT - height))
+    pasted = base.copy()
+    pasted[:, upper : upper + height, left : left + width] = resize(top, width, height)
+    return pasted
+
+
+def fly(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """The new shot grows over the old, or the old shrinks away, or they turn like a card."""
+    style = rng.choice(["grow", "shrink", "turn"])
+    x, y = rng.choice([0, 0.5, 0.5, 1], 2)
+    frames = []
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
+        if style == "turn":
+            side = leaving if share < 0.5 else coming
+            frames.append(_paste(BLACK, side, round(WIDTH * (1 - _peak(share))), HEIGHT, 0.5, 0))
+            continue
+        base, top = (leaving, coming) if style == "grow" else (coming, leaving)
+        scale = share if style == "grow" else 1 - share
+        frames.append(_paste(base, top, round(WIDTH * scale), round(HEIGHT * scale), x, y))
+    return frames
+
+
+def stinger(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """Coloured bands or shapes sweep over the old shot, and uncover the new one."""
+    times = switch_times(rng)
+    colours = [any_colour(rng) for _ in range(rng.integers(1, 5))]
+    band_width = rng.uniform(0.3, 2.2) / len(colours)
+    frames = []
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
+        front = share * (1 + band_width * len(colours))
+        frame = leaving
+        for number, layer in enumerate([*colours, coming]):
+            frame = np.where(times < front - number * band_width, layer, frame)
+        frames.append(frame)
+    return frames
+
+
+def glitch(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """Bands of the picture jump sideways, and show either shot."""
+    frames = []
+    for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
+        frame = np.empty_like(coming)
+        for rows in np.split(np.arange(HEIGHT), np.sort(rng.integers(HEIGHT, size=8))):
+            source = coming if rng.random() < share else leaving
+            shift = round(rng.normal(0, 40 * _peak(share)))
+            frame[:, rows] = np.roll(source[:, rows], shift, COLUMN_AXIS)
+        frames.append(frame)
+    return frames
+
+
+def luma_key(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """The new shot comes first through the old one's highlights, or its shadows."""
+    luma = old[0][0].astype(np.float32) * rng.choice([-1, 1])
+    times = (luma - luma.min()) / (np.ptp(luma) + 1)
+    return [
+        mix(leaving, coming, (np.float32(1.3 * share) - times) / np.float32(0.3))
+        for leaving, coming, share in zip(old, new, ramp(rng, len(old)))
+    ]
+
+
+def push(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """Both shots slide, or the new one covers the old, or the old one uncovers the new."""
+    axes = [(COLUMN_AXIS,), (ROW_AXIS,), (ROW_AXIS, COLUMN_AXIS)][
+        rng.choice(3, p=[0.5, 0.42, 0.08])
+    ]
+    directions = rng.choice([-1, 1], len(axes))
+    style = rng.choice(["push", "cover", "uncover"], p=[0.7, 0.15, 0.15])
+    shutter = rng.choice([0, 0, 0.5])
+
+    def view(leaving: Frame, coming: Frame, share: float) -> Frame:
+        is_new = np.ones((HEIGHT, WIDTH), bool)
+        is_old = np.ones((HEIGHT, WIDTH), bool)
+        for axis, direction in zip(axes, directions):
+            size = leaving.shape[axis]
+            shift = round(share * size)
+            if style != "cover":
+                leaving = np.roll(leaving, direction * shift, axis)
+            if style != "uncover":
+                coming = np.roll(coming, direction * shift, axis)
+            has_entered = np.arange(size)[::direction] < shift
+            has_entered = has_entered[:, None] if axis == ROW_AXIS else has_entered
+            is_new &= has_entered
+            is_old &= ~has_entered
+        # A diagonal push leaves two corners that belong to neither shot.
+        corners = {"cover": leaving, "uncover": coming}.get(style, BLACK)
+        return np.where(is_new, coming, np.where(is_old, leaving, corners))
+
+    shares = ramp(rng, len(old), eased_share=0.55)
+    frames = []
+    for leaving, coming, share, step in zip(old, new, shares, np.diff(shares, prepend=0)):
+        frame = view(leaving, coming, share)
+        if shutter:
+            frame = mix(frame, view(leaving, coming, share - shutter * step), 0.5)
+        frames.append(frame)
+    return frames
