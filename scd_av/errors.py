@@ -1,10 +1,15 @@
 """What the library raises. Each message is one line, fit to show to a user as it is."""
 
+from typing import Any
+
 NO_PICTURES = "no picture could be read; the video is damaged, scrambled, empty or above 8K"
 
 
 class Error(Exception):
     """The base of every error that scd-av raises on purpose."""
+
+    # If `analyze` had found the shots before it failed to write something, this is its Analysis.
+    analysis: Any = None
 
 
 class InputError(Error):
@@ -21,3 +26,8 @@ class OptionError(Error, ValueError):
 
 class UnsupportedStreamError(InputError):
     """Raised by code that sees a stream but not its file; the caller adds the name."""
+
+
+def cause_of(error: BaseException) -> str:
+    """The words of an error from the system or from FFmpeg, to end one of our lines with."""
+    return (getattr(error, "strerror", None) or str(error) or "unknown error").lower()

@@ -9,11 +9,28 @@ from collections.abc import Iterable, Mapping, Sequence
 # the bytes of a name that is not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_SCHEME = r"[A-Za-z][A-Za-z0-9+.:-]+://"
 
 
 def printable(text: object) -> str:
     """The text as one line, with no character that a terminal would take for a command."""
     return _UNPRINTABLE.sub("\ufffd", str(text))
+
+
+def is_url(name: object) -> bool:
+    return isinstance(name, str) and re.match(_SCHEME, name) is not None
+
+
+def without_secrets(text: str) -> str:
+    """The text without the user, password and query of any URL in it."""
+    if "://" not in text:
+        return text
+    text = re.sub(r"://[^/\s]*@", "://", text)
+    if is_url(text) and ": " not in text:  # It is a URL alone, which may have spaces.
+        # In a bucket, a question mark may be part of a name or a wildcard.
+        query = r"\?.*" if text.lower().startswith("http") else r"\?.*=.*"
+        return re.sub(query, "", text)
+    return re.sub(rf"({_SCHEME}[^\s?]*)\?[^\s'\"]*[^\s'\":,)]", r"\1", text)
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,12 +8,16 @@ import inspect
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, NamedTuple, TypedDict, TypeVar, cast, get_args
+from fractions import Fraction
+from typing import IO, Annotated, NamedTuple, TypedDict, TypeVar, cast, get_args
 
 from scd_av.errors import OptionError
 from scd_av.positions import Position, Time, parse_position
 
 FilePath = str | os.PathLike[str]
+# A path or URL, the parts of one stream, a whole file's bytes, or a binary file object.
+Video = FilePath | Sequence[FilePath] | bytes | bytearray | memoryview | IO[bytes]
+Rate = str | float | Fraction
 # It is called with the frames done, and the share of the work that they are, if that is known.
 Progress = Callable[[int, float | None], None]
 
@@ -26,12 +30,15 @@ CRF = 18  # At this quality, x264's clips show no visible loss.
 TOLERANCE = 2  # A report may miss its label by this many frames.
 MAX_USEFUL_THREADS = 8  # One file cannot keep more busy.
 MIN_CROP_SIDE = 16
+MAX_FRAME_RATE = 1000
 
 # The headings under which a command's help lists its options.
 INPUT = "Input"
 DETECTION = "Detection"
 SHOTS = "Shots"
 IMAGES = "Images"
+CLIPS = "Clips"
+OUTPUT = "Output"
 
 
 class Option(NamedTuple):
@@ -103,6 +110,10 @@ class FileOptions(ShotOptions, total=False):
         int | None,
         Option(None, INPUT, "N", "The video stream, by FFmpeg's index. Default: the best."),
     ]
+    title: Annotated[int | None, Option(None, INPUT, "N", "A DVD's title. Default: the longest.")]
+    rate: Annotated[
+        Rate | None, Option(None, INPUT, "FPS", "The frame rate of numbered images. Default: 25.")
+    ]
 
 
 class ImageOptions(TypedDict, total=False):
@@ -115,8 +126,41 @@ class ImageOptions(TypedDict, total=False):
     ]
 
 
-class AnalyzeOptions(ImageOptions, FileOptions, total=False):
-    """All that `analyze` and `batch` share."""
+class NameOptions(TypedDict, total=False):
+    name: Annotated[
+        str | None,
+        Option(None, OUTPUT, "TEMPLATE", "Name clips and images, such as {stem}_{start:05d}."),
+    ]
+
+
+class ClipOptions(TypedDict, total=False):
+    """Which frames a shot's clip holds, and how they are coded."""
+
+    copy: Annotated[bool, Option(False, CLIPS, None, "Cut at key frames, without re-encoding.")]
+    trim_transitions: Annotated[
+        bool, Option(False, CLIPS, None, "Leave out the frames of gradual transitions.")
+    ]
+    skip_blank: Annotated[bool, Option(False, CLIPS, None, "Leave out blank shots.")]
+    crf: Annotated[int, Option(CRF, CLIPS, "0..51", "H.264 quality; lower is better.")]
+    clip_height: Annotated[
+        int | None, Option(None, CLIPS, "PIXELS", "Scale taller video down to this height.")
+    ]
+
+
+class AnalyzeOptions(NameOptions, ImageOptions, FileOptions, total=False):
+    """All that `analyze` takes."""
+
+
+class FramesOptions(NameOptions, ImageOptions, ShotOptions, total=False):
+    """All that `analyze_frames` takes."""
+
+
+class SplitOptions(NameOptions, ClipOptions, FileOptions, total=False):
+    """All that `split` takes."""
+
+
+class BatchOptions(AnalyzeOptions, ClipOptions, total=False):
+    """All that `batch` takes, which is every option."""
 
 
 Options = TypeVar("Options", bound=Mapping[str, object])
@@ -141,7 +185,7 @@ def complete(group: type[Options], given: Mapping[str, object]) -> Options:
     unknown = given.keys() - group.__annotations__.keys()
     if unknown:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-    _check(cast(AnalyzeOptions, {**defaults(AnalyzeOptions), **given}))
+    _check(cast(BatchOptions, {**defaults(BatchOptions), **given}))
     return cast(Options, {**defaults(group), **given})
 
 
@@ -163,18 +207,35 @@ def spell_out_options(function: Function) -> Function:
     return function
 
 
-def _check(options: AnalyzeOptions) -> None:
-    for name, (_, option) in definitions(AnalyzeOptions).items():
+def only(group: type[Options], options: Mapping[str, object]) -> Options:
+    """Those of the options that belong to the group."""
+    return cast(Options, {key: options[key] for key in group.__annotations__ if key in options})
+
+
+def _check(options: BatchOptions) -> None:
+    for name, (_, option) in definitions(BatchOptions).items():
         if option.choices:
             check_choice(name.replace("_", "-"), options.get(name), option.choices)
     effort_of(options)
     thread_count(options["threads"])
     parse_crop(options["crop"])
+    parse_rate(options["rate"])
     _check_start_and_end(options["start"], options["end"])
     _check_shot_lengths(options["min_shot"], options["max_shot"])
     check_range("per-shot", options["per_shot"], 1, 1000)
     if options["image_width"] is not None:
         check_range("image-width", options["image_width"], 8, 8192)
+    _check_clips(options)
+
+
+def _check_clips(options: ClipOptions) -> None:
+    check_range("crf", options["crf"], 0, 51)
+    if options["clip_height"] is not None:
+        check_range("clip-height", options["clip_height"], 8, 8192)
+    if options["copy"] and options["crf"] != CRF:
+        raise OptionError("--crf is for re-encoding, which --copy does not do")
+    if options["copy"] and options["clip_height"] is not None:
+        raise OptionError("--clip-height is for re-encoding, which --copy does not do")
 
 
 def effort_of(options: ShotOptions) -> str:
@@ -239,6 +300,21 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def parse_rate(rate: Rate | None) -> Fraction | None:
+    """Frames a second, such as 25 or "30000/1001". 29.97 and the like mean NTSC's exact rates."""
+    if rate is None:
+        return None
+    value = Fraction(0)
+    if re.fullmatch(r"\d{1,9}(\.\d{0,18}|/0*[1-9]\d{0,8})?", str(rate).strip()):
+        value = Fraction(str(rate))
+    if not Fraction(1, MAX_FRAME_RATE) <= value <= MAX_FRAME_RATE:
+        raise OptionError(f"rate: {rate!r} is not a frame rate, such as 25, 29.97 or 24000/1001")
+    ntsc = Fraction(round(value) * 1000, 1001)
+    if round(value) % 6 == 0 and 0 < abs(value - ntsc) < 0.005 and value.denominator > 1:
+        return ntsc or value
+    return value.limit_denominator(10_000)
 
 
 class Crop(NamedTuple):

@@ -23,6 +23,12 @@ class Position:
     amount: Fraction
     in_frames: bool
 
+    def __str__(self) -> str:
+        """As `parse_position` reads it."""
+        if self.in_frames:
+            return f"{self.amount}f"
+        return f"{float(self.amount):.9f}".rstrip("0").rstrip(".") + "s"
+
     def reached_by(self, frames: int, seconds: Fraction) -> bool:
         length = frames if self.in_frames else seconds
         return length >= self.amount

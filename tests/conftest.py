@@ -1,9 +1,12 @@
 import functools
+import shutil
+import zlib
 
+import fsspec
 import pytest
 from hypothesis import settings
 
-from helpers import media, modern
+from helpers import media, modern, servers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -30,3 +33,39 @@ def variety(tmp_path_factory):
     """Gives the path of one of `modern.VARIETIES`, which is written once."""
     folder = tmp_path_factory.mktemp("modern")
     return functools.cache(lambda name: modern.write(folder, name))
+
+
+@pytest.fixture(scope="session")
+def raw(tmp_path_factory):
+    """The four shots uncompressed, for the ffmpeg program to make other files of."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs the ffmpeg program")
+    return media.write(tmp_path_factory.mktemp("clips") / "film.y4m", codec="rawvideo")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with servers.chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def web():
+    with servers.WebServer() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint():
+    with servers.s3_server() as endpoint:
+        yield endpoint
+
+
+@pytest.fixture
+def bucket(s3_endpoint, monkeypatch, tmp_path):
+    """An empty bucket's URL. Child processes find the same server, and no other."""
+    for name, value in servers.s3_environment(s3_endpoint).items():
+        monkeypatch.setenv(name, value)
+    name = f"bucket-{zlib.crc32(bytes(tmp_path))}"
+    fsspec.filesystem("s3").mkdir(name)
+    return f"s3://{name}"

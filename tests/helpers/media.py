@@ -6,13 +6,14 @@ import json
 import shutil
 import subprocess
 import sys
+import time
 from fractions import Fraction
 
 import av
 import numpy as np
 import pytest
 
-from scd_av.media.input.container import LENIENT_METADATA
+from scd_av.media.input.demuxer import LENIENT_METADATA
 
 SIZE = (256, 144)
 CUTS = [20, 43, 66]
@@ -244,3 +245,31 @@ def cli_json(*arguments, **options):
 
 def ffmpeg(*arguments):
     subprocess.run(["ffmpeg", "-nostdin", "-v", "error", "-y", *map(str, arguments)], check=True)
+
+
+def ffprobe(path):
+    command = ["ffprobe", "-v", "error", "-show_streams", "-show_format", "-show_chapters"]
+    return json.loads(subprocess.check_output([*command, "-of", "json", path]))
+
+
+def sound(path):
+    """The first channel's samples, from time 0 on."""
+    resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
+    with av.open(str(path)) as file:
+        frames = list(file.decode(audio=0))
+    planes = [part.to_ndarray()[0] for frame in frames for part in resampler.resample(frame)]
+    return np.concatenate(planes)[max(round(-frames[0].time * SAMPLE_RATE), 0) :]
+
+
+def places(analysis):
+    """What must be the same however a video was read: the frames and the times of its shots."""
+    origin = analysis.source.start_time
+    return [(shot.start, shot.end, round(shot.start_time - origin, 3)) for shot in analysis.shots]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return outcome

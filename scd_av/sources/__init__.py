@@ -1,0 +1,1 @@
+"""Where a video's bytes are kept: files, parts, discs, images, memory, pipes and URLs."""

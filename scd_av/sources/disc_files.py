@@ -1,0 +1,80 @@
+"""Finds the files of a DVD's VIDEO_TS, in a folder or in an image of the disc."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from scd_av.bitstream.ifo import SECTOR_BYTES
+from scd_av.errors import InputError
+from scd_av.sources.location import LocalFile, Location, names_in
+from scd_av.sources.parts import Extent
+
+if TYPE_CHECKING:
+    import pycdlib
+
+VIDEO_FOLDER = "VIDEO_TS"
+TITLE_VOB = re.compile(r"VTS_(\d\d)_([1-9])\.VOB")  # VTS_nn_0.VOB is a menu.
+_DISC_FILE = re.compile(r"(VIDEO_TS|VTS_\d\d_\d)\.(IFO|BUP|VOB)")
+
+# The files by their names in upper case.
+DiscFiles = dict[str, Extent]
+
+
+def video_folder(folder: Path) -> Path | None:
+    """The folder that holds the VOB files, if this is a DVD or its VIDEO_TS."""
+    names = {name.upper(): name for name in names_in(folder)}
+    if VIDEO_FOLDER in names and (folder / names[VIDEO_FOLDER]).is_dir():
+        return folder / names[VIDEO_FOLDER]
+    if folder.name.upper() == VIDEO_FOLDER or any(map(TITLE_VOB.fullmatch, names)):
+        return folder
+    return None
+
+
+def is_disc_file(name: str) -> bool:
+    return _DISC_FILE.fullmatch(name.upper()) is not None
+
+
+def files_in_folder(folder: Path) -> DiscFiles:
+    files = {}
+    for name in filter(is_disc_file, names_in(folder)):
+        file = LocalFile(str(folder / name))
+        if not Path(file.name).is_file():
+            raise file.error("it is not a file")
+        files[name.upper()] = Extent(file, 0, file.size)
+    return files
+
+
+def files_in_image(image: Location) -> DiscFiles:
+    """A DVD's files are each in one piece, so the directory tells where to read them."""
+    try:
+        import pycdlib
+    except ImportError:
+        raise image.error("a disc image needs pycdlib: pip install 'scd-av[dvd]'") from None
+    with image.open() as reader:
+        disc = pycdlib.PyCdlib()
+        try:
+            disc.open_fp(reader)
+            places = _places_in(disc)
+        except InputError:
+            raise
+        except Exception as error:  # pycdlib has no one error for a damaged image.
+            raise image.error(f"not a disc image, or a damaged one ({error})") from None
+    if not places:
+        raise image.error(f"not a DVD: it has no {VIDEO_FOLDER}")
+    return {
+        name: Extent(image, start, max(min(size, image.size - start), 0))
+        for name, (start, size) in places.items()
+    }
+
+
+def _places_in(disc: "pycdlib.PyCdlib") -> dict[str, tuple[int, int]]:
+    places = {}
+    for folder in disc.list_children(iso_path="/"):
+        folder_name = folder.file_identifier().decode("latin-1")
+        if folder_name.upper() != VIDEO_FOLDER:
+            continue
+        for record in disc.list_children(iso_path=f"/{folder_name}"):
+            name = record.file_identifier().decode("latin-1").partition(";")[0].upper()
+            if is_disc_file(name):
+                places[name] = (record.extent_location() * SECTOR_BYTES, record.get_data_length())
+    return places

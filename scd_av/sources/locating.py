@@ -1,0 +1,195 @@
+"""Tells from what the user gave which kind of source it is.
+
+A kind's module is imported only when it is met, so that a plain file pays for none of them.
+"""
+
+import contextlib
+import io
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from scd_av.errors import InputError, OptionError
+from scd_av.formatting import is_url
+from scd_av.options import Rate, Video, parse_rate
+from scd_av.results import Source
+from scd_av.sources.location import LocalFile, Location, names_in
+
+
+@contextlib.contextmanager
+def located(
+    video: Video | Location,
+    title: int | None = None,
+    rate: Rate | None = None,
+    *,
+    where_they_apply: bool = False,
+) -> Iterator[Location]:
+    """A location that was given as such stays open afterwards, for its owner to close.
+
+    `title` and `rate` are refused for other kinds of source, unless `where_they_apply` is set.
+    """
+    if isinstance(video, Location):
+        yield video
+        return
+    with contextlib.closing(_locate(video, title, parse_rate(rate))) as location:
+        if title is not None and location.kind != "disc" and not where_they_apply:
+            raise OptionError(f"--title is for a DVD, which {location.label} is not")
+        if rate is not None and location.kind != "images" and not where_they_apply:
+            raise OptionError(f"--rate is for numbered images, which {location.label} is not")
+        yield location
+
+
+def located_again(
+    source: Source,
+    video: Video | None = None,
+    title: int | None = None,
+    rate: Rate | None = None,
+) -> contextlib.AbstractContextManager[Location]:
+    """The video that a result was made from. The caller may say where it is now."""
+    if video is None:
+        if source.kind in ("pipe", "memory"):
+            held_in = "a pipe" if source.kind == "pipe" else "memory"
+            raise InputError(f"the result was read from {held_in}, so the video must be named")
+        video = [source.find(part.path) for part in source.parts] or source.find(source.path)
+    own_rate = source.frame_rate if source.kind == "images" else None
+    title = source.title if title is None else title
+    return located(video, title, rate or own_rate, where_they_apply=True)
+
+
+def files_in(folder: Path) -> list[str]:
+    """The files of a folder that would be read if it were taken for a disc or for images."""
+    from scd_av.sources import disc_files, images
+
+    if video_folder := disc_files.video_folder(folder):
+        names = filter(disc_files.is_disc_file, names_in(video_folder))
+        return [str(video_folder / name) for name in names]
+    return list(map(str, images.images_in(folder)))
+
+
+def is_pipe(name: str) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        mode = 0 if name == "-" else Path(name).stat().st_mode
+        return name == "-" or stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
+    return False
+
+
+def _locate(video: object, title: int | None, rate: Fraction | None) -> Location:
+    if isinstance(video, Location):
+        return video
+    if isinstance(video, str | os.PathLike):
+        return _locate_name(os.fsdecode(video), title, rate)
+    if isinstance(video, bytes | bytearray | memoryview):
+        from scd_av.sources.memory import Bytes
+
+        return Bytes(video)
+    if hasattr(video, "read"):
+        return _locate_object(cast(BinaryIO, video))
+    if isinstance(video, Sequence):
+        return _locate_list(video, title, rate)
+    raise InputError(
+        f"cannot read a video from a {type(video).__name__}; give a path, a list of paths, a URL, "
+        "bytes or a binary file, or give arrays to analyze_frames"
+    )
+
+
+def _locate_name(name: str, title: int | None, rate: Fraction | None) -> Location:
+    if is_pipe(name):
+        from scd_av.sources.streams import Pipe
+
+        return Pipe(name)
+    # Unlike Path's methods, these raise for no name, however odd.
+    if os.path.isdir(name):  # noqa: PTH112
+        return _locate_folder(name, Path(name), title, rate)
+    if os.path.lexists(name):
+        file: Location = LocalFile(name)
+    elif name.startswith("file://"):
+        from urllib.request import url2pathname
+
+        return _locate_name(url2pathname(name.removeprefix("file://")), title, rate)
+    elif is_url(name):
+        file = _locate_url(name)
+    else:
+        return _locate_pattern(name, rate)
+    if file.suffix == ".iso":
+        return _locate_disc_image(file, title)
+    if file.kind == "file" and file.file_name.upper() == "VIDEO_TS.IFO":
+        return _locate_folder(name, Path(name).parent, title, rate)
+    return file
+
+
+def _locate_url(url: str) -> Location:
+    from scd_av.sources.remote import stores, web
+
+    is_web = url.lower().startswith(("http://", "https://"))
+    return web.open_web_file(url) if is_web else stores.StoredFile(url)
+
+
+def _locate_pattern(name: str, rate: Fraction | None) -> Location:
+    from scd_av.sources import images
+
+    if images.is_pattern(Path(name)):
+        return images.Images(name, images.images_matching(Path(name)), rate)
+    raise InputError(f"{name}: no such file or directory")
+
+
+def _locate_disc_image(image: Location, title: int | None) -> Location:
+    from scd_av.sources import disc_files, discs
+
+    with contextlib.ExitStack() as on_failure:
+        on_failure.callback(image.close)
+        if image.is_live:
+            raise image.error("a disc image is read by ranges, which this server does not allow")
+        disc = discs.Disc(image.name, disc_files.files_in_image(image), title)
+        on_failure.pop_all()
+    return disc
+
+
+def _locate_folder(name: str, folder: Path, title: int | None, rate: Fraction | None) -> Location:
+    from scd_av.sources import disc_files, discs, images
+
+    if video_folder := disc_files.video_folder(folder):
+        return discs.Disc(name, disc_files.files_in_folder(video_folder), title)
+    paths = images.images_in(folder)
+    if not images.sequences_among(paths):
+        raise InputError(
+            f"{name}: is a directory with no DVD or numbered images; for its videos, use batch"
+        )
+    return images.Images(name, paths, rate)
+
+
+def _locate_object(file: BinaryIO) -> Location:
+    from scd_av.sources import memory, streams
+
+    name = memory.name_of(file)
+    # Wrappers such as tempfile's are no TextIOBase, but they pass on its `encoding`.
+    if isinstance(file, io.TextIOBase) or isinstance(getattr(file, "encoding", None), str):
+        raise InputError(f'{name}: it is open in text mode; open it with "rb"')
+    if getattr(file, "closed", False):
+        raise InputError(f"{name}: the file is closed")
+    if hasattr(file, "readable") and not file.readable():
+        raise InputError(f'{name}: it is not open for reading; open it with "rb"')
+    can_seek = file.seekable() if hasattr(file, "seekable") else hasattr(file, "seek")
+    return memory.FileObject(file) if can_seek else streams.UnseekableObject(file)
+
+
+def _locate_list(videos: Sequence[object], title: int | None, rate: Fraction | None) -> Location:
+    if not videos:
+        raise InputError("the list of parts is empty")
+    if len(videos) == 1:
+        return _locate(videos[0], title, rate)
+    from scd_av.sources import images, parts
+
+    names = [os.fsdecode(video) for video in videos if isinstance(video, str | os.PathLike)]
+    if len(names) == len(videos) and all(map(images.is_image, names)):
+        return images.Images.listed(list(map(Path, names)), rate)
+    with contextlib.ExitStack() as on_failure:
+        found = []
+        for video in videos:
+            found.append(_locate(video, None, None))
+            on_failure.callback(found[-1].close)
+        joined = parts.Parts(found)
+        on_failure.pop_all()
+    return joined

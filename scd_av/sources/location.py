@@ -1,0 +1,160 @@
+"""What every kind of source is to the rest of the library: bytes that can be opened again."""
+
+import io
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path, PurePath
+
+from scd_av.errors import InputError, cause_of
+
+HEAD_BYTES = 1 << 19  # This much of a source's start tells what kind of input it is.
+
+
+class Location(ABC):
+    """A video, wherever it is kept. Messages and results call it by `name`, which has no secret."""
+
+    kind: str  # It is one of results.SOURCE_KINDS.
+    # These are set by the kinds that they apply to.
+    parts: Sequence["Location"] = ()
+    title: int | None = None
+    rate: Fraction | None = None
+    # Whether the parts are whole videos, each with its own header. None until they are examined.
+    parts_stand_alone: bool | None = False
+    demuxer: str | None = None  # FFmpeg is told this, and the options, for bytes with no header.
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.file_name = PurePath(name).name
+        self.demuxer_options: dict[str, str] = {}
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def open(self) -> io.RawIOBase:
+        """A new reading from the first byte. The caller closes it."""
+
+    def close(self) -> None:
+        """Let go of whatever the readings share."""
+        for part in self.parts:
+            part.close()
+
+    def expect_rereading(self) -> None:
+        """Say, before the first reading, that there will be another."""
+        return
+
+    @property
+    def can_reread(self) -> bool:
+        return True
+
+    @property
+    def is_live(self) -> bool:
+        """Whether more bytes may yet arrive, so that there is no size and no seeking."""
+        return False
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self.name
+
+    @property
+    def stem(self) -> str:
+        """What the names of its clips and images begin with."""
+        return PurePath(self.file_name).stem
+
+    @property
+    def suffix(self) -> str:
+        return PurePath(self.file_name).suffix.lower()
+
+    @property
+    def files(self) -> list[str]:
+        """The files that it is read from, which no output may replace."""
+        return [file for part in self.parts for file in part.files]
+
+    @property
+    def named_parts(self) -> Sequence["Location"]:
+        """The parts that a result must list, because `name` does not lead to them."""
+        return self.parts
+
+    @cached_property
+    def size(self) -> int:
+        with self.open() as reader:
+            return reader.seek(0, os.SEEK_END)
+
+    @property
+    def head(self) -> bytes:
+        return self.read_at(0, HEAD_BYTES)
+
+    @property
+    def tail(self) -> bytes:
+        return self.read_at(max(self.size - HEAD_BYTES, 0), HEAD_BYTES)
+
+    def read_at(self, position: int, size: int) -> bytes:
+        with self.open() as reader:
+            try:
+                reader.seek(position)
+                return reader.read(size) or b""
+            except OSError as error:
+                raise self.error(cause_of(error)) from None
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.label}: {cause}")
+
+
+class LocalFile(Location):
+    kind = "file"
+
+    def open(self) -> io.RawIOBase:
+        try:
+            return io.FileIO(self.name)
+        except (OSError, ValueError) as error:
+            raise self.error(cause_of(error)) from None
+
+    @property
+    def files(self) -> list[str]:
+        return [self.name]
+
+
+class Reader(io.RawIOBase):
+    """A file of `size` bytes. A subclass says how to get some of them."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._position = 0
+
+    @abstractmethod
+    def _read_some(self, position: int, size: int) -> bytes:
+        """Up to `size` bytes from `position`. None at all means that the file has ended."""
+
+    def read(self, size: int = -1) -> bytes:
+        """As a local file does, it gives fewer bytes than were asked for only at the end."""
+        end = self._size if size < 0 else min(self._position + size, self._size)
+        position = self._position
+        pieces = []
+        while position < end and (piece := self._read_some(position, end - position)):
+            pieces.append(piece)
+            position += len(piece)
+        self._position = position
+        return b"".join(pieces)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        base = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}[whence]
+        if base + offset < 0:
+            raise OSError("cannot seek before the start")
+        self._position = base + offset
+        return self._position
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+
+def names_in(folder: Path) -> list[str]:
+    """The names in a folder, in order, without those that are hidden."""
+    try:
+        return sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{folder}: {cause_of(error)}") from None

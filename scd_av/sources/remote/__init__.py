@@ -1,0 +1,1 @@
+"""Video behind a URL, through fsspec. Nothing here is imported for a local file."""

@@ -1,0 +1,81 @@
+"""fsspec's file systems, with their many failures turned into one line each."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from scd_av.errors import Error, InputError
+from scd_av.formatting import without_secrets
+
+if TYPE_CHECKING:
+    from fsspec import AbstractFileSystem
+
+STALL_SECONDS = 20
+_ATTEMPTS = 4
+_FIRST_PAUSE_SECONDS = 0.2
+_MAX_SECONDS_WITHOUT_PROGRESS = 30
+_INSTALL = "pip install 'scd-av[remote]'"
+
+
+def file_system(url: str) -> tuple["AbstractFileSystem", str]:
+    """The file system that a URL belongs to, as the user has configured it, and the path there."""
+    name = without_secrets(url)
+    try:
+        import fsspec
+    except ImportError:
+        raise InputError(f"{name}: a URL needs fsspec: {_INSTALL}") from None
+    scheme = url.partition(":")[0]
+    try:
+        return fsspec.core.url_to_fs(url)
+    except ImportError as error:
+        if scheme in ("http", "https", "s3", "gs", "gcs"):
+            raise InputError(f"{name}: {scheme}:// needs another package: {_INSTALL}") from None
+        raise InputError(f"{name}: {describe(error, url)}") from None
+    except Exception as error:
+        raise InputError(f"{name}: {describe(error, url)}") from None
+
+
+def describe(error: BaseException, url: str) -> str:
+    """The cause in a few words, with nothing that was secret in the URL."""
+    if isinstance(error, FileNotFoundError):
+        return "not found (404)"
+    if isinstance(error, PermissionError):
+        return "access denied (403)"
+    if isinstance(error, TimeoutError) or "Timeout" in type(error).__name__:
+        return "the server timed out"
+    text = without_secrets(str(error).partition("\n")[0]) or type(error).__name__
+    address, _, query = url.partition("?")
+    authority = address.partition("://")[2].partition("/")[0]
+    password = authority.rpartition("@")[0].partition(":")[2]
+    for secret in filter(None, (query, password)):
+        text = text.replace(secret, "***")
+    return text[:1].lower() + text[1:]
+
+
+class Retries:
+    """Lets a transfer fail a few times in a row. Progress begins the count again."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self.note_progress()
+
+    def note_progress(self) -> None:
+        self._failures = 0
+        self._last_progress = time.monotonic()
+
+    @contextlib.contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Swallows a failure that is worth another try, and raises InputError for any other."""
+        try:
+            yield
+        except Error:
+            raise
+        except Exception as error:  # Each file system has errors of its own.
+            self._failures += 1
+            waited = time.monotonic() - self._last_progress
+            is_final = isinstance(error, FileNotFoundError | PermissionError | ValueError)
+            if is_final or self._failures >= _ATTEMPTS or waited > _MAX_SECONDS_WITHOUT_PROGRESS:
+                cause = describe(error, self._url)
+                raise InputError(f"{without_secrets(self._url)}: {cause}") from None
+            time.sleep(_FIRST_PAUSE_SECONDS * 2 ** (self._failures - 1))

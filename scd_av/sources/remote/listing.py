@@ -1,0 +1,77 @@
+"""Lists the files under a prefix, or those that match a pattern."""
+
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from scd_av.errors import InputError
+from scd_av.formatting import without_secrets
+from scd_av.sources.remote import web
+from scd_av.sources.remote.access import Retries, file_system
+from scd_av.sources.remote.stores import version_of
+
+
+class Listed(NamedTuple):
+    url: str
+    place: str  # This is its path below the prefix.
+    size: int
+    version: str
+
+
+def list_files(url: str) -> tuple[list[Listed], str]:
+    """The files in order of name, and the prefix as a relative path. A file's URL gives itself."""
+    name = without_secrets(url)
+    is_web = url.lower().startswith(("http://", "https://"))
+    if is_web and not name.endswith("/") and "*" not in name:
+        folder, _, file_name = name.partition("://")[2].rpartition("/")
+        return [_on_the_web(url, unquote(file_name))], _safe(folder)
+    files, path = file_system(url)
+    wildcards = [path.index(mark) for mark in "*?[" if mark in path]
+    found: dict[str, Any] | None = None
+    retries = Retries(url)
+    while found is None:
+        with retries.attempt():
+            files.invalidate_cache()
+            is_file = not is_web and files.isfile(path)
+            if wildcards and not is_file:
+                found = files.glob(path, detail=True)
+            else:
+                found = files.find(path, detail=True)
+    if is_file:
+        base = path.rpartition("/")[0]
+    else:
+        base = path[: min(wildcards)].rpartition("/")[0] if wildcards else path.rstrip("/")
+    listed = []
+    for file, info in sorted(found.items()):
+        # A web page may link to anything, and only what lies below it was asked for.
+        if info["type"] != "file" or not file.startswith(f"{base}/"):
+            continue
+        place = file.removeprefix(f"{base}/")
+        if is_web:
+            listed.append(_on_the_web(file, unquote(place.partition("?")[0])))
+        else:
+            own_url = url if is_file else _url_of(url, path, file)
+            listed.append(Listed(own_url, _safe(place), int(info["size"]), version_of(info)))
+    if not listed:
+        raise InputError(f"{name}: no file was found there")
+    return listed, _safe(without_secrets(base).rpartition("://")[2])
+
+
+def _url_of(given: str, path: str, file: str) -> str:
+    """The file's URL, with the scheme, host and user that the given one has before its path."""
+    start = given.rfind(path.rstrip("/"))
+    return (given[:start] if start >= 0 else given.partition("://")[0] + "://") + file
+
+
+def _on_the_web(url: str, place: str) -> Listed:
+    try:
+        size, version = web.size_and_version(url)
+    except InputError:  # Its analysis will say why.
+        size, version = 0, ""
+    return Listed(url, _safe(place), size, version)
+
+
+def _safe(place: str) -> str:
+    """A key in a bucket may be any text, but must not lead out of the output's folder."""
+    parts = [part for part in PurePosixPath(place.replace("\\", "/")).parts if part != "/"]
+    return "/".join("_" if part == ".." else part.replace(":", "_") for part in parts) or "video"

@@ -1,0 +1,193 @@
+"""Files on a web server.
+
+The requests go through fsspec's session, so that its configuration holds. They are made here,
+because fsspec does not tell a range that was honoured from a whole file that was sent instead.
+"""
+
+import io
+import re
+from collections.abc import Awaitable, Callable, Generator
+from http import HTTPStatus
+from typing import TYPE_CHECKING, TypeVar
+
+from scd_av.errors import InputError
+from scd_av.formatting import without_secrets
+from scd_av.sources.location import Location
+from scd_av.sources.remote.access import STALL_SECONDS, Retries, file_system
+from scd_av.sources.remote.blocks import BLOCK_BYTES, RemoteFile, file_name_of
+from scd_av.sources.streams import Stream
+
+if TYPE_CHECKING:
+    from aiohttp import ClientResponse
+
+_CONTENT_RANGE = re.compile(r"bytes (\d+)-\d+/(\d+)")
+_PIECE_BYTES = 1 << 20
+_WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+Result = TypeVar("Result")
+
+
+class _Download:
+    """The answer to one request for bytes [start, end), which may be the whole file instead."""
+
+    def __init__(self, url: str, start: int, end: int | None) -> None:
+        self._url = url
+        self._files, _ = file_system(url)
+        self._response: ClientResponse = self._wait_for(self._request, start, end)
+        headers = self._response.headers
+        self.version = headers.get("ETag") or headers.get("Last-Modified") or ""
+        stated = _CONTENT_RANGE.fullmatch(headers.get("Content-Range", ""))
+        self.is_range = self._response.status == HTTPStatus.PARTIAL_CONTENT and bool(stated)
+        self.position = 0
+        self.file_size: int | None = None
+        if stated and self.is_range:
+            self.position, self.file_size = int(stated[1]), int(stated[2])
+        elif self._response.status == HTTPStatus.OK and "Content-Encoding" not in headers:
+            self.file_size = self._response.content_length
+
+    def read(self, size: int) -> bytes:
+        data: bytes = self._wait_for(self._response.content.read, size)
+        self.position += len(data)
+        return data
+
+    def close(self) -> None:
+        self._files.loop.call_soon_threadsafe(self._response.release)
+
+    def _wait_for(self, function: Callable[..., Awaitable[Result]], *arguments: object) -> Result:
+        from fsspec.asyn import sync
+
+        return sync(self._files.loop, function, *arguments)
+
+    async def _request(self, start: int, end: int | None) -> "ClientResponse":
+        import aiohttp
+        import yarl
+
+        settings = dict(self._files.kwargs)
+        headers = {**settings.pop("headers", {}), "Accept-Encoding": "identity"}
+        headers["Range"] = f"bytes={start}-{'' if end is None else end - 1}"
+        timeout = aiohttp.ClientTimeout(sock_connect=STALL_SECONDS, sock_read=STALL_SECONDS)
+        settings.setdefault("timeout", timeout)
+        # A signature holds only for the very characters that were signed.
+        is_encoded = self._url.isascii() and " " not in self._url
+        address = yarl.URL(self._url, encoded=is_encoded)
+        session = await self._files.set_session()
+        response: ClientResponse = await session.get(address, headers=headers, **settings)
+        if response.status < HTTPStatus.BAD_REQUEST:
+            return response
+        response.close()
+        cause = f"the server answered {response.status} ({(response.reason or 'error').lower()})"
+        if response.status in _WORTH_RETRYING:
+            raise ConnectionError(cause)
+        if response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and start == 0:
+            cause = "it is empty"
+        raise InputError(f"{without_secrets(self._url)}: {cause}")
+
+
+def _first_download(url: str) -> _Download:
+    retries = Retries(url)
+    while True:
+        with retries.attempt():
+            return _Download(url, 0, BLOCK_BYTES)
+
+
+def _pieces(
+    url: str, first: _Download, start: int, end: int | None, download: _Download | None
+) -> Generator[bytes, None, None]:
+    """Bytes [start, end) of the file that `first` was of, through dropped connections."""
+    retries = Retries(url)
+    try:
+        while end is None or start < end:
+            piece = b""
+            with retries.attempt():
+                download = download or _download_again(url, first, start, end)
+                try:
+                    piece = _next_piece(download, start, end)
+                except Exception:
+                    download.close()
+                    download = None
+                    raise
+                if not piece:
+                    return
+            if piece:
+                start += len(piece)
+                yield piece
+                retries.note_progress()
+    finally:
+        if download is not None:
+            download.close()
+
+
+def _download_again(url: str, first: _Download, start: int, end: int | None) -> _Download:
+    download = _Download(url, start, end)
+    if (download.file_size, download.version) != (first.file_size, first.version):
+        download.close()
+        raise InputError(f"{without_secrets(url)}: it changed while it was being read")
+    return download
+
+
+def _next_piece(download: _Download, start: int, end: int | None) -> bytes:
+    """The next bytes from `start` on, or none at the end of a file whose size is not known."""
+    import aiohttp
+
+    ended_early = EOFError(f"the download keeps ending early, at byte {start:,}")
+    try:
+        while download.position < start:
+            if not download.read(min(start - download.position, _PIECE_BYTES)):
+                raise ended_early
+        if download.position > start:
+            raise ValueError("the server sent another range than was asked for")
+        piece = download.read(_PIECE_BYTES if end is None else min(end - start, _PIECE_BYTES))
+    except aiohttp.ClientPayloadError:
+        raise ended_early from None
+    if not piece and end is not None:
+        raise ended_early
+    return piece
+
+
+class _RangedFile(RemoteFile):
+    def __init__(self, url: str, first: _Download) -> None:
+        super().__init__(url)
+        self._url = url
+        self._first = first
+        self.size = first.file_size or 0
+        self.version = first.version
+        self._store(0, b"".join(_pieces(url, first, 0, min(BLOCK_BYTES, self.size), first)))
+
+    def _fetch(self, start: int, end: int) -> bytes:
+        return b"".join(_pieces(self._url, self._first, start, end, None))
+
+
+class _WholeFile(Stream):
+    """What a server without ranges sends. It is read as a pipe is."""
+
+    kind = "url"
+
+    def __init__(self, url: str, first: _Download) -> None:
+        super().__init__(without_secrets(url))
+        self.file_name = file_name_of(url)
+        self._first = first
+        self._pieces = _pieces(url, first, 0, first.file_size, first)
+        self._piece = io.BytesIO()
+
+    def close(self) -> None:
+        super().close()
+        self._pieces.close()
+        self._first.close()
+
+    def _receive(self, size: int) -> bytes:
+        data = self._piece.read(size)
+        if not data:
+            self._piece = io.BytesIO(next(self._pieces, b""))
+            data = self._piece.read(size)
+        return data
+
+
+def open_web_file(url: str) -> Location:
+    first = _first_download(url)
+    return _RangedFile(url, first) if first.is_range else _WholeFile(url, first)
+
+
+def size_and_version(url: str) -> tuple[int, str]:
+    """What tells a later run whether the file is still the same."""
+    first = _first_download(url)
+    first.close()
+    return first.file_size or 0, first.version
