@@ -8,14 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.kernels.thumbnails import level_ranges
+from scd_av.kernels.blanks import are_blank
 
 THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
 NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
 SCANS = ("progressive", "interlaced", "top field first", "bottom field first", "field pictures")
 SOME_DAMAGE = 1e-3  # It stands for a damaged share of a picture that is small or unknown.
-_MAX_BLANK_LEVEL_RANGE = 5
 
 # These are the columns of Pictures.counts.
 COUNTED = ("intra", "forward", "backward", "both", "skipped", "concealed")
@@ -74,13 +73,9 @@ class Pictures:
 
     @cached_property
     def blank(self) -> NDArray[np.bool_]:
-        """Which frames are of one flat level, such as black."""
-        flat = is_flat(self.thumbnails)
-        return flat if self.surveyed_only is None else flat & ~self.surveyed_only
-
-
-def is_flat(thumbnails: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    return level_ranges(thumbnails) <= _MAX_BLANK_LEVEL_RANGE
+        """Which frames show nothing: one flat level but for bars and a logo, or snow."""
+        blank = are_blank(np.ascontiguousarray(self.thumbnails))
+        return blank if self.surveyed_only is None else blank & ~self.surveyed_only
 
 
 def arrays_of(pictures: Pictures) -> dict[str, np.ndarray]:

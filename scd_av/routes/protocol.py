@@ -11,6 +11,7 @@ from scd_av.errors import UnsupportedStreamError
 from scd_av.media.input import facts
 from scd_av.media.input.frame_index import FrameIndex
 from scd_av.media.input.program_stream import Payloads
+from scd_av.media.input.sound import Sound
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import Crop
 from scd_av.pictures import Pictures
@@ -33,6 +34,7 @@ class Request:
     start: Position | None = None  # Frames well before this need only be counted.
     keep_index: bool = False
     batch_frames: int = 512
+    sound: Sound | None = None  # It tells the timeline for how long a picture is held.
 
 
 class Route(ABC):
@@ -40,11 +42,12 @@ class Route(ABC):
 
     def __init__(self, stream: VideoStream, request: Request) -> None:
         self.request = request
-        self.timeline = Timeline.of(stream)
+        self.timeline = Timeline.of(stream, request.sound)
         self.index = FrameIndex() if request.keep_index else None
         self.frame_rate = facts.frame_rate(stream)
         self.size: tuple[int, int] | None = None  # This is the first frame's width and height.
         self.timecode = facts.stated_timecode(stream)
+        self.aspect_changes: list[int] = []  # Each is the first frame of a new aspect ratio.
         self._has_timestamps = facts.has_timestamps(stream)
 
     @abstractmethod

@@ -87,10 +87,13 @@ def choose_route(
 
 def read_all(source: Input, entry: RouteEntry, route: Route) -> Iterator[Pictures]:
     """Run an open route over a whole input, and close it."""
+    if route.index is not None:
+        source.bookmarks = route.index.bookmarks
     try:
         for piece in entry.pieces(source):
             yield from route.feed(piece)
         yield from route.finish()
+        route.timeline.finish()
     finally:
         route.close()
     if not len(route.timeline):

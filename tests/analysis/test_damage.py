@@ -119,8 +119,8 @@ def test_a_demuxer_error_part_way(tmp_path, monkeypatch, route):
         def __getattr__(self, name):
             return getattr(self.container, name)
 
-        def demux(self, stream):
-            for packet in self.container.demux(stream):
+        def demux(self, *streams):
+            for packet in self.container.demux(*streams):
                 yield packet
                 self.count += 1
                 if self.count == 30:
@@ -129,7 +129,7 @@ def test_a_demuxer_error_part_way(tmp_path, monkeypatch, route):
     packets = Input.packets
 
     def flaky_packets(self):
-        self.container = Flaky(self.container)
+        self.demuxer.container = Flaky(self.container)
         return packets(self)
 
     monkeypatch.setattr(Input, "packets", flaky_packets)

@@ -43,7 +43,9 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
                 request.effort != "exhaustive"
             ):  # as if it were high definition, so that rows are skipped
                 geometry.region = geometry.region._replace(height=1080)
-            job = ParseJob(batch, batch.display_order(), 0, 25.0, geometry, request)
+            order = batch.display_order()
+            intervals = np.full(len(order), 0.04, np.float32)
+            job = ParseJob(batch, order, 0, 25.0, intervals, geometry, request)
             if request.effort != "exhaustive":
                 job.survey = survey_of(batch, job.display_order)
                 forecaster = Forecaster(sequence["mb_width"] * sequence["mb_height"])

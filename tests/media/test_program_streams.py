@@ -2,7 +2,6 @@
 
 import io
 import random
-from pathlib import Path
 
 import av
 import pytest
@@ -93,7 +92,7 @@ def test_pyav_takes_over_at_a_read_error(monkeypatch, mpeg):
             return super().read(size)
 
     with Input(mpeg) as source:
-        monkeypatch.setattr(Path, "open", lambda path, mode: Scratched(path))
+        monkeypatch.setattr(source.location, "open", lambda: Scratched(mpeg))
         items = list(source.unframed())
     sizes = [i.size if isinstance(i, av.Packet) else i.table["size"].sum() for i in items]
     assert isinstance(items[-1], av.Packet)

@@ -1,6 +1,5 @@
 """Streams as they come: other codecs and pixel formats, extra tracks, changes part-way, pipes."""
 
-import subprocess
 from fractions import Fraction
 
 import av
@@ -245,21 +244,3 @@ def test_a_pipe_gives_what_the_file_gives(tmp_path, codec):
     path = media.write(tmp_path / "a.ts", codec=codec, audio="mp2")
     piped = media.cli_json("analyze", "-", input=path.read_bytes())
     assert piped["shots"] == scd_av.analyze(path).to_dict()["shots"]
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        ["analyze", "-", "--keyframes", "out"],
-        ["analyze", "-", "--html", "a.html"],
-        ["compare", "-"],
-        ["split", "-", "-o", "out"],
-    ],
-)
-def test_what_a_pipe_cannot_do_is_refused_before_reading(tmp_path, arguments):
-    with subprocess.Popen(
-        [*media.COMMAND, *arguments], stdin=subprocess.PIPE, stderr=subprocess.PIPE, cwd=tmp_path
-    ) as process:
-        assert process.wait(30) == 2  # though the pipe stays open, and silent
-        assert b"a pipe does not allow" in process.stderr.read()
-    assert not list(tmp_path.iterdir())

@@ -57,6 +57,7 @@ def read_sequence_header(
     memset(sequence, 0, cython.sizeof(Sequence))
     sequence.width = _bits(data, 0, 12)
     sequence.height = _bits(data, 12, 12)
+    sequence.aspect_ratio_information = _bits(data, 24, 4)
     sequence.frame_rate_code = _bits(data, 28, 4)
     # This is what MPEG-1 implies, until a sequence extension says otherwise.
     sequence.chroma_format = CHROMA_420

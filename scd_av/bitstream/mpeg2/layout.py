@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.bitstream.mpeg2.codes import FRAME_RATES
+from scd_av.timecodes import timecode_after
 
 # These values of picture_coding_type and picture_structure are those of syntax.pxd.
 I_PICTURE = 1
@@ -67,14 +68,14 @@ class CodedBatch:
         return order[self.frames["hidden"][order] == 0]
 
     def first_timecode(self, frame: int) -> str | None:
-        """The time_code of the group that opens the batch (6.3.8), as text.
+        """The timecode of a frame, from the time_code of its group (6.3.8).
 
-        It is None if there is none, if it is all zeros, or if `frame` is not the one that it dates.
+        It is None if the batch lacks that group's header, or if the time_code is all zeros, which
+        is what encoders write when they have none.
         """
-        code = int(self.frames["timecode"][0])
-        if code < 0 or not code & _TIME_CODE_DIGITS:
-            return None
-        if self.pictures["temporal_reference"][frame, 0] != 0:
+        codes = self.frames["timecode"][: frame + 1]
+        code = int(codes[codes >= 0][-1]) if codes.max() >= 0 else 0
+        if not code & _TIME_CODE_DIGITS or self.frame_rate is None:
             return None
         drop_frame = code >> 24
         hours = (code >> 19) & 31
@@ -82,4 +83,7 @@ class CodedBatch:
         seconds = (code >> 6) & 63
         pictures = code & 63
         separator = ";" if drop_frame else ":"
-        return f"{hours:02d}:{minutes:02d}:{seconds:02d}{separator}{pictures:02d}"
+        of_group = f"{hours:02d}:{minutes:02d}:{seconds:02d}{separator}{pictures:02d}"
+        # An open group's first B pictures may be missing, but the time_code counts from them.
+        place_in_group = int(self.pictures["temporal_reference"][frame, 0])
+        return timecode_after(of_group, place_in_group, self.frame_rate)

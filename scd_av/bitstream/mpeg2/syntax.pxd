@@ -57,6 +57,7 @@ ctypedef struct Sequence:
     int chroma_format
     int progressive_sequence
     int low_delay
+    int aspect_ratio_information
     int frame_rate_code
     int frame_rate_extension_n
     int frame_rate_extension_d

@@ -219,20 +219,9 @@ class TimedFrame(NamedTuple):
 
 
 def timed_frames(
-    stream: VideoStream, context: VideoCodecContext, packets: Iterable[Packet]
+    stream: VideoStream, context: VideoCodecContext, packets: Iterable[Packet], timeline: Timeline
 ) -> Iterator[TimedFrame]:
-    """Every frame, with the number and times that an analysis gives it."""
-    timeline = Timeline.of(stream)
-
-    def timed(number: int, frame: VideoFrame) -> TimedFrame:
-        return TimedFrame(number, frame, timeline.time(number), timeline.time(number + 1))
-
-    # A frame ends when the next begins, so each is held back until the next has been timed.
-    held = None
-    for decoded in Decoder(stream, context).frames(packets):
-        timeline.add_decoded(decoded.stamp, decoded.frame.duration)
-        if held is not None:
-            yield timed(len(timeline) - 2, held)
-        held = decoded.frame
-    if held is not None:
-        yield timed(len(timeline) - 1, held)
+    """The frames that a finished timeline has, with their numbers and times in it."""
+    frames = Decoder(stream, context).frames(packets)
+    for number, decoded in zip(range(len(timeline)), frames):
+        yield TimedFrame(number, decoded.frame, timeline.time(number), timeline.time(number + 1))

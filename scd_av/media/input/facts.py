@@ -9,12 +9,21 @@ from av.format import Flags
 from av.stream import Stream
 from av.video.stream import VideoStream
 
+from scd_av.options import MAX_FRAME_RATE
+
 MPEG_CODECS = ("mpeg1video", "mpeg2video")
 DEFAULT_RATE = Fraction(25)  # FFmpeg's, for a stream that states none
-NEARBY_SECONDS = 10  # streams that start further apart are of different programmes
-_MAX_FRAME_RATE = 1000
+_NEARBY_SECONDS = 10  # streams that start further apart are of different programmes
 # A guessed rate that is about twice the average, or more, counts fields or ticks, not frames.
 _MAX_GUESSED_TO_AVERAGE_RATE = 1.9
+# By AVFieldOrder. Its "top coded first, bottom shown first" is in practice top field first.
+_FIELD_ORDERS = {
+    1: "progressive",
+    2: "top first",
+    3: "bottom first",
+    4: "top first",
+    5: "bottom first",
+}
 
 
 def fraction(rational: Fraction | None) -> Fraction | None:
@@ -29,7 +38,7 @@ def time_base(stream: Stream) -> Fraction:
     return fraction(stream.time_base) or 1 / DEFAULT_RATE
 
 
-def codec_name(stream: VideoStream) -> str:
+def codec_name(stream: Stream) -> str:
     return stream.codec_context.codec.canonical_name
 
 
@@ -39,7 +48,7 @@ def is_mpeg(stream: VideoStream) -> bool:
 
 def frame_rate(stream: VideoStream) -> Fraction:
     for rate in _rates_by_trust(stream):
-        if rate is not None and 0 < rate <= _MAX_FRAME_RATE:
+        if rate is not None and 0 < rate <= MAX_FRAME_RATE:
             return rate
     return DEFAULT_RATE
 
@@ -82,7 +91,7 @@ def origin(stream: VideoStream) -> Fraction | None:
     }
     own_start = starts.get(stream.index)
     if own_start is not None and clock_may_jump(stream):
-        return min(start for start in starts.values() if own_start - start < NEARBY_SECONDS)
+        return min(start for start in starts.values() if own_start - start < _NEARBY_SECONDS)
     microseconds = getattr(stream.container, "start_time", None)
     if microseconds is None:
         return own_start
@@ -91,6 +100,23 @@ def origin(stream: VideoStream) -> Fraction | None:
         if abs(start * av.time_base - microseconds) <= 1:
             return start
     return Fraction(microseconds, av.time_base)
+
+
+def starts_near(stream: Stream, other: Stream) -> bool:
+    if stream.start_time is None or other.start_time is None:
+        return True
+    distance = stream.start_time * time_base(stream) - other.start_time * time_base(other)
+    return abs(distance) <= _NEARBY_SECONDS
+
+
+def pixel_aspect(stream: VideoStream) -> Fraction:
+    """The container's, or else the codec's."""
+    stated = fraction(stream.sample_aspect_ratio)
+    return stated or fraction(stream.codec_context.sample_aspect_ratio) or Fraction(1)
+
+
+def field_order(stream: VideoStream) -> str | None:
+    return _FIELD_ORDERS.get(stream.codec_context.field_order)
 
 
 def stated_timecode(stream: VideoStream) -> str | None:

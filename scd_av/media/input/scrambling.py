@@ -1,8 +1,8 @@
 """Recognises scrambled transport and program streams, which FFmpeg passes on as noise."""
 
-_TRANSPORT_PACKET_SIZES = (188, 192, 204)  # plain, with an arrival time, with error correction
-_SYNC_BYTE = b"\x47"
-_MIN_SYNCED_PACKETS = 8
+from scd_av.bitstream.transport import transport_packets
+
+_TRANSPORT_SAMPLE_BYTES = 1 << 17
 
 _SECTOR_BYTES = 2048
 _PACK_START_CODE = b"\0\0\1\xba"
@@ -20,34 +20,9 @@ def is_scrambled(head: bytes, pid: int | None) -> bool:
 
 def _is_scrambled_transport(head: bytes, pid: int | None) -> bool:
     """Whether most packets have transport_scrambling_control set (H.222.0, 2.4.3.3)."""
-    for packet_size in _TRANSPORT_PACKET_SIZES:
-        start = _first_packet(head, packet_size)
-        if start is not None:
-            scrambled = _scrambling_flags(head, start, packet_size, pid)
-            return 2 * scrambled.count(True) > len(scrambled)
-    return False
-
-
-def _first_packet(head: bytes, packet_size: int) -> int | None:
-    """The offset from which sync bytes recur at this interval, if there is one."""
-    start = head.find(_SYNC_BYTE, 0, packet_size)
-    while start >= 0:
-        first_bytes = head[start : start + _MIN_SYNCED_PACKETS * packet_size : packet_size]
-        if first_bytes == _SYNC_BYTE * _MIN_SYNCED_PACKETS:
-            return start
-        start = head.find(_SYNC_BYTE, start + 1, packet_size)
-    return None
-
-
-def _scrambling_flags(head: bytes, start: int, packet_size: int, pid: int | None) -> list[bool]:
-    """Whether each transport packet of the stream `pid`, or of any stream, is scrambled."""
-    header_columns = [head[start + byte :: packet_size] for byte in range(4)]
-    scrambled = []
-    for sync, pid_high, pid_low, flags in zip(*header_columns):
-        packet_pid = (pid_high & 0x1F) << 8 | pid_low
-        if sync == _SYNC_BYTE[0] and pid in (None, packet_pid):
-            scrambled.append(flags >= 0x80)  # the top bit of transport_scrambling_control
-    return scrambled
+    packets = transport_packets(head[:_TRANSPORT_SAMPLE_BYTES])
+    scrambled = [packet.is_scrambled for packet in packets if pid in (None, packet.pid)]
+    return 2 * scrambled.count(True) > len(scrambled)
 
 
 def _is_scrambled_program(head: bytes) -> bool:

@@ -1,8 +1,10 @@
 """When each frame is shown: exact, counted from the container's start, and always rising."""
 
 import copy
+import itertools
 import math
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import facts
+from scd_av.media.input.sound import SLACK_SECONDS, Sound
 
 # At every MPEG frame rate, a field lasts a whole number of ticks of this clock.
 _BASE_TICKS_PER_SECOND = 240_000
@@ -22,6 +25,15 @@ _MAX_GAP_TICKS = 2**61
 _MAX_TIME_TICKS = 2**62
 _MAX_FRAME_SECONDS = 3600
 _JUMP_SECONDS = 10  # as FFmpeg's dts_delta_threshold; a shorter gap is time that was lost
+_MIN_HOLD_SECONDS = 1  # Sound that outlasts the pictures by less is only the end of its own frame.
+_MAX_SHUFFLED_FRAMES = 17
+
+
+class ClockSpan(NamedTuple):
+    """From this frame on, `shift` ticks turn a time on the stream's clock into the timeline's."""
+
+    first_frame: int
+    shift: int
 
 
 class _Discontinuity(NamedTuple):
@@ -41,8 +53,7 @@ class Timeline:
         origin: Fraction | None,
         rate: Fraction,
         may_jump: bool,
-        *,
-        from_zero: bool = True,
+        sound: Sound | None = None,
     ) -> None:
         """Start an empty timeline.
 
@@ -52,7 +63,7 @@ class Timeline:
                 first timestamp sets it.
             rate: The nominal frames per second.
             may_jump: Whether the stream's clock may wrap or restart.
-            from_zero: If false, times may start before zero, as the lead-in of audio does.
+            sound: The video's sound. While that runs on, a picture is held, however long.
         """
         self.ticks_per_second = math.lcm(time_base.denominator, _BASE_TICKS_PER_SECOND)
         unit_for_whole_fields = math.lcm(self.ticks_per_second, 2 * rate.numerator)
@@ -62,20 +73,22 @@ class Timeline:
         self.ticks_per_frame = max(round(self.ticks_per_second / rate), 1)
         self._tolerance = self.ticks_per_frame // 4  # for timestamps that were rounded
         self._may_jump = may_jump
-        self._earliest = 0 if from_zero else -_JUMP_SECONDS * self.ticks_per_second
+        self._sound = sound
         # The ticks to add to a time on the stream's clock to get a time on this timeline.
         self._shift = None if origin is None else -round(origin * self.ticks_per_second)
+        self._jumps: list[tuple[int, int]] = []  # the frame, and the shift until then
         self._times = array("q")
         self._end = 0  # of the last frame, and so the time at which the next is expected
         self._discontinuity: _Discontinuity | None = None  # at the latest timestamp, if any
 
     @classmethod
-    def of(cls, stream: VideoStream) -> "Timeline":
+    def of(cls, stream: VideoStream, sound: Sound | None = None) -> "Timeline":
         return cls(
             facts.time_base(stream),
             facts.origin(stream),
             facts.frame_rate(stream),
             facts.clock_may_jump(stream),
+            sound,
         )
 
     def __len__(self) -> int:
@@ -85,6 +98,38 @@ class Timeline:
         """When the frame starts, in seconds. For the frame after the last, when the last ends."""
         ticks = self._times[frame] if frame < len(self) else self._end
         return Fraction(ticks, self.ticks_per_second)
+
+    def frame_at(self, time: Fraction) -> int:
+        """The first frame that starts at or after a time."""
+        return bisect_left(self._times, time * self.ticks_per_second)
+
+    def nearest_frame(self, time: Fraction) -> int:
+        """The frame whose start is nearest to a time. The end of the last counts as one more."""
+        after = self.frame_at(time)
+        return min(max(after - 1, 0), after, key=lambda frame: abs(self.time(frame) - time))
+
+    def is_steady(self, frames: int, rate: Fraction) -> bool:
+        """Whether each of the first frames is shown for exactly one period of this rate."""
+        if self.time(frames) - self.time(0) != frames / rate:
+            return False
+        return bool(np.all(np.diff(self._times[:frames]) == self.ticks_per_frame))
+
+    def clock_spans(self) -> list[ClockSpan]:
+        """One for each stretch in which the stream's clock ran without a jump."""
+        first_frames = [0, *(frame for frame, _ in self._jumps)]
+        shifts = [*(shift for _, shift in self._jumps), self._shift or 0]
+        return list(map(ClockSpan, first_frames, shifts))
+
+    def finish(self) -> None:
+        """The stream has ended. Its last picture is held for as long as the sound runs on."""
+        if self._sound is None or self._shift is None or not self._times:
+            return
+        end = (self._end - self._shift) / self.ticks_per_second
+        if self._sound.may_outlast(end + _MIN_HOLD_SECONDS):
+            sound_end = self._sound.lasts_until(self._clock_resets(), end)
+            if sound_end > end + _MIN_HOLD_SECONDS:
+                self._end = round(sound_end * self.ticks_per_second) + self._shift
+        self._sound = None
 
     def intervals(self, start: int, end: int) -> NDArray[np.float32]:
         """The seconds from the frame before to each of frames [start, end)."""
@@ -111,6 +156,7 @@ class Timeline:
         trial = copy.copy(self)
         trial._times = self._times[-1:]
         trial._discontinuity = None
+        trial._jumps = list(self._jumps)
         trial.add(stamps, durations)
         return trial.time(len(trial))
 
@@ -145,10 +191,13 @@ class Timeline:
         repaired = self._repair_garbled_stamp(stated, shift)
         if repaired is not None:
             return repaired
+        if self._fill_hole(stated):
+            return self._times.pop()
         expected = self._end
-        last = self._times[-1] if self._times else self._earliest - 1
+        last = self._times[-1] if self._times else -1
         max_gap = _JUMP_SECONDS * self.ticks_per_second if self._may_jump else _MAX_GAP_TICKS
-        if last < stated <= min(expected + max_gap, _MAX_TIME_TICKS):
+        is_later = last < stated <= _MAX_TIME_TICKS
+        if is_later and (stated <= expected + max_gap or self._is_held(stated, shift)):
             time = stated
         elif self._times and 0 <= last - stated < self.ticks_per_second // 4:
             # A step back of under a quarter of a second is a repeated or shuffled timestamp. The
@@ -157,12 +206,43 @@ class Timeline:
         else:
             # The clock wrapped, was reset or jumped. The timeline carries on from where it is.
             time = expected
+            self._jumps.append((len(self), shift))
             self._shift = shift + expected - stated
         if time >= expected:
             self._discontinuity = _Discontinuity(len(self), shift, time - expected)
         else:
             self._discontinuity = None
         return time
+
+    def _fill_hole(self, stated: int) -> bool:
+        """Put a time in its place among the latest, if a frame is missing there.
+
+        A file that was made from a raw stream may have its timestamps in the order of decoding.
+        """
+        oldest = max(len(self) - _MAX_SHUFFLED_FRAMES, 0)
+        place = bisect_left(self._times, stated, oldest)
+        if not oldest < place < len(self):
+            return False
+        room = min(stated - self._times[place - 1], self._times[place] - stated)
+        hole = self._times[place] - self._times[place - 1]
+        if room < self.ticks_per_frame // 2 or hole > _MAX_SHUFFLED_FRAMES * self.ticks_per_frame:
+            return False
+        self._times.insert(place, stated)
+        self._discontinuity = None
+        return True
+
+    def _is_held(self, stated: int, shift: int) -> bool:
+        """Whether the sound runs on from the last frame up to this time."""
+        if self._sound is None or not self._times:
+            return False
+        start = (self._end - shift) / self.ticks_per_second
+        enough = (stated - shift) / self.ticks_per_second - SLACK_SECONDS
+        return self._sound.lasts_until(self._clock_resets(), start, enough) >= enough
+
+    def _clock_resets(self) -> int:
+        shifts = [span.shift for span in self.clock_spans()]
+        slack = SLACK_SECONDS * self.ticks_per_second
+        return sum(after - before > slack for before, after in itertools.pairwise(shifts))
 
     def _repair_garbled_stamp(self, stated: int, shift: int) -> int | None:
         """Undo the last discontinuity if this timestamp shows that the clock never moved.
@@ -179,6 +259,8 @@ class Timeline:
             return None
         for frame in range(first_frame, len(self)):
             self._times[frame] -= gap
+        if self._jumps and self._jumps[-1][0] == first_frame:
+            self._jumps.pop()
         self._shift = shift_before
         self._discontinuity = None
         return max(by_old_clock, self._times[-1] + 1)

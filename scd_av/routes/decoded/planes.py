@@ -12,7 +12,7 @@ from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
 from scd_av.kernels.shrink import Shrinker
-from scd_av.media.frames import convert, plane_array
+from scd_av.media.frames import convert, plane_array, use_scaler_matrix
 from scd_av.options import Crop
 from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE
 from scd_av.routes.regions import blocks, even_cells
@@ -108,6 +108,7 @@ class PlaneReader:
         return (luma >> (self._bits - 8)).astype(np.uint8)
 
     def rgb(self, frame: VideoFrame) -> np.ndarray:
+        use_scaler_matrix(frame)
         converted = self._to_rgb.reformat(frame, format="rgb24", threads=1)
         return converted.to_ndarray()[blocks(self._region, 1)]
 

@@ -1,18 +1,23 @@
 """The decoded route: FFmpeg decodes the pictures that are wanted, and each is shrunk."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from av import Packet
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from scd_av.limits import check_picture_size
+from scd_av.media.input import facts
 from scd_av.pictures import Pictures
 from scd_av.routes.decoded.codecs import codec_of
 from scd_av.routes.decoded.planes import PlaneReader
 from scd_av.routes.decoded.planned import PlannedReader
 from scd_av.routes.decoded.sequential import SequentialReader
 from scd_av.routes.protocol import Piece, Request, Route
+
+if TYPE_CHECKING:
+    from scd_av.routes.mpeg2.notes import ScannedNotes
 
 
 class DecodedRoute(Route):
@@ -24,6 +29,11 @@ class DecodedRoute(Route):
         self._form: tuple[object, ...] = ()
         self._planned: PlannedReader | None = None
         self._sequential: SequentialReader | None = None
+        self._notes: ScannedNotes | None = None
+        if facts.is_mpeg(stream):
+            from scd_av.routes.mpeg2 import notes  # Other codecs need none of the parser.
+
+            self._notes = notes.ScannedNotes(self, stream)
         codec = codec_of(stream)
         # A caller's own packets may be retimed before a sequential reader would come to them.
         skips_to_start = request.start is not None and not request.is_live
@@ -36,6 +46,8 @@ class DecodedRoute(Route):
 
     def feed(self, piece: Piece) -> Iterable[Pictures]:
         assert isinstance(piece, Packet)
+        if self._notes is not None:
+            self._notes.feed(piece)
         if self._sequential is not None:
             return self._sequential.feed(piece)
         assert self._planned is not None
@@ -43,6 +55,8 @@ class DecodedRoute(Route):
         return ready if self._planned.resumption is None else self._resume()
 
     def finish(self) -> Iterator[Pictures]:
+        if self._notes is not None:
+            self._notes.feed(None)
         if self._planned is not None:
             yield from self._planned.finish()
             yield from self._resume()
@@ -69,7 +83,7 @@ class DecodedRoute(Route):
         form = (frame.width, frame.height, frame.format.name, frame.color_range)
         if form != self._form:
             check_picture_size(frame.width, frame.height)
-            if not self._form and self.timecode is None:
+            if not self._form and self.timecode is None and self._notes is None:
                 self.timecode = _frame_timecode(frame)
             self._reader = PlaneReader(frame, self._region(frame.width, frame.height))
             self._form = form
@@ -77,6 +91,6 @@ class DecodedRoute(Route):
 
 
 def _frame_timecode(frame: VideoFrame) -> str | None:
-    """From an MPEG group's header. All zeros is what encoders write when they have none."""
+    """From the codec's own headers. All zeros is what encoders write when they have none."""
     timecode = getattr(frame, "metadata", {}).get("timecode")
     return timecode if timecode and timecode.strip("0:;") else None

@@ -13,6 +13,7 @@ from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input.program_stream import Payloads
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.gathering import Gatherer
+from scd_av.routes.mpeg2.notes import HeaderNotes
 from scd_av.routes.mpeg2.parsing import Geometry, Handover, ParseJob
 from scd_av.routes.mpeg2.surveying import survey_of
 from scd_av.routes.mpeg2.workers import Workers
@@ -31,6 +32,7 @@ class CompressedRoute(Route):
         np.empty(30 << 20, np.uint8)
         extradata = stream.codec_context.extradata or b""
         self._scanner = Scanner(request.batch_frames, extradata, request.threads)
+        self._notes = HeaderNotes(self)
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
         self._geometry: Geometry | None = None
@@ -115,8 +117,7 @@ class CompressedRoute(Route):
             self.index.offsets.extend(shown["offset"].tolist())
             self.index.entry_points.extend(shown["entry"].tolist())
             self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
-        if first == 0 and len(order) and self.timecode is None:
-            self.timecode = batch.first_timecode(order[0])
+        self._notes.add(batch)
         intervals = self.timeline.intervals(first, first + len(order))
         rate = float(self.frame_rate)
         return ParseJob(batch, order, first, rate, intervals, self._geometry, self.request)

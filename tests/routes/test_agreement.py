@@ -1,0 +1,75 @@
+"""Both routes and every effort give the same numbers, times and timecode."""
+
+import itertools
+
+import pytest
+
+import scd_av
+from helpers import media
+from scd_av.options import EFFORTS
+
+CONTAINERS = ["m2v", "mpg", "vob", "ts", "m2ts", "mov", "mp4", "mkv", "avi", "mxf", "asf", "nut"]
+MPEG2 = ("-c:v", "mpeg2video", "-q:v", 3, "-bf", 2, "-timecode", "10:00:00:00")
+
+
+def readings(path):
+    """What each route and effort says of every frame. Shots of one frame show all the times."""
+    found = set()
+    for route, effort in itertools.product(media.ROUTES, EFFORTS):
+        analysis = scd_av.analyze(path, route=route, effort=effort, max_shot="1f")
+        times = tuple(round(shot.end_time, 4) for shot in analysis.shots)
+        found.add((analysis.source.timecode, round(analysis.source.start_time, 4), times))
+    return found
+
+
+@pytest.mark.parametrize("extension", [*CONTAINERS, "gxf", "wtv"])
+def test_in_every_container(tmp_path, raw, extension):
+    size = ("-s", "720x576", "-frames:v", 30) if extension == "gxf" else ()
+    media.ffmpeg("-i", raw, *MPEG2, *size, tmp_path / f"a.{extension}")
+    ((timecode, _, times),) = readings(tmp_path / f"a.{extension}")
+    assert timecode == "10:00:00:00"
+    assert len(times) == len(media.decode(tmp_path / f"a.{extension}"))
+
+
+def test_a_stream_that_begins_with_an_open_gop_keeps_its_timecode(tmp_path, raw):
+    media.ffmpeg("-i", raw, *MPEG2, "-sc_threshold", 10**9, tmp_path / "whole.m2v")
+    _, _, _, rest = (tmp_path / "whole.m2v").read_bytes().split(b"\0\0\1\xb3", 3)
+    (tmp_path / "a.m2v").write_bytes(b"\0\0\1\xb3" + rest)
+    ((timecode, _, times),) = readings(tmp_path / "a.m2v")
+    assert (timecode, len(times)) == ("10:00:00:24", 66)
+
+
+def moving_pid(tmp_path, raw, versions):
+    parts = []
+    for part, version in enumerate(versions):
+        tables = ("-mpegts_start_pid", 256 + 256 * (part % 2), "-tables_version", version)
+        clock = ("-output_ts_offset", 3.6 * part, "-muxrate", "8M")
+        media.ffmpeg("-i", raw, *MPEG2, *tables, *clock, tmp_path / "part.ts")
+        parts.append((tmp_path / "part.ts").read_bytes())
+    (tmp_path / "a.ts").write_bytes(b"".join(parts))
+    return tmp_path / "a.ts"
+
+
+def test_video_is_followed_to_another_pid(tmp_path, raw):
+    path = moving_pid(tmp_path, raw, (0, 1, 2))
+    for source, options in ((path, {}), ("-", {"input": path.read_bytes()})):
+        result = media.cli_json("analyze", source, **options)
+        assert (result["source"]["frames"], result["warnings"]) == (270, [])
+
+
+def test_video_that_moves_unannounced_is_followed_or_missed_aloud(tmp_path, raw):
+    analysis = scd_av.analyze(moving_pid(tmp_path, raw, (0, 0, 0)))
+    assert analysis.source.frames == 270 or any("stream" in each for each in analysis.warnings)
+
+
+def test_a_program_stream_that_is_cut_between_pictures_gets_a_warning(tmp_path, mpeg):
+    data = mpeg.read_bytes()
+    (tmp_path / "a.mpg").write_bytes(data[: data.index(b"\0\0\1\x00", len(data) // 2)])
+    for route in media.ROUTES:
+        assert "cut off" in scd_av.analyze(tmp_path / "a.mpg", route=route).warnings[0]
+
+
+def test_read_pictures_reports_progress(mpeg):
+    calls = []
+    assert len(list(scd_av.read_pictures(mpeg, progress=lambda *call: calls.append(call)))) == 90
+    assert calls[-1] == (90, 1.0)
