@@ -1,5 +1,7 @@
 """A few bytes about every frame, kept only when images, scores or a report are asked for."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -15,6 +17,7 @@ FRAME = np.dtype(
         ("contrast", "f2"),  # the standard deviation of the levels
         ("motion", "f2"),  # mean change from the frame before, in levels
         ("damaged", "?"),
+        ("blank", "?"),
         ("mix", "u1", 4),  # intra, forward, backward and two-way macroblocks, in 255ths
     ]
 )
@@ -23,13 +26,17 @@ FRAME = np.dtype(
 class FrameStatistics:
     """A FRAME record and the detector's score for each frame, from frame `first` on."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_pictures: Callable[[Pictures], None] | None = None) -> None:
+        """`on_pictures` is shown each batch too."""
+        self._on_pictures = on_pictures
         self.first = 0
         self._frames: list[NDArray[np.void]] = []
         self._scores: list[NDArray[np.float32]] = []
         self._previous_levels: NDArray[np.int16] | None = None
 
     def add(self, pictures: Pictures) -> None:
+        if self._on_pictures:
+            self._on_pictures(pictures)
         # Every second row of a thumbnail is enough for these measures.
         levels = pictures.thumbnails[:, ::2].astype(np.int16)
         if self._previous_levels is None:
@@ -44,6 +51,7 @@ class FrameStatistics:
         records["contrast"] = levels.std(axis=(1, 2), dtype=np.float32)
         records["motion"] = np.abs(changes).mean(axis=(1, 2))
         records["damaged"] = pictures.damage > 0
+        records["blank"] = pictures.blank
         if pictures.counts is not None:
             counts = pictures.counts[:, INTRA : BOTH + 1]
             totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
@@ -59,6 +67,9 @@ class FrameStatistics:
             # This is called for every shot, so the batches are joined once and kept that way.
             self._frames = [np.concatenate(self._frames)]
         return self._frames[0][start - self.first : end - self.first]
+
+    def blank_frames(self, start: int, end: int) -> int:
+        return int(self.frames(start, end)["blank"].sum())
 
     def scores(self, start: int, end: int) -> NDArray[np.float32]:
         """The scores of frames [start, end), with zero where the detector gave none."""

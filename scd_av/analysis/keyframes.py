@@ -1,4 +1,4 @@
-"""Chooses the frames that stand for each shot."""
+"""Chooses the frames that may stand for each shot. Of these, the sharpest is then taken."""
 
 import itertools
 from collections.abc import Sequence
@@ -22,32 +22,41 @@ _DAMAGED_COST = 1000.0
 _LOW_CONTRAST_SHARE = 0.3
 _BEST_CONTRAST_PERCENTILE = 90
 
+_CANDIDATES = 4  # Each is the best of its own stretch of the shot, so that they are not all alike.
+_MAX_EXTRA_COST = 15.0  # A frame that costs this much more than the best is not typical.
 
-def choose(
+
+def candidates(
     shots: Sequence[Shot],
     transitions: Sequence[Transition],
     statistics: FrameStatistics,
     per_shot: int,
-) -> list[list[int]]:
-    """For each shot, the best frame of each of `per_shot` equal parts (fewer in a tiny shot)."""
+) -> list[list[list[int]]]:
+    """For each shot's `per_shot` equal parts (fewer in a tiny shot), some frames, best first."""
     chosen = []
     for shot, (start, end) in zip(shots, pure_ranges(shots, transitions)):
         if end <= start:
             start, end = shot.start, shot.end
         costs = _costs(statistics.frames(start, end))
-        chosen.append([start + index for index in _best_of_each_part(costs, per_shot)])
+        parts = _divide(range(end - start), per_shot)
+        chosen.append([[start + index for index in _best(costs, part)] for part in parts])
     return chosen
 
 
-def _best_of_each_part(costs: NDArray[np.float64], max_parts: int) -> list[int]:
-    parts = min(max_parts, len(costs))
-    edges = [len(costs) * part // parts for part in range(parts + 1)]
-    best = []
-    for start, end in itertools.pairwise(edges):
-        distance_from_centre = np.abs(np.linspace(-1, 1, end - start))
-        part_costs = costs[start:end] + _OFF_CENTRE_COST * distance_from_centre
-        best.append(start + int(np.argmin(part_costs)))
-    return best
+def _divide(whole: range, max_parts: int) -> list[range]:
+    parts = min(max_parts, len(whole))
+    edges = [len(whole) * part // parts for part in range(parts + 1)]
+    return [whole[start:end] for start, end in itertools.pairwise(edges)]
+
+
+def _best(costs: NDArray[np.float64], part: range) -> list[int]:
+    distance_from_centre = np.abs(np.linspace(-1, 1, len(part)))
+    own_costs = costs[part.start : part.stop] + _OFF_CENTRE_COST * distance_from_centre
+    stretches = _divide(range(len(part)), _CANDIDATES)
+    best = [each.start + int(np.argmin(own_costs[each.start : each.stop])) for each in stretches]
+    best.sort(key=lambda index: own_costs[index])
+    limit = own_costs[best[0]] + _MAX_EXTRA_COST
+    return [part.start + index for index in best if own_costs[index] <= limit]
 
 
 def _costs(frames: NDArray[np.void]) -> NDArray[np.float64]:

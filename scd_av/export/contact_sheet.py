@@ -34,18 +34,15 @@ _SMALL_FONT_BELOW_WIDTH = 140
 class ContactSheet:
     """Collects the keyframes as they are decoded, in any order, and then lays them out."""
 
-    def __init__(self, shots: Sequence[Shot], keyframes: Sequence[int]) -> None:
+    def __init__(self, shots: Sequence[Shot]) -> None:
         self._shots = shots
-        self._shot_of_keyframe = {frame: index for index, frame in enumerate(keyframes)}
         self._columns = _column_count(len(shots))
         width = min(_MAX_ROW_WIDTH // self._columns, _MAX_TILE_WIDTH)
         self._tile_width = max(width, _MIN_TILE_WIDTH)
         self._tiles: dict[int, Rgb] = {}
 
-    def add(self, frame: int, still: Still) -> None:
-        """Keep a small copy of the frame, if it is one of the keyframes."""
-        if frame not in self._shot_of_keyframe:
-            return
+    def add(self, shot: int, still: Still) -> None:
+        """Keep a small copy of the keyframe of the shot with this index."""
         side = self._tile_width
         tile = still.rgb(side)
         height = len(tile)
@@ -53,7 +50,7 @@ class ContactSheet:
             # Upright video is narrowed until it fits in a square.
             narrower = max(side * side // height, 1)
             tile = still.rgb(narrower)[:side]
-        self._tiles[self._shot_of_keyframe[frame]] = tile
+        self._tiles[shot] = tile
 
     def image(self) -> Rgb:
         """The whole sheet. A shot whose keyframe could not be decoded has only its caption."""

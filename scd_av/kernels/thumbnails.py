@@ -15,25 +15,6 @@ def _rows(stack: np.ndarray) -> np.ndarray:
     return stack.reshape(stack.shape[0], -1)
 
 
-def level_ranges(stack: np.ndarray) -> np.ndarray:
-    """Each image's highest level less its lowest."""
-    images: cython.const[uint8_t][:, ::1] = _rows(stack)
-    result = np.empty(images.shape[0], np.uint8)
-    out: uint8_t[::1] = result
-    size: cython.Py_ssize_t = images.shape[1]
-    i: cython.Py_ssize_t
-    x: cython.Py_ssize_t
-    for i in range(images.shape[0]):
-        image: cython.pointer[cython.const[uint8_t]] = cython.address(images[i, 0])
-        min_level: uint8_t = 255
-        max_level: uint8_t = 0
-        for x in range(size):
-            min_level = min(min_level, image[x])
-            max_level = max(max_level, image[x])
-        out[i] = max_level - min_level
-    return result
-
-
 def fill_gaps(stack: np.ndarray, is_known: cython.const[uint8_t][::1]) -> None:
     """Overwrite each image that is not known with a blend of the known ones on either side.
 

@@ -7,6 +7,11 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from numpy.typing import DTypeLike
 
 RGB_MATRIX = 6  # BT.601, as an AVColorSpace
+UNSPECIFIED = 2  # as a matrix, a transfer or primaries
+# FFmpeg's scaler refuses all but these AVColorSpace values.
+_SCALER_MATRICES = (0, 1, UNSPECIFIED, 4, 5, 6, 7, 9)
+_BT2020 = 9
+_BT2020_CONSTANT_LUMINANCE = 10
 # The nearest of I, P and B to each AVPictureType: none, I, P, B, S, SI, SP and BI.
 _TYPE_NAMES = "?IPBPIPB"
 
@@ -29,6 +34,34 @@ def is_rgb(frame: VideoFrame) -> bool:
     return frame.format.is_rgb or frame.format.has_palette
 
 
+def has_alpha(frame: VideoFrame) -> bool:
+    return any(component.is_alpha for component in frame.format.components)
+
+
+def use_scaler_matrix(frame: VideoFrame) -> None:
+    """Tag the frame with the nearest matrix that FFmpeg's scaler knows."""
+    if frame.colorspace not in _SCALER_MATRICES:
+        is_bt2020 = frame.colorspace == _BT2020_CONSTANT_LUMINANCE
+        frame.colorspace = _BT2020 if is_bt2020 else UNSPECIFIED
+
+
+def over_black(image: np.ndarray) -> np.ndarray:
+    """An RGBA image as RGB, the way it looks in front of black."""
+    opacity = image[..., 3:] / np.float32(np.iinfo(image.dtype).max)
+    return np.rint(image[..., :3] * opacity).astype(image.dtype)
+
+
+def without_alpha(frame: VideoFrame) -> VideoFrame:
+    """The frame itself, or if some of it is transparent, an RGB frame of it over black."""
+    if not has_alpha(frame):
+        return frame
+    use_scaler_matrix(frame)
+    image = frame.reformat(format="rgba", threads=1).to_ndarray()
+    if image[..., 3].min() == 255:
+        return frame
+    return VideoFrame.from_ndarray(over_black(image), "rgb24")
+
+
 def display_matrix(frame: VideoFrame) -> list[int] | None:
     """The nine entries, row by row, of the matrix that rotates or mirrors the frame for display."""
     side_data = frame.side_data.get(SideDataType.DISPLAYMATRIX)
@@ -49,6 +82,7 @@ def convert(
 
     An RGB frame is converted with RGB_MATRIX. A YUV frame keeps its own matrix.
     """
+    use_scaler_matrix(frame)
     matrix = Colorspace.ITU601 if is_rgb(frame) else None
     return reformatter.reformat(
         frame, width, height, layout, dst_colorspace=matrix, dst_color_range=color_range, threads=1

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from scd_av.kernels import activity, correlation, histograms, thumbnails
+from scd_av.kernels import activity, blanks, correlation, displacement, histograms, thumbnails
 from scd_av.kernels.convolution import convolve
 from scd_av.kernels.shrink import Shrinker
 
@@ -147,9 +147,28 @@ def test_activities(rng):
     )
 
 
-def test_level_ranges(rng):
-    stack = rng.integers(0, 256, (4, 2, 9, 16), "u1")
-    assert np.array_equal(thumbnails.level_ranges(stack), np.ptp(stack, axis=(1, 2, 3)))
+def test_blank_pictures_are_flat_but_for_a_logo_or_bars(rng):
+    flat = np.full((18, 32), 29, "u1")
+    logo, bars, title = flat.copy(), flat.copy(), flat.copy()
+    logo[1:3, 26:31] = 235
+    bars[:3] = bars[-3:] = 16
+    title[8:10, 10:22] = 200
+    snow = rng.normal(110, 4, (18, 32)).astype("u1")
+    slope = np.tile(np.arange(60, 124, 2, "u1"), (18, 1))
+    found = blanks.are_blank(np.stack([flat, logo, bars, snow, title, slope]))
+    assert found.tolist() == [True, True, True, True, False, False]
+
+
+@pytest.mark.parametrize(("across", "down"), [(0, 0), (1, 0), (-2, 0), (0, 1), (1, -1)])
+def test_displacement_is_the_length_of_the_shift(across, down):
+    y, x = np.mgrid[:18, :32]
+
+    def waves(x, y):
+        levels = 128 + 40 * np.sin(x / 2.1 + y / 3.7) + 40 * np.cos(y / 1.9 - x / 4.3)
+        return levels.astype("u1")
+
+    found = displacement.mean_displacement(waves(x, y), waves(x + across, y + down), 1.0)
+    assert found == pytest.approx(np.hypot(across, down), abs=0.2)
 
 
 def test_gaps_are_filled_with_blends(rng):

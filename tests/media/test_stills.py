@@ -1,13 +1,19 @@
+from contextlib import closing
 from fractions import Fraction
 
 import av
 import numpy as np
 import pytest
+from PIL import Image, ImageFilter
 
 import scd_av
 from helpers import media
+from scd_av.analysis import file_pass
 from scd_av.media.stills import reading as stills
 from scd_av.media.stills.images import Still
+from scd_av.media.stills.seeking import Seeker
+from scd_av.options import FileOptions, defaults
+from scd_av.sources.locating import located
 
 
 def image_of(path, image_format="png", **options):
@@ -168,3 +174,65 @@ def test_the_contact_sheet_shows_each_keyframe(tmp_path, mpeg):
     shown = [media.nearest(tile, frames) for tile in tiles]
     assert shown == [shot.keyframe for shot in analysis.shots]
     assert sheet[189:199].max() > 200  # the captions
+
+
+@pytest.mark.parametrize("matrix", [3, 4, 7, 9, 10, 12, 13, 14])
+def test_any_matrix_gives_a_still(tmp_path, matrix):
+    grey = np.full((48, 64, 3), 120, "u1")
+    path = media.write(tmp_path / "a.mp4", [grey] * 2, "libx264", colorspace=matrix)
+    assert np.abs(image_of(path) - grey).max() <= 4
+
+
+def test_ycgco_is_converted_by_its_own_matrix():
+    planes = np.empty((3, 16, 16), "u1")
+    # H.273, equations 44 to 46, for a red of 200, a green of 100 and a blue of 40.
+    planes[:] = np.array([110, 128 - 10, 128 + 80])[:, None, None]
+    frame = av.VideoFrame.from_ndarray(planes, "yuv444p")
+    frame.colorspace = 8
+    frame.color_range = 2
+    assert Still(frame, Fraction(1)).rgb()[8, 8] == pytest.approx((200, 100, 40), abs=2)
+
+
+def test_a_palette_is_used_for_every_shot(tmp_path, raw):
+    media.ffmpeg("-i", raw, "-c:v", "rawvideo", "-pix_fmt", "pal8", tmp_path / "a.avi")
+    frames = media.as_rgb(media.decode(tmp_path / "a.avi"))
+    for shot in scd_av.analyze(tmp_path / "a.avi", keyframes=tmp_path, image_format="png").shots:
+        assert np.array_equal(media.read_image(shot.images[0]), frames[shot.keyframe])
+
+
+def test_what_is_transparent_stays_so_or_is_black(tmp_path, raw):
+    half = "format=rgba,geq=r=0:g=255:b=0:a='255*lt(X,128)'"
+    media.ffmpeg("-i", raw, "-frames:v", 2, "-vf", half, "-c:v", "qtrle", tmp_path / "a.mov")
+    assert image_of(tmp_path / "a.mov", "jpg")[9, (9, 200), 1] == pytest.approx((255, 0), abs=4)
+    image_of(tmp_path / "a.mov")
+    assert np.asarray(Image.open(tmp_path / "out/a-0001.png"))[9, (9, 200), 3].tolist() == [255, 0]
+
+
+def test_a_failure_of_stills_does_not_lose_the_analysis(tmp_path, mpeg):
+    (tmp_path / "stills/film-0002.jpg").mkdir(parents=True)
+    done = media.cli(
+        "analyze", mpeg, "--keyframes", "stills", "-o", "a.json", cwd=tmp_path, status=1
+    )
+    assert "the files of --keyframes are missing" in done.stderr
+    assert media.cuts_of(scd_av.read_result(tmp_path / "a.json")) == media.CUTS
+
+
+def test_the_sharp_part_of_a_shot_gives_its_keyframe(tmp_path):
+    frames = media.scene(1, 96, speed=0)
+    soft = np.asarray(Image.fromarray(frames[0]).filter(ImageFilter.GaussianBlur(2)))
+    frames[:72] = [soft] * 72
+    path = media.write(tmp_path / "a.ts", frames)
+    (shot,) = scd_av.analyze(path, keyframes=tmp_path, min_shot="96f").shots
+    assert shot.keyframe >= 72
+
+
+@pytest.mark.parametrize(
+    "name", ["pyramid.mp4", "open-gop.ts", "raw.h264", "hevc-open-gop.ts", "av1.mp4", "packed.avi"]
+)
+def test_a_seeker_gives_exact_frames_in_any_order(variety, name):
+    path = variety(name)
+    frames = [Still(frame, Fraction(1)) for frame in media.decode(path)]
+    index = file_pass.run(path, defaults(FileOptions), log_frames=True).frame_log.index
+    with located(path) as location, closing(Seeker(location, None, index, 2, 1 << 20)) as seeker:
+        for number in (50, 51, 52, 49, 0, len(frames) - 1, 44, 43, 42, 41, 10, 80):
+            assert np.array_equal(seeker.still(number).rgb(), frames[number].rgb())

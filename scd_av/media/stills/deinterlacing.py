@@ -1,14 +1,12 @@
 """Removes the combing from a single interlaced frame."""
 
-import gc
-from fractions import Fraction
-
-import av.filter
 import numpy as np
 from av.video.frame import VideoFrame
 
+from scd_av.media.filters import filtered
+
 # The filter takes planar pixel formats only. These hold the same values as the packed ones.
-_PLANAR_FORMATS = {"rgb24": "gbrp", "rgb48le": "gbrp16le"}
+_PLANAR_FORMATS = {"rgb24": "gbrp", "rgb48le": "gbrp16le", "rgba": "gbrap", "rgba64le": "gbrap16le"}
 _MIN_WIDTH = 3  # bwdif refuses narrower frames
 _MIN_HEIGHT = 8
 _MIN_TOOTH_DEPTH = 10  # in 8-bit levels
@@ -16,7 +14,7 @@ _MIN_COMBED_SHARE = 1e-4  # of the pixels
 
 
 def deinterlace(frame: VideoFrame) -> VideoFrame:
-    """An interlaced frame in rgb24 or rgb48le as a progressive one, in some RGB format.
+    """An interlaced frame in packed RGB as a progressive one, in some RGB format.
 
     If the frame is combed, its first field is kept and the other lines are interpolated. That
     halves the vertical detail, so a frame whose fields agree keeps both.
@@ -49,32 +47,9 @@ def _from_first_field(frame: VideoFrame) -> VideoFrame:
     # bwdif makes the first frame of a sequence from its first field alone, which is what a still
     # needs. It waits for a second frame before it does so. If the sequence ended instead, it would
     # compare the frame with itself, find no motion, and leave the combing in.
-    return _filter([frame, frame], [planar, bwdif])
+    return filtered([frame, frame], [planar, bwdif])
 
 
 def marked_progressive(frame: VideoFrame) -> VideoFrame:
     """The same picture without its interlaced flag, which PyAV cannot set."""
-    return _filter([frame], [("setfield", "prog")])
-
-
-def _filter(frames: list[VideoFrame], filters: list[tuple[str, str]]) -> VideoFrame:
-    """The first frame that comes out of a chain of filters, each given by name and arguments."""
-    filtered = _run_graph(frames, filters)
-    # A graph and its filters refer to each other, so only the garbage collector frees them and the
-    # frames inside. Left to itself it would let dozens pile up. The young generations are enough.
-    gc.collect(1)
-    return filtered
-
-
-def _run_graph(frames: list[VideoFrame], filters: list[tuple[str, str]]) -> VideoFrame:
-    graph = av.filter.Graph()
-    graph.threads = 1
-    first = frames[0]
-    source = graph.add_buffer(
-        width=first.width, height=first.height, format=first.format, time_base=Fraction(1)
-    )
-    nodes = [graph.add(name, arguments) for name, arguments in filters]
-    graph.link_nodes(source, *nodes, graph.add("buffersink"))
-    for frame in frames:
-        graph.vpush(frame)
-    return graph.vpull()
+    return filtered([frame], [("setfield", "prog")])

@@ -1,6 +1,7 @@
 """From a decoded frame to an image as a viewer would see it, and from that to a file's bytes."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple, cast
 
@@ -12,20 +13,18 @@ from av.video.reformatter import ColorRange
 from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
-from scd_av.media.frames import display_matrix
+from scd_av.errors import cause_of
+from scd_av.media.frames import display_matrix, has_alpha, over_black
 from scd_av.media.input import facts
 from scd_av.media.stills.deinterlacing import deinterlace, marked_progressive
-from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, tone_map
+from scd_av.media.stills.matrices import for_the_scaler
+from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, from_linear, tone_map
+from scd_av.sources.location import Location
 
-Rgb = NDArray[np.uint8]  # rows x columns x 3
+Rgb = NDArray[np.uint8]  # rows x columns x 3, or 4 with alpha
 
-# Values of AVColorSpace
-_BT709 = 1
-_UNSPECIFIED = 2
-_BT2020 = 9
-
-_MIN_HD_WIDTH = 1280
-_MAX_SD_HEIGHT = 608  # 576 lines, with the blanking lines that IMX records
+_LINEAR = 8  # as an AVColorTransferCharacteristic
+_SHARPNESS_WIDTH = 320
 _MAX_IMAGE_SIDE = 16383  # WebP's limit, in pixels
 _MAX_PIXEL_ASPECT = Fraction(8)  # a pixel said to be longer than this, either way, is made square
 
@@ -81,28 +80,62 @@ class Still:
 
         return aspect
 
-    def rgb(self, width: int | None = None) -> Rgb:
+    @property
+    def size(self) -> int:
+        """The bytes of memory that it holds."""
+        return sum(plane.buffer_size for plane in self._frame.planes)
+
+    @property
+    def width(self) -> int:
+        """That of the whole image, as `rgb` gives it."""
+        orientation = display_orientation(self._frame)
+        columns, rows = self._scaled_size(None, orientation)
+        return rows if orientation.transposed else columns
+
+    def rgb(self, width: int | None = None, *, keep_alpha: bool = False) -> Rgb:
         """The image with square pixels, upright, without combing, and in standard dynamic range.
 
-        If `width` is given, the image is scaled to that many pixels across.
+        If `width` is given, the image is scaled to that many pixels across. What is transparent is
+        shown over black, or with `keep_alpha` gets a fourth channel.
         """
-        frame = self._frame
-        orientation = display_orientation(frame)
-        columns, rows = self._scaled_size(width, orientation)
-        transfer = int(frame.color_trc)
-        is_hdr = transfer in HDR_TRANSFERS
-        pixel_format = "rgb48le" if is_hdr else "rgb24"
-        _guess_missing_matrix(frame, is_hdr)
+        orientation = display_orientation(self._frame)
+        image = self._scaled(*self._scaled_size(width, orientation))
+        if image.shape[2] == 4 and image[..., 3].min() == 255:
+            image = image[..., :3]
+        elif image.shape[2] == 4 and not keep_alpha:
+            image = over_black(image)
+        if orientation.transposed:
+            image = image.swapaxes(0, 1)
+        return np.ascontiguousarray(np.flip(image, orientation.flipped_axes))
+
+    def sharpness(self) -> float:
+        """The variance of the Laplacian, at a size at which grain and combing do not count."""
+        frame = for_the_scaler(self._frame)
+        height = max(_SHARPNESS_WIDTH * frame.height // frame.width, 4) // 2 * 2
+        if frame.height < height or frame.height == 1:
+            return _laplacian_variance(_convert(marked_progressive(frame), "gray").to_ndarray())
+        small = frame.reformat(_SHARPNESS_WIDTH, height, "gray", threads=1)
+        return _laplacian_variance(small.to_ndarray())
+
+    def _scaled(self, columns: int, rows: int) -> np.ndarray:
+        """Eight bits of RGB, with alpha if the frame may have any."""
+        transfer = int(self._frame.color_trc)
+        is_deep = transfer in (*HDR_TRANSFERS, _LINEAR)
+        frame = for_the_scaler(self._frame)
+        if has_alpha(frame) or frame.format.has_palette:
+            pixel_format = "rgba64le" if is_deep else "rgba"
+        else:
+            pixel_format = "rgb48le" if is_deep else "rgb24"
         if frame.interlaced_frame and frame.height == 1:  # the scaler refuses an empty field
             frame = marked_progressive(frame)
         elif frame.interlaced_frame:  # the scaler would keep its fields apart
             frame = deinterlace(_convert(frame, pixel_format))
         image: np.ndarray = _convert(frame, pixel_format, columns, rows).to_ndarray()
-        if is_hdr:
-            image = tone_map(image, transfer)
-        if orientation.transposed:
-            image = image.swapaxes(0, 1)
-        return np.ascontiguousarray(np.flip(image, orientation.flipped_axes))
+        if not is_deep:
+            return image
+        colors = image[..., :3]
+        shown = from_linear(colors) if transfer == _LINEAR else tone_map(colors, transfer)
+        return np.dstack([shown, (image[..., 3:] >> 8).astype(np.uint8)])
 
     def _scaled_size(self, width: int | None, orientation: Orientation) -> tuple[int, int]:
         """The columns and rows before the image is turned upright; `width` is that afterwards."""
@@ -113,18 +146,14 @@ class Still:
         return _whole_side(full_width * scale), _whole_side(full_height * scale)
 
 
+def _laplacian_variance(gray: np.ndarray) -> float:
+    levels = np.pad(gray.astype(np.float32), 1, "edge")
+    neighbours = levels[:-2, 1:-1] + levels[2:, 1:-1] + levels[1:-1, :-2] + levels[1:-1, 2:]
+    return float((4 * levels[1:-1, 1:-1] - neighbours).var())
+
+
 def _whole_side(pixels: float) -> int:
     return min(max(round(pixels), 1), _MAX_IMAGE_SIDE)
-
-
-def _guess_missing_matrix(frame: VideoFrame, is_hdr: bool) -> None:
-    """Give an untagged frame the colour matrix that players assume, unless that is BT.601."""
-    if frame.colorspace != _UNSPECIFIED:
-        return
-    if is_hdr:
-        frame.colorspace = _BT2020
-    elif frame.width >= _MIN_HD_WIDTH or frame.height > _MAX_SD_HEIGHT:
-        frame.colorspace = _BT709
 
 
 def _convert(
@@ -146,13 +175,25 @@ def display_orientation(frame: VideoFrame) -> Orientation:
     return Orientation(transposed, flipped_axes)
 
 
+@contextlib.contextmanager
+def conversion_errors(location: Location) -> Iterator[None]:
+    """Blame the source for what FFmpeg cannot scale or encode."""
+    try:
+        yield
+    except av.FFmpegError as error:
+        raise location.error(f"its pictures cannot be made images ({cause_of(error)})") from None
+
+
 def encode_image(image: Rgb, image_format: str, *, small: bool = False) -> bytes:
     """The bytes of a "jpg", "png" or "webp" file.
 
     `small` makes a coarser JPEG, for previews, of which a report may hold thousands.
     """
     encoder = _ENCODERS[image_format]
-    frame = VideoFrame.from_ndarray(image, "rgb24")
+    layout = "rgba" if image.shape[2] == 4 else "rgb24"
+    if image_format == "png":
+        encoder = encoder._replace(pixel_format=layout)
+    frame = VideoFrame.from_ndarray(image, layout)
     if image_format == "jpg":  # JPEG is BT.601 at full range, whatever the video was
         frame = frame.reformat(
             format=encoder.pixel_format,

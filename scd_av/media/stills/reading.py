@@ -1,22 +1,28 @@
 """Decodes chosen frames, and no more than they need.
 
-Seeking is unreliable in program, transport and raw streams. So the packets are read again from the
-start, which is cheap, and the index says which of them go to the decoder.
+The index says which packets go to the decoder, and its bookmarks lead to them.
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
 
+from scd_av.media.filters import Aperture
 from scd_av.media.frames import picture_type
+from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.input.decoder import Decoder, configure
 from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.geometry import geometry_of
+from scd_av.media.input.rereading import Rereading
 from scd_av.media.input.tagging import TaggedFrame, Tagger
 from scd_av.media.stills.images import Still
+from scd_av.options import Video
+from scd_av.sources.location import Location
 
 _PROGRESSIVE = 1  # as an AVFieldOrder
 
@@ -30,20 +36,35 @@ class _Stretch:
 
 
 def read_stills(
-    path: str, stream: int | None, index: FrameIndex, frames: Iterable[int], threads: int
-) -> Iterator[tuple[int, Still]]:
+    video: Video | Location,
+    stream: int | None,
+    index: FrameIndex,
+    frames: Iterable[int],
+    threads: int,
+) -> Generator[tuple[int, Still], None, None]:
     """Each of the frames that can be decoded, with its number, once and in no promised order."""
     missing = set(frames)
     for find_frames in (_by_index, _by_counting):
         if not missing:
             return
-        with Input(path, stream) as source:
+        with Input(video, stream) as source:
             context = configure(source.stream.codec_context, threads)
-            aspect = Still.aspect_reader(source.stream)
+            make_still = still_maker(source.stream)
             for number, frame in find_frames(source, context, index, sorted(missing)):
                 if number in missing:
                     missing.remove(number)
-                    yield number, Still(frame, aspect())
+                    yield number, make_still(frame)
+
+
+def still_maker(stream: VideoStream) -> Callable[[VideoFrame], Still]:
+    aspect = Still.aspect_reader(stream)
+    aperture = Aperture(geometry_of(stream).margins)
+    return lambda frame: Still(aperture.crop(frame), aspect())
+
+
+def packets_are_frames(stream: VideoStream) -> bool:
+    """H.264 may put a frame's second field in a packet of its own, which must not be skipped."""
+    return facts.codec_name(stream) != "h264" or stream.codec_context.field_order == _PROGRESSIVE
 
 
 def _by_index(
@@ -51,38 +72,44 @@ def _by_index(
 ) -> Iterator[tuple[int, VideoFrame]]:
     """The quick way: decode only the packets that the index names. It may miss frames."""
     located = [number for number in frames if index.offsets[number] >= 0]
-    for frame, number in _decode_stretches(source, context, index, located):
-        # The index leads to a packet, and the picture type confirms that it is the right one.
-        if number is not None and picture_type(frame) == index.type(number):
-            yield number, frame
+    are_frames = packets_are_frames(source.stream)
+    with Rereading(source, index.bookmarks) as packets:
+        for frame, number in _decode_stretches(packets, context, index, located, are_frames):
+            # The index leads to a packet, and the picture type confirms that it is the right one.
+            if number is not None and picture_type(frame) == index.type(number):
+                yield number, frame
 
 
 def _decode_stretches(
-    source: Input, context: VideoCodecContext, index: FrameIndex, frames: list[int]
+    packets: Rereading,
+    context: VideoCodecContext,
+    index: FrameIndex,
+    frames: list[int],
+    are_frames: bool,
 ) -> Iterator[TaggedFrame]:
     """Decode what the frames need. They come out tagged with their numbers, and others untagged."""
     context.thread_type = "SLICE"  # frame threads would act on a change of skip_frame too late
     tagger = Tagger(context)
     wanted = deque(sorted(frames, key=lambda number: index.offsets[number]))
     stretches = _stretches(index, frames)
-    # H.264 may put a frame's second field in a packet of its own. Then no packet can be skipped,
-    # and a stretch needs the packet after its last one too.
-    packets_are_frames = source.is_mpeg or context.field_order == _PROGRESSIVE
-    packet_end = 0
-    for packet in source.packets():
-        if not stretches:
-            return
-        packet_start = packet_end
-        packet_end += packet.size
+    while stretches:
+        if packets.offset < stretches[0].first_offset:
+            packets.approach(stretches[0].first_offset)
+        packet_start = packets.offset
+        packet = next(packets, None)
+        if packet is None:
+            break
+        packet_end = packets.offset
         if packet_end <= stretches[0].first_offset:
             continue
         number = None
         while wanted and index.offsets[wanted[0]] < packet_end:
             number = wanted.popleft()
-        if packets_are_frames:
+        if are_frames:
             context.skip_frame = "NONREF" if number is None else "DEFAULT"
         decoded = tagger.decode(packet, number) or []
-        complete_until = packet_end if packets_are_frames else packet_start
+        # A frame's second field may still be to come.
+        complete_until = packet_end if are_frames else packet_start
         if complete_until > stretches[0].last_offset:
             stretches.popleft()
             next_has_begun = stretches and stretches[0].first_offset < packet_end

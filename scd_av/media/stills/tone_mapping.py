@@ -47,6 +47,13 @@ def tone_map(image: NDArray[np.uint16], transfer: int) -> NDArray[np.uint8]:
     return np.rint(255 * light ** (1 / _OUTPUT_GAMMA)).astype(np.uint8)
 
 
+def from_linear(image: NDArray[np.uint16]) -> NDArray[np.uint8]:
+    """A 16-bit image of linear light, as OpenEXR holds it, with the curve of sRGB."""
+    light = _signal_levels()
+    signal = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    return np.rint(255 * signal).astype(np.uint8)[image]
+
+
 def _signal_levels() -> NDArray[np.float64]:
     """The signal, from 0 to 1, of every 16-bit value. Curves are worked out on these as tables."""
     return np.linspace(0, 1, 1 << 16)
