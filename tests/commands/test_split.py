@@ -6,16 +6,7 @@ import pytest
 
 import scd_av
 from helpers import media
-from helpers.media import CUTS, LENGTHS
-
-
-def sound(path):
-    """The samples from time 0 on."""
-    with av.open(str(path)) as file:
-        frames = list(file.decode(audio=0))
-    return np.concatenate([frame.to_ndarray()[0] for frame in frames])[
-        max(round(-frames[0].time * 48000), 0) :
-    ]
+from helpers.media import CUTS, LENGTHS, sound
 
 
 def test_each_clip_has_exactly_its_frames_and_its_sound(tmp_path, clip):

@@ -1,27 +1,23 @@
-"""A file's audio tracks, read on demand up to a time on the video's clock.
-
-Each track has a reader of its own, so however a file interleaves its streams nothing piles up.
-A track is written to one output after another: `add_to` begins the next, and `write` continues it.
-All times are in seconds.
-"""
+"""Sound that is decoded, cut to the sample, and encoded again."""
 
 import contextlib
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple, cast
 
 import av
 import numpy as np
+from av.audio.codeccontext import AudioCodecContext
 from av.audio.frame import AudioFrame
 from av.audio.resampler import AudioResampler
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
-from av.packet import Packet
+from av.stream import Stream
 
-from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import facts
-from scd_av.media.input.container import Input
-from scd_av.media.input.timeline import Timeline
+from scd_av.media.output.side_reader import SideReader, Timed
+from scd_av.media.output.tracks import Track
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _SAMPLE_FORMAT = "fltp"  # planar float32
@@ -29,100 +25,14 @@ _DEFAULT_SAMPLE_RATE = 48_000
 _AAC_BIT_RATE_PER_CHANNEL = 96_000  # at the default sample rate and above; less in proportion below
 # At our bit rates the default AAC coder is slower, and can distort tones.
 _AAC_OPTIONS = {"aac_coder": "fast"}
-_NOMINAL_PACKET_RATE = Fraction(50)  # per second; it stands in for a timeline's frame rate
-_ROUNDING_SECONDS = Fraction(1, 50)  # a smaller gap or overlap is only a rounded timestamp
-
-
-def _audio_streams(source: Input) -> list[AudioStream]:
-    """The audio streams that can be decoded, and that run on the video's clock."""
-    origin = facts.origin(source.stream) if facts.clock_may_jump(source.stream) else None
-
-    def belongs(stream: AudioStream) -> bool:
-        if stream.codec_context is None or not stream.codec_context.sample_rate:
-            return False
-        if origin is None or stream.start_time is None:
-            return True
-        return abs(stream.start_time * facts.time_base(stream) - origin) <= facts.NEARBY_SECONDS
-
-    return [stream for stream in source.container.streams.audio if belongs(stream)]
+_ROUNDING_SECONDS = 0.02  # a smaller gap or overlap is only a rounded timestamp
+_DECODER_DELAY_SECONDS = 0.25  # Packets are decoded this far beyond what is written.
 
 
 def _output_layout(channels: int, codec: str) -> str:
     if codec == "mp2" and channels != 1:  # FFmpeg's MP2 encoder takes two channels at most
         return "stereo"
     return _LAYOUTS.get(channels, "stereo")
-
-
-def downmix_warnings(source: Input, codec: str) -> list[str]:
-    """A warning for each track that loses channels when it is encoded with `codec`."""
-    warnings = []
-    for stream in _audio_streams(source):
-        channels = stream.codec_context.layout.nb_channels
-        if channels > 2 and _output_layout(channels, codec) == "stereo":
-            warnings.append(
-                f"audio stream {stream.index} has {channels} channels, and is mixed down to stereo"
-            )
-    return warnings
-
-
-class Track:
-    """The packets of one audio stream, and their times on the video's clock."""
-
-    _output: OutputContainer
-    _target: AudioStream  # this track's stream in the output
-
-    def __init__(self, source: Input, index: int) -> None:
-        """`source` must be for this track alone."""
-        self._stream = cast(AudioStream, source.container.streams[index])
-        self._time_base = facts.time_base(self._stream)
-        self._packets = source.packets(self._stream)
-        self._timeline = Timeline(
-            self._time_base,
-            facts.origin(source.stream),
-            _NOMINAL_PACKET_RATE,
-            facts.clock_may_jump(source.stream),
-            from_zero=False,
-        )
-
-    def _next_time(self, stamp: int | None, duration: Fraction) -> Fraction:
-        """Put the next packet or frame on the timeline, and return the time at which it starts."""
-        ticks = max(round(duration * self._timeline.ticks_per_second), 1)
-        self._timeline.add([NO_TIMESTAMP if stamp is None else stamp], [ticks])
-        return self._timeline.time(len(self._timeline) - 1)
-
-
-class CopiedTrack(Track):
-    """Passes packets on as they are."""
-
-    def __init__(self, source: Input, index: int) -> None:
-        super().__init__(source, index)
-        self._timed_packets = self._with_times()
-        self._waiting: tuple[Fraction, Packet] | None = None  # read, but not due yet
-
-    def add_to(self, output: OutputContainer) -> None:
-        self._output = output
-        self._target = output.add_stream_from_template(self._stream, opaque=True)
-
-    def write(self, start: Fraction, end: Fraction) -> None:
-        """Mux what lies before `end`, for a clip that began at `start`."""
-        while True:
-            if self._waiting is None:
-                self._waiting = next(self._timed_packets, None)
-            if self._waiting is None:
-                return
-            time, packet = self._waiting
-            if time >= end:
-                return
-            self._waiting = None
-            if time >= start:
-                packet.pts = packet.dts = round((time - start) / self._time_base)
-                packet.stream = self._target
-                self._output.mux(packet)
-
-    def _with_times(self) -> Iterator[tuple[Fraction, Packet]]:
-        for packet in self._packets:
-            duration = (packet.duration or 0) * self._time_base
-            yield self._next_time(packet.pts, duration), packet
 
 
 class _Chunk(NamedTuple):
@@ -133,37 +43,44 @@ class _Chunk(NamedTuple):
 
 
 class EncodedTrack(Track):
-    """Decodes, cuts to the sample, and encodes again."""
+    """Gaps become silence, so the sound always lasts as long as the clip."""
 
-    def __init__(self, source: Input, index: int, codec: str) -> None:
-        super().__init__(source, index)
-        context = self._stream.codec_context
-        self._codec = codec
-        self._sample_rate = context.sample_rate
+    def __init__(self, stream: Stream, codec: str) -> None:
+        super().__init__(stream)
+        self._decoder = cast(AudioCodecContext, stream.codec_context)
+        self._source_time_base = float(facts.time_base(stream))
+        self.codec = codec
+        self._sample_rate = self._decoder.sample_rate
         if self._sample_rate not in (av.Codec(codec, "w").audio_rates or ()):
             self._sample_rate = _DEFAULT_SAMPLE_RATE
-        self._layout = _output_layout(context.layout.nb_channels, codec)
+        self._layout = _output_layout(self._decoder.channels, codec)
         self._channels = av.AudioLayout(self._layout).nb_channels
-        self._chunks = self._resampled_chunks()
-        self._chunk: _Chunk | None = None  # decoded, but not used up yet
-        self._position: int | None = None  # up to which the output has been written
+        if self._channels < self._decoder.channels:
+            self.loss = (
+                f"the {self._decoder.channels} channels of audio stream {stream.index}, "
+                "which is mixed down to stereo"
+            )
+        self._chunks: deque[_Chunk] = deque()  # decoded, but not used up yet
+        self._decoded_until: int | None = None
+        self._resampler_input: tuple[object, ...] = ()
+        self._position = 0  # up to which the output has been written
 
-    def add_to(self, output: OutputContainer) -> None:
-        options = dict(_AAC_OPTIONS) if self._codec == "aac" else {}
-        target = output.add_stream(self._codec, self._sample_rate, options, layout=self._layout)
-        self._output = output
-        self._target = cast(AudioStream, target)
-        self._target.bit_rate = self._bit_rate()
-        if "language" in self._stream.metadata:
-            self._target.metadata["language"] = self._stream.metadata["language"]
-        self._position = None
+    @staticmethod
+    def can_decode(stream: Stream) -> bool:
+        context = cast(AudioCodecContext | None, stream.codec_context)
+        if stream.type != "audio" or context is None:
+            return False
+        return bool(context.sample_rate and context.channels)
 
-    def write(self, start: Fraction, end: Fraction) -> None:
-        """Encode up to `end`, for a clip that began at `start`. Gaps become silence."""
-        start_position = round(start * self._sample_rate)
-        end_position = round(end * self._sample_rate)
-        if self._position is None:
-            self._position = start_position
+    def begin(self, reader: SideReader, start: float, end: float) -> None:
+        super().begin(reader, start, end)
+        self._position = round(start * self._sample_rate)
+
+    def write(self, until: float) -> None:
+        for timed in self._reader.take(self.stream, until + _DECODER_DELAY_SECONDS):
+            self._chunks.extend(self._decode(timed))
+        start_position = round(self._start * self._sample_rate)
+        end_position = round(until * self._sample_rate)
         while self._position < end_position:
             samples = self._take_samples(self._position, end_position)
             if samples.size:
@@ -171,26 +88,36 @@ class EncodedTrack(Track):
                 self._position += samples.shape[1]
 
     def finish(self) -> None:
+        super().finish()
+        self.flush()
+
+    def flush(self) -> None:
         """Write what the encoder still holds."""
-        self._output.mux(self._target.encode(None))
+        self._output.mux(cast(AudioStream, self._target).encode(None))
+
+    def _add_stream(self, output: OutputContainer) -> Stream:
+        options = dict(_AAC_OPTIONS) if self.codec == "aac" else {}
+        stream = output.add_stream(self.codec, self._sample_rate, options)
+        encoder = cast(AudioCodecContext, stream.codec_context)
+        encoder.layout = self._layout
+        encoder.bit_rate = self._bit_rate()
+        return stream
 
     def _bit_rate(self) -> int:
-        if self._codec == "mp2":  # MPEG-2's lower sample rates do not allow 192 kbit/s
+        if self.codec == "mp2":  # MPEG-2's lower sample rates do not allow 192 kbit/s
             return 192_000 if self._sample_rate >= 32_000 else 96_000
         share_of_full_rate = min(Fraction(self._sample_rate, _DEFAULT_SAMPLE_RATE), Fraction(1))
         return int(_AAC_BIT_RATE_PER_CHANNEL * self._channels * share_of_full_rate)
 
     def _take_samples(self, start: int, end: int) -> np.ndarray:
         """Some of the samples from `start` to `end`; none if the next chunk lies before `start`."""
-        if self._chunk is None:
-            self._chunk = next(self._chunks, None)
-        if self._chunk is None:
+        if not self._chunks:
             return self._silence(end - start)
-        position, samples = self._chunk
+        position, samples = self._chunks[0]
         if position > start:
             return self._silence(min(position, end) - start)
         if position + samples.shape[1] <= end:
-            self._chunk = None
+            self._chunks.popleft()
         return samples[:, start - position : end - position]
 
     def _silence(self, count: int) -> np.ndarray:
@@ -202,55 +129,39 @@ class EncodedTrack(Track):
         frame.sample_rate = self._sample_rate
         frame.time_base = Fraction(1, self._sample_rate)
         frame.pts = pts
-        self._output.mux(self._target.encode(frame))
+        self._output.mux(cast(AudioStream, self._target).encode(frame))
+        self.has_written = True
 
-    def _decoded_frames(self) -> Iterator[AudioFrame]:
-        for packet in self._packets:
-            try:
-                frames = self._stream.codec_context.decode(packet)
-            except av.FFmpegError:
-                continue
-            yield from frames
+    def _decode(self, timed: Timed) -> Iterator[_Chunk]:
+        try:
+            frames = self._decoder.decode(timed.packet)
+        except av.FFmpegError:
+            return
+        for number, frame in enumerate(frames):
+            position = self._decoded_until
+            if position is None or number == 0:
+                time = timed.time + self._delay_of(frame, timed)
+                if position is None or abs(time - position / self._sample_rate) > _ROUNDING_SECONDS:
+                    position = round(time * self._sample_rate)
+            for samples in self._resampled(frame):
+                yield _Chunk(position, samples)
+                position += samples.shape[1]
+            self._decoded_until = position
 
-    def _resampled_chunks(self) -> Iterator[_Chunk]:
-        resampler_input = None
-        position = None
-        for frame in self._decoded_frames():
-            time = self._next_time(frame.pts, Fraction(frame.samples, frame.sample_rate))
-            if position is None or not self._is_near(position, time):
-                position = round(time * self._sample_rate)
-            # A resampler takes one kind of input only, and broadcasts change theirs as they go.
-            frame_format = (frame.format.name, frame.layout.name, frame.sample_rate)
-            if frame_format != resampler_input:
-                resampler = AudioResampler(_SAMPLE_FORMAT, self._layout, self._sample_rate)
-                resampler_input = frame_format
-            frame.pts = None
-            with contextlib.suppress(av.FFmpegError):
-                for resampled in resampler.resample(frame):
-                    yield _Chunk(position, resampled.to_ndarray())
-                    position += resampled.samples
+    def _delay_of(self, frame: AudioFrame, timed: Timed) -> float:
+        """A decoder leaves out the samples that only prime it, and may hold a frame back."""
+        if frame.pts is None or timed.packet.pts is None:
+            return 0.0
+        delay = (frame.pts - timed.packet.pts) * self._source_time_base
+        return delay if abs(delay) < _DECODER_DELAY_SECONDS else 0.0
 
-    def _is_near(self, position: int, time: Fraction) -> bool:
-        return abs(time - Fraction(position, self._sample_rate)) <= _ROUNDING_SECONDS
-
-
-@contextlib.contextmanager
-def encoded_tracks(source: Input, codec: str) -> Iterator[list[EncodedTrack]]:
-    """The video's audio tracks, each on its own reading of the file, to be encoded with `codec`."""
-    with contextlib.ExitStack() as stack:
-        tracks = []
-        for stream in _audio_streams(source):
-            reader = stack.enter_context(Input(source.name, source.stream.index))
-            tracks.append(EncodedTrack(reader, stream.index, codec))
-        yield tracks
-
-
-@contextlib.contextmanager
-def copied_tracks(source: Input) -> Iterator[list[CopiedTrack]]:
-    """The video's audio tracks, each on its own reading of the file, to be copied."""
-    with contextlib.ExitStack() as stack:
-        tracks = []
-        for stream in _audio_streams(source):
-            reader = stack.enter_context(Input(source.name, source.stream.index))
-            tracks.append(CopiedTrack(reader, stream.index))
-        yield tracks
+    def _resampled(self, frame: AudioFrame) -> Iterator[np.ndarray]:
+        # A resampler takes one kind of input only, and broadcasts change theirs as they go.
+        frame_format = (frame.format.name, frame.layout.name, frame.sample_rate)
+        if frame_format != self._resampler_input:
+            self._resampler = AudioResampler(_SAMPLE_FORMAT, self._layout, self._sample_rate)
+            self._resampler_input = frame_format
+        frame.pts = None
+        with contextlib.suppress(av.FFmpegError):
+            for resampled in self._resampler.resample(frame):
+                yield resampled.to_ndarray()

@@ -1,7 +1,10 @@
 """Re-encodes ranges of frames as MP4 clips, decoding the video once."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import partial
+from typing import NamedTuple, cast
 
 import av
 from av.container import OutputContainer
@@ -11,43 +14,150 @@ from av.video.reformatter import ColorRange, VideoReformatter
 from av.video.stream import VideoStream
 
 from scd_av.errors import UnsupportedStreamError
-from scd_av.media.frames import RGB_MATRIX, convert, display_matrix, is_rgb
+from scd_av.media.filters import Aperture
+from scd_av.media.frames import (
+    RGB_MATRIX,
+    UNSPECIFIED,
+    convert,
+    display_matrix,
+    has_alpha,
+    is_rgb,
+    without_alpha,
+)
 from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.input.decoder import TimedFrame, configure, timed_frames
-from scd_av.media.output.audio import EncodedTrack, encoded_tracks
-from scd_av.media.output.muxing import output_video
-from scd_av.media.stills.images import Still
+from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.geometry import geometry_of
+from scd_av.media.input.timeline import Timeline
+from scd_av.media.output import picture_data
+from scd_av.media.output.containers import MP4
+from scd_av.media.output.contents import Contents
+from scd_av.media.output.side_reader import with_all_streams
+from scd_av.media.stills.images import Still, display_orientation
 
 _TIME_BASE = Fraction(1, 240_000)  # exact for every broadcast rate
+_RESERVED = 3  # as a matrix, a transfer or primaries
 
 
-def encode_clips(
-    source: Input,
-    ranges: Sequence[tuple[int, int, str]],
-    crf: int,
-    threads: int,
-    on_frame: Callable[[int], None],
-) -> None:
-    """Write frames [start, end) to each path. The ranges are in order and do not overlap.
+class Settings(NamedTuple):
+    crf: int
+    max_height: int | None
+    threads: int
 
-    `on_frame` is called with the number of each frame that has been encoded.
-    """
-    context = configure(source.stream.codec_context, threads)
-    aspect = Still.aspect_reader(source.stream)
-    frames = timed_frames(source.stream, context, source.packets())
-    with encoded_tracks(source, "aac") as tracks:
-        for start, end, path in ranges:
-            with output_video(path, "mp4") as output:
-                clip = None
-                for timed in _take(frames, start, end):
-                    if clip is None:  # its first frame decides a clip's size and format
-                        video = _add_video(output, timed.frame, source, aspect(), crf, threads)
-                        clip = _Clip(output, video, tracks, timed.start)
-                    clip.add(timed)
-                    on_frame(timed.number)
-                assert clip is not None
-                clip.finish()
+
+class ClipEncoder:
+    """Nothing must have been read from `source`. `timecode` is that of its first frame."""
+
+    def __init__(
+        self,
+        source: Input,
+        index: FrameIndex,
+        timeline: Timeline,
+        timecode: str | None,
+        settings: Settings,
+    ) -> None:
+        self._source = source
+        self._index = index
+        self._timeline = timeline
+        self._timecode = timecode
+        self._settings = settings
+        self._aspect = Still.aspect_reader(source.stream)
+        self._aperture = Aperture(geometry_of(source.stream).margins)
+        self._hdr_parameters: dict[str, str] = {}
+        self._has_lost_alpha = False
+        self.losses: list[str] = []
+
+    def encode(
+        self, ranges: Sequence[tuple[int, int, str]], on_frame: Callable[[TimedFrame], None]
+    ) -> Iterator[tuple[int, int]]:
+        """Write frames [start, end) to each path, and yield its width and height once it is there.
+
+        The ranges are in order and do not overlap. `on_frame` is called with each frame that has
+        been encoded.
+        """
+        frames = self._frames()
+        with with_all_streams(self._source) as others:
+            contents = Contents(others, MP4, audio_codec="aac")
+            contents.start_reading(self._index, self._timeline, self._timecode)
+            for start, end, path in ranges:
+                shown = map(self._as_shown, _take(frames, start, end))
+                first = next(shown)  # It decides the clip's size and format.
+                self.losses += picture_data.not_kept(first.frame)
+                add_video = partial(self._add_video, frame=first.frame)
+                end_time = self._timeline.time(end)
+                with contents.clip(path, first.start, end_time, add_video) as (output, video):
+                    clip = _Clip(output, cast(VideoStream, video), first.start)
+                    for timed in itertools.chain([first], shown):
+                        contents.write(timed.start)
+                        clip.add(timed)
+                        on_frame(timed)
+                    clip.finish()
+                yield clip.size
+            self.losses = contents.losses() + self.losses
+        if self._has_lost_alpha:
+            self.losses.append("the transparency, which is shown over black")
+
+    def _frames(self) -> Iterator[TimedFrame]:
+        stream = self._source.stream
+        context = configure(stream.codec_context, self._settings.threads)
+        for timed in timed_frames(stream, context, self._source.packets(), self._timeline):
+            if timed.frame.key_frame:  # Some streams state these only once.
+                self._hdr_parameters |= picture_data.hdr_parameters(timed.frame)
+            yield timed
+
+    def _as_shown(self, timed: TimedFrame) -> TimedFrame:
+        frame = self._aperture.crop(timed.frame)
+        if has_alpha(frame) and (opaque := without_alpha(frame)) is not frame:
+            self._has_lost_alpha = True
+            frame = opaque
+        return timed._replace(frame=frame)
+
+    def _add_video(self, output: OutputContainer, frame: VideoFrame) -> VideoStream:
+        """Add an H.264 stream for frames like this one."""
+        width, height = _clip_size(frame, self._settings.max_height)
+        options = {"crf": str(self._settings.crf), "preset": "veryfast"}
+        if frame.interlaced_frame and height % 4 == 0:  # each 4:2:0 field needs an even height
+            options["flags"] = "+ildct+ilme"
+        if self._hdr_parameters:
+            options["x264-params"] = ":".join(map("=".join, self._hdr_parameters.items()))
+        stream = output.add_stream("libx264", facts.frame_rate(self._source.stream), options)
+        stream.time_base = _TIME_BASE
+        context = stream.codec_context
+        context.time_base = _TIME_BASE
+        context.width = width
+        context.height = height
+        context.pix_fmt = _pixel_format(frame, width, height)
+        stretch = Fraction(frame.width * height, frame.height * width)
+        # Rounding the width to an even number is not worth pixels that are not square.
+        is_only_rounded = abs(stretch - 1) * min(width, height) <= 1
+        context.sample_aspect_ratio = self._aspect() * (1 if is_only_rounded else stretch)
+        context.thread_count = self._settings.threads
+        context.thread_type = "FRAME"
+        context.color_primaries = _stated(frame.color_primaries)
+        context.color_trc = _stated(frame.color_trc)
+        context.colorspace = RGB_MATRIX if is_rgb(frame) else _stated(frame.colorspace)
+        context.color_range = ColorRange.MPEG if is_rgb(frame) else frame.color_range
+        matrix = display_matrix(frame)
+        if matrix is not None:
+            stream.set_display_matrix(matrix)
+        return stream
+
+
+def _stated(code: int) -> int:
+    return UNSPECIFIED if code == _RESERVED else code
+
+
+def _clip_size(frame: VideoFrame, max_height: int | None) -> tuple[int, int]:
+    """The height that is limited is the one that a viewer sees, after any rotation."""
+    is_turned = display_orientation(frame).transposed
+    shown_height = frame.width if is_turned else frame.height
+    if max_height is None or shown_height <= max_height:
+        return frame.width, frame.height
+    limited = max_height // 2 * 2  # Subsampled chroma needs even sides.
+    other = frame.height if is_turned else frame.width
+    scaled = max(round(other * limited / shown_height / 2) * 2, 2)
+    return (limited, scaled) if is_turned else (scaled, limited)
 
 
 def _take(frames: Iterator[TimedFrame], start: int, end: int) -> Iterator[TimedFrame]:
@@ -60,42 +170,10 @@ def _take(frames: Iterator[TimedFrame], start: int, end: int) -> Iterator[TimedF
     raise UnsupportedStreamError(f"it ends before frame {end - 1}, which the shots include")
 
 
-def _add_video(
-    output: OutputContainer,
-    frame: VideoFrame,
-    source: Input,
-    aspect: Fraction,
-    crf: int,
-    threads: int,
-) -> VideoStream:
-    """Add an H.264 stream for frames like this one."""
-    options = {"crf": str(crf), "preset": "veryfast"}
-    if frame.interlaced_frame and frame.height % 4 == 0:  # each 4:2:0 field needs an even height
-        options["flags"] = "+ildct+ilme"
-    stream = output.add_stream("libx264", facts.frame_rate(source.stream), options)
-    stream.time_base = _TIME_BASE
-    context = stream.codec_context
-    context.time_base = _TIME_BASE
-    context.width = frame.width
-    context.height = frame.height
-    context.pix_fmt = _pixel_format(frame)
-    context.sample_aspect_ratio = aspect
-    context.thread_count = threads
-    context.thread_type = "FRAME"
-    context.color_primaries = frame.color_primaries
-    context.color_trc = frame.color_trc
-    context.colorspace = RGB_MATRIX if is_rgb(frame) else frame.colorspace
-    context.color_range = ColorRange.MPEG if is_rgb(frame) else frame.color_range
-    matrix = display_matrix(frame)
-    if matrix is not None:
-        stream.set_display_matrix(matrix)
-    return stream
-
-
-def _pixel_format(frame: VideoFrame) -> str:
+def _pixel_format(frame: VideoFrame, width: int, height: int) -> str:
     """The frame's own pixel format if x264 can take it, or else one that is near."""
     is_deep = frame.format.components[0].bits > 8
-    if frame.width % 2 or frame.height % 2:  # subsampled chroma needs even sides
+    if width % 2 or height % 2:  # subsampled chroma needs even sides
         return "yuv444p10le" if is_deep else "yuv444p"
     supported = {known.name for known in av.Codec("libx264", "w").video_formats or ()}
     if frame.format.name in supported:
@@ -104,24 +182,16 @@ def _pixel_format(frame: VideoFrame) -> str:
 
 
 class _Clip:
-    """A clip that is being written. It begins `start` seconds into the source."""
+    """The video of a clip that is being written. It begins `start` seconds into the source."""
 
-    def __init__(
-        self,
-        output: OutputContainer,
-        video: VideoStream,
-        tracks: list[EncodedTrack],
-        start: Fraction,
-    ) -> None:
+    def __init__(self, output: OutputContainer, video: VideoStream, start: Fraction) -> None:
         self._output = output
         self._video = video
-        self._tracks = tracks
+        self.size = (video.codec_context.width, video.codec_context.height)
         self._start = start
         self._reformatter = VideoReformatter()
         # The durations of the frames inside the encoder, by pts, to be put on their packets.
         self._durations: dict[int | None, int] = {}
-        for track in tracks:
-            track.add_to(output)
 
     def add(self, timed: TimedFrame) -> None:
         context = self._video.codec_context
@@ -139,13 +209,9 @@ class _Clip:
         frame.pict_type = PictureType.NONE  # or the encoder would copy the source's GOP
         self._durations[frame.pts] = round((timed.end - timed.start) / _TIME_BASE)
         self._mux(self._video.encode(frame))
-        for track in self._tracks:
-            track.write(self._start, timed.end)
 
     def finish(self) -> None:
         self._mux(self._video.encode(None))
-        for track in self._tracks:
-            track.finish()
 
     def _mux(self, packets: list[Packet]) -> None:
         for packet in packets:

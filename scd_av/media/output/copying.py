@@ -1,236 +1,210 @@
-"""Cuts a video at key frames without decoding it.
+"""Cuts a video at key frames without decoding it."""
 
-Packets are numbered in the order in which they are stored, and frames in that of their display.
-"""
-
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
-from pathlib import Path
-from typing import NamedTuple
+from functools import partial
+from typing import cast
 
-import numpy as np
+import av
+from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
 from av.packet import Packet
-from av.video.stream import VideoStream
+from av.stream import Stream
+from av.video.codeccontext import VideoCodecContext
 
 from scd_av.errors import UnsupportedStreamError
 from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.headers import in_band_headers, with_prefix
 from scd_av.media.input.timeline import Timeline
-from scd_av.media.output.audio import CopiedTrack, copied_tracks
-from scd_av.media.output.muxing import output_video
+from scd_av.media.output.containers import Container, can_hold, containers_for
+from scd_av.media.output.contents import Contents
+from scd_av.media.output.muxing import UnfitError
+from scd_av.media.output.packet_plan import TIME_BASE, PacketPlanner, Plan
+from scd_av.media.output.side_reader import with_all_streams
+from scd_av.media.output.tracks import add_copy, keep_codec_tag
 
-_TIME_BASE = Fraction(1, 720_000)  # a multiple of MPEG's 90 kHz, and exact at NTSC rates
-_NO_FRAME = -1
-_MP4_CODECS = ("h264", "hevc", "av1", "mpeg4", "vp9")
-
-
-class _Span(NamedTuple):
-    """When a packet is shown, in seconds from the start of its clip."""
-
-    start: Fraction
-    duration: Fraction
-
-
-class _Stamps(NamedTuple):
-    """A packet's times in its clip, in _TIME_BASE."""
-
-    pts: int
-    dts: int
-    duration: int
-
-
-# The packets of a clip, by number and in order.
-_Plan = dict[int, _Stamps]
-
-
-def container_for(source: Input) -> tuple[str, str]:
-    """The muxer and extension: the source's own kind where that suits, else Matroska."""
-    demuxer = source.container.format.name
-    suffix = Path(source.name).suffix.lower()
-    codec = facts.codec_name(source.stream)
-    if demuxer.startswith("mov"):
-        if suffix != ".mov" and codec in _MP4_CODECS:
-            return "mp4", ".mp4"
-        return "mov", ".mov"
-    if demuxer == "mpeg":
-        muxer = "mpeg" if codec == "mpeg1video" else "vob"
-        return muxer, ".mpg"
-    if demuxer == "mpegts":
-        return "mpegts", ".ts"
-    if suffix == ".webm" and "webm" in demuxer:
-        return "webm", ".webm"
-    return "matroska", ".mkv"
-
-
-def _container_overrides_aspect(stream: VideoStream) -> bool:
-    stated = facts.fraction(stream.sample_aspect_ratio) or 1
-    coded = facts.fraction(stream.codec_context.sample_aspect_ratio) or 1
-    return stated != coded
+Span = tuple[int, int]  # Frames [start, end).
+_HEADER_SEARCH_BYTES = 256
 
 
 class Copier:
-    """Copies ranges of an analysed video's packets into clips.
+    """Copies ranges of an analysed video's packets into clips."""
 
-    Timestamps are made afresh from the timeline, so raw streams and joins come out clean.
-    """
-
-    def __init__(
-        self, path: str, stream: int | None, index: FrameIndex, timeline: Timeline
-    ) -> None:
-        self._path = path
-        self._stream = stream
+    def __init__(self, source: Input, index: FrameIndex, timeline: Timeline) -> None:
+        """Nothing must have been read from `source`."""
+        self._source = source
+        self._index = index
         self._timeline = timeline
-        entry_points = np.flatnonzero(np.frombuffer(index.entry_points, np.uint8)).tolist()
-        self.key_frames = sorted({0, *entry_points})
-        with Input(path, stream) as source:
-            self.muxer, self.extension = container_for(source)
-            # PyAV has no way to tell the Matroska muxer an aspect.
-            is_matroska = self.extension in (".mkv", ".webm")
-            self.loses_aspect = is_matroska and _container_overrides_aspect(source.stream)
-            # H.264 may put a frame's second field in a packet of its own.
-            self._may_split_fields = facts.codec_name(source.stream) == "h264"
-            packet_sizes, self._pre_roll = self._survey_packets(source)
-        offsets = np.array(index.offsets)
-        if offsets.min() < 0:
-            raise UnsupportedStreamError(
-                "its frames cannot be traced to packets; split without --copy"
-            )
-        self._packet_of_frame = np.cumsum(packet_sizes).searchsorted(offsets, "right")
-        self._frame_of_packet = np.full(len(packet_sizes), _NO_FRAME)
-        self._frame_of_packet[self._packet_of_frame] = np.arange(len(offsets))
+        self._codec = facts.codec_name(source.stream)
+        self.planner = PacketPlanner(source, index, timeline)
+        self.losses: list[str] = []
 
-    def shown_end(self, start: int, end: int) -> int:
-        """Where a clip really ends: an open GOP's first B pictures need the next I picture."""
-        first_packet = self._packet_of_frame[start]
-        last_packet = self._packet_of_frame[start:end].max()
-        last_frame = int(self._frame_of_packet[first_packet : last_packet + 1].max())
-        return max(last_frame + 1, end)
+    def copy(
+        self, spans: Sequence[Span], paths_for: Callable[[str], Sequence[str]]
+    ) -> Iterator[str]:
+        """Write a clip of each span, and yield its path once it is there.
 
-    def copy(self, ranges: Sequence[tuple[int, int, str]], on_frame: Callable[[int], None]) -> None:
-        """Write frames [start, end) to each path, and call `on_frame` with `end` after each."""
-        with Input(self._path, self._stream) as source, copied_tracks(source) as tracks:
-            plans = [self._plan(start, end) for start, end, _ in ranges]
-            reader = _PacketReader(source.packets(), plans)
-            for (start, end, path), plan in zip(ranges, plans):
-                with output_video(path, self.muxer) as output:
-                    video = self._add_streams(output, source.stream, tracks)
-                    start_time = self._timeline.time(start)
-                    end_time = self._timeline.time(end)
-                    for number, stamps in plan.items():
-                        output.mux(_restamped(reader.take(number), video, stamps))
-                        decoding_time = start_time + stamps.dts * _TIME_BASE
-                        for track in tracks:
-                            track.write(start_time, min(decoding_time, end_time))
-                    for track in tracks:
-                        track.write(start_time, end_time)
-                on_frame(end)
-
-    def _survey_packets(self, source: Input) -> tuple[list[int], dict[int, Fraction]]:
-        """The size of every packet, and the times of the pre-roll's packets by their numbers.
-
-        The pre-roll is what an edit list hides before the first frame. A clip still needs it,
-        because its first frames are predicted from it.
+        `paths_for` gives the clips' paths for an extension. If the first clip turns out not to
+        fit in a container, the next best is taken.
         """
-        origin = facts.origin(source.stream) or 0
-        time_base = facts.time_base(source.stream)
-        sizes = []
-        pre_roll = {}
-        for number, packet in enumerate(source.packets()):
-            sizes.append(packet.size)
-            if packet.is_discard and packet.pts is not None:
-                time = packet.pts * time_base - origin
-                if time < self._timeline.time(0):
-                    pre_roll[number] = time
-        return sizes, pre_roll
+        for container in self._containers():
+            clips = self._copy_into(container, spans, paths_for(container.extension))
+            try:
+                first = next(clips, None)
+            except UnfitError:
+                continue
+            if first is not None:
+                yield first
+            yield from clips
+            return
+        raise UnsupportedStreamError(
+            f"no container can hold this {self._codec} video as it is; split without --copy"
+        )
 
-    def _add_streams(
-        self, output: OutputContainer, template: VideoStream, tracks: list[CopiedTrack]
-    ) -> VideoStream:
-        """Add the video and the audio, write the file's header, and return the video's stream."""
-        try:
-            video = output.add_stream_from_template(template, opaque=True)
-            # The template passes on the codec's aspect, which the container may have overridden.
-            if aspect := facts.fraction(template.sample_aspect_ratio):
-                video.codec_context.sample_aspect_ratio = aspect
-            for track in tracks:
-                track.add_to(output)
-            output.start_encoding()
-        except ValueError:
-            raise UnsupportedStreamError(
-                f"{self.extension} files cannot hold this "
-                f"{facts.codec_name(template)} video or its audio; split without --copy"
-            ) from None
+    def _containers(self) -> Iterator[Container]:
+        """Those that take the video. One that would lose some of the sound comes last."""
+        losing_sound = []
+        for container in containers_for(self._source):
+            add_video = partial(self._add_video, container=container)
+            if not can_hold(container, add_video):
+                continue
+            left_out = Contents(self._source, container, add_video=add_video).left_out
+            if any(stream.type == "audio" and stream.codec_context for stream in left_out):
+                losing_sound.append(container)
+            else:
+                yield container
+        yield from losing_sound
+
+    def _copy_into(
+        self, container: Container, spans: Sequence[Span], paths: Sequence[str]
+    ) -> Iterator[str]:
+        add_video = partial(self._add_video, container=container)
+        with contextlib.ExitStack() as stack:
+            source = stack.enter_context(Input(self._source.location, self._source.stream.index))
+            others = stack.enter_context(with_all_streams(source))
+            contents = Contents(others, container, add_video=add_video)
+            # A timecode in the codec's own headers is copied with them.
+            timecode = facts.stated_timecode(source.stream)
+            contents.start_reading(self._index, self._timeline, timecode)
+            needed = [self.planner.packets_of(*span) for span in spans]
+            reader = _PacketReader(self._packets(source, container), needed)
+            for (start, end), path in zip(spans, paths):
+                plan = self.planner.plan(start, end)
+                start_time = self._timeline.time(start)
+                end_time = self._timeline.time(end)
+                if container.muxer == "avi":
+                    plan = _from_zero(plan)
+                check = partial(self._check_copy, frames=end - start)
+                with contents.clip(path, start_time, end_time, add_video, check) as (output, video):
+                    for place, (number, stamps) in enumerate(plan.items()):
+                        packet = reader.take(number)
+                        if place == 0:
+                            packet = self._with_headers(packet, container)
+                        contents.write(start_time + stamps.dts * TIME_BASE)
+                        packet.stream = video
+                        packet.time_base = TIME_BASE
+                        packet.pts, packet.dts, packet.duration = stamps
+                        output.mux(packet)
+                yield path
+            self.losses = contents.losses()
+        if self.planner.shows_hidden_frames:
+            self.losses.append("the end of the edit list, so the last clip shows what it hid")
+
+    def _check_copy(self, clip: Input, frames: int) -> None:
+        has_codec = facts.codec_name(clip.stream) == self._codec
+        if not has_codec or sum(1 for _ in clip.packets()) < frames:
+            raise UnfitError("the frames did not come back")
+
+    def _filter_for(self, container: Container) -> str | None:
+        stream = self._source.stream
+        if self._codec == "mpeg4":
+            # DivX packs a B picture into the packet before its own, which only a first clip's
+            # decoder would be told about.
+            return "mpeg4_unpack_bframes"
+        aspect = facts.pixel_aspect(stream)
+        is_overridden = aspect != (facts.fraction(stream.codec_context.sample_aspect_ratio) or 1)
+        if is_overridden and self._codec in ("h264", "hevc") and container.muxer == "matroska":
+            # PyAV cannot tell this muxer an aspect, so it goes into the codec's own headers.
+            aspect = aspect.limit_denominator(10_000)
+            ratio = f"{aspect.numerator}/{aspect.denominator}"
+            return f"{self._codec}_metadata=sample_aspect_ratio={ratio}"
+        return None
+
+    def _add_video(self, output: OutputContainer, container: Container) -> Stream:
+        template = self._source.stream
+        video = add_copy(output, template, keep_tag=False)
+        if description := self._filter_for(container):
+            BitStreamFilterContext(description, template, video)
+        if video.codec_context is None:
+            return video
+        context = cast(VideoCodecContext, video.codec_context)
+        context.codec_tag = "\0\0\0\0"
+        if container.is_own:
+            keep_codec_tag(template, video)
+        context.framerate = facts.frame_rate(template)
+        # The template passes on the codec's aspect, which the container may have overridden.
+        if aspect := facts.fraction(template.sample_aspect_ratio):
+            context.sample_aspect_ratio = aspect
+        if container.muxer in ("avi", "mxf", "gxf", "dv", "yuv4mpegpipe") and not container.is_own:
+            video.time_base = 1 / facts.frame_rate(template)  # These take it for the frame rate.
         return video
 
-    def _plan(self, start: int, end: int) -> _Plan:
-        spans = self._spans(start, end)
-        pts_values = [round(span.start / _TIME_BASE) for span in spans.values()]
-        # Packets are decoded at the rising times of display, all moved back just far enough for
-        # none to be decoded after it is shown.
-        rising = sorted(pts_values)
-        delay = max(time - pts for time, pts in zip(rising, pts_values))
-        plan = {}
-        for (number, span), pts, time in zip(spans.items(), pts_values, rising):
-            plan[number] = _Stamps(pts, time - delay, round(span.duration / _TIME_BASE))
-        return plan
+    def _packets(self, source: Input, container: Container) -> Iterator[Packet]:
+        description = self._filter_for(container)
+        if description is None:
+            yield from source.packets()
+            return
+        packet_filter = BitStreamFilterContext(description, source.stream)
+        for packet in source.packets():
+            unfiltered = with_prefix(packet, b"")  # The filter empties the packet that it is given.
+            try:
+                (packet,) = packet_filter.filter(packet)
+            except (av.FFmpegError, ValueError):
+                packet = unfiltered
+            yield packet
 
-    def _spans(self, start: int, end: int) -> dict[int, _Span]:
-        """The packets that frames [start, end) need, by number and in order."""
-        time = self._timeline.time
-        start_time = time(start)
-        frame_duration = time(start + 1) - start_time
-        field_duration = frame_duration / 2
-        first_packet = int(self._packet_of_frame[start])
-        if start == 0:
-            first_packet = min(self._pre_roll, default=first_packet)
-        last_packet = int(self._packet_of_frame[start:end].max())
-        min_second_field = first_packet + 2 if start == 0 else first_packet + 1
-        # The packet after the last may hold that frame's second field.
-        end_packet = min(last_packet + 2, len(self._frame_of_packet))
-
-        spans: dict[int, _Span] = {}
-        for number in range(first_packet, end_packet):
-            frame = int(self._frame_of_packet[number])
-            if frame >= start and number <= last_packet:
-                spans[number] = _Span(time(frame) - start_time, time(frame + 1) - time(frame))
-            elif number in self._pre_roll:
-                spans[number] = _Span(self._pre_roll[number] - start_time, frame_duration)
-            elif self._may_be_second_field(number) and number >= min_second_field:
-                first_field = spans.get(number - 1)
-                if first_field is not None:
-                    spans[number] = _Span(first_field.start + field_duration, field_duration)
-        return spans
-
-    def _may_be_second_field(self, number: int) -> bool:
-        return self._may_split_fields and self._frame_of_packet[number] == _NO_FRAME
+    def _with_headers(self, packet: Packet, container: Container) -> Packet:
+        """A stream may have its headers only at its start, and these formats keep none apart."""
+        if container.muxer not in ("mpeg", "vob", "mpegts", "mxf", "gxf"):
+            return packet
+        headers = in_band_headers(self._source.stream)
+        first_code = headers.lstrip(b"\0")[:2]
+        if not headers or b"\0\0" + first_code in bytes(memoryview(packet)[:_HEADER_SEARCH_BYTES]):
+            return packet
+        packet.stream = self._source.stream
+        return with_prefix(packet, headers)
 
 
-def _restamped(packet: Packet, stream: VideoStream, stamps: _Stamps) -> Packet:
-    packet.stream = stream
-    packet.time_base = _TIME_BASE
-    packet.pts = stamps.pts
-    packet.dts = stamps.dts
-    packet.duration = stamps.duration
-    return packet
+def _from_zero(plan: Plan) -> Plan:
+    """AVI has no timestamps. FFmpeg would make up for a negative one by moving the sound."""
+    lead = -next(iter(plan.values())).dts
+    return {
+        number: stamps._replace(pts=stamps.pts + lead, dts=stamps.dts + lead)
+        for number, stamps in plan.items()
+    }
 
 
 class _PacketReader:
     """Gives packets by rising number. One that two clips share is kept for the second."""
 
-    def __init__(self, packets: Iterator[Packet], plans: Sequence[_Plan]) -> None:
+    def __init__(self, packets: Iterator[Packet], needed: Sequence[range]) -> None:
         self._packets = enumerate(packets)
         self._shared: set[int] = set()
-        for plan, next_plan in itertools.pairwise(plans):
-            self._shared |= plan.keys() & next_plan.keys()
+        for earlier, later in itertools.pairwise(needed):
+            self._shared.update(range(later.start, earlier.stop))
         self._kept: dict[int, Packet] = {}
 
     def take(self, wanted: int) -> Packet:
         if wanted in self._kept:
-            return self._kept.pop(wanted)
-        packet = next(packet for number, packet in self._packets if number == wanted)
-        if wanted in self._shared:
-            self._kept[wanted] = packet
-        return packet
+            return self._kept[wanted]
+        for number, packet in self._packets:
+            if number in self._shared:
+                if number - 1 not in self._shared:  # Those of the last boundary are done with.
+                    self._kept.clear()
+                self._kept[number] = packet
+            if number == wanted:
+                return packet
+        raise UnsupportedStreamError("it became shorter while it was being read")

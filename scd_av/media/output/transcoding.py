@@ -14,39 +14,56 @@ from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from scd_av.errors import NO_PICTURES, UnsupportedStreamError
-from scd_av.media.frames import RGB_MATRIX, convert, is_rgb, plane_array
+from scd_av.media.filters import Aperture
+from scd_av.media.frames import RGB_MATRIX, convert, is_rgb, plane_array, without_alpha
 from scd_av.media.input.container import Input
 from scd_av.media.input.decoder import configure, timed_frames
-from scd_av.media.output.audio import EncodedTrack, encoded_tracks
+from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.geometry import geometry_of
+from scd_av.media.input.timeline import Timeline
+from scd_av.media.output.audio import EncodedTrack
 from scd_av.media.output.muxing import output_video
+from scd_av.media.output.side_reader import SideReader, with_all_streams
+from scd_av.media.output.tracks import described
 from scd_av.media.stills.images import UPRIGHT, Still, display_orientation
+from scd_av.media.stills.matrices import for_the_scaler
+from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, tone_map
 from scd_av.options import FilePath
 
 MUXERS = {".m2v": "mpeg2video", ".mpg": "vob", ".mpeg": "vob", ".vob": "vob", ".ts": "mpegts"}
 # The muxer must be told how early pictures are sent: as early as the VBV may hold them.
 _MAX_DELAY_MICROSECONDS = 750_000
 _MUX_BIT_RATE_PER_STREAM = 400_000  # room for a stream's headers, or for an audio track
+_BT709 = 1  # as primaries, and as a transfer
+_DISPLAY_ASPECTS = (4 / 3, 16 / 9, 2.21)  # MPEG-2 can state these, or else square pixels.
+_ASPECT_TOLERANCE = 0.03  # Video of 720 pixels is this much wider than its nominal shape.
+_MAX_WIDTH = 1920
 
 
 class SteadyFrames:
     """The video as 4:2:0 planes of whole macroblocks, at the first frame's size."""
 
-    def __init__(self, source: Input, threads: int) -> None:
+    def __init__(self, source: Input, timeline: Timeline, threads: int) -> None:
         context = configure(source.stream.codec_context, threads)
         aspect = Still.aspect_reader(source.stream)
-        frames = timed_frames(source.stream, context, source.packets())
+        frames = timed_frames(source.stream, context, source.packets(), timeline)
         first = next(frames, None)
         if first is None:
             raise UnsupportedStreamError(NO_PICTURES)
         self._frames = itertools.chain([first], frames)
-        frame = first.frame
+        self._aperture = Aperture(geometry_of(source.stream).margins)
+        frame = self._aperture.crop(first.frame)
         self.width = frame.width
         self.height = frame.height
         self.aspect = aspect()
         self.start = first.start
         matrix = RGB_MATRIX if is_rgb(frame) else int(frame.colorspace)
         self.colour = (int(frame.color_primaries), int(frame.color_trc), matrix)
-        self.warnings = []
+        self.warnings: list[str] = []
+        self._fit_aspect()
+        if frame.color_trc in HDR_TRANSFERS:
+            self.colour = (_BT709, _BT709, RGB_MATRIX)
+            self.warnings.append("MPEG-2 has no high dynamic range, so the source is tone-mapped")
         if display_orientation(frame) != UPRIGHT:
             self.warnings.append("MPEG-2 cannot state the source's rotation")
         if frame.interlaced_frame:
@@ -64,10 +81,35 @@ class SteadyFrames:
         for timed in self._frames:
             frames_due = max(round((timed.end - self.start) * rate), 1)
             if frames_due > frames_given:
-                frame = convert(reformatter, timed.frame, self.width, self.height, "yuv420p")
+                shown = _standard_range(without_alpha(self._aperture.crop(timed.frame)))
+                frame = convert(reformatter, shown, self.width, self.height, "yuv420p")
                 planes = tuple(_padded_plane(frame, index) for index in range(3))
                 yield from itertools.repeat(planes, frames_due - frames_given)
                 frames_given = frames_due
+
+    def _fit_aspect(self) -> None:
+        """Make the pixels square, if MPEG-2 cannot state the shape that they give the picture."""
+        shape = float(self.aspect * self.width / self.height)
+        stated_shapes = (self.width / self.height, *_DISPLAY_ASPECTS)
+        if min(abs(stated / shape - 1) for stated in stated_shapes) <= _ASPECT_TOLERANCE:
+            return
+        if self.height * shape <= _MAX_WIDTH:
+            self.width = max(round(self.height * shape / 2) * 2, 2)
+        else:
+            self.height = max(round(self.width / shape / 2) * 2, 2)
+        self.aspect = Fraction(1)
+        self.warnings.append(
+            f"MPEG-2 cannot state a shape of {shape:.2f}:1, so the pictures are scaled to "
+            f"{self.width}x{self.height}"
+        )
+
+
+def _standard_range(frame: VideoFrame) -> VideoFrame:
+    transfer = int(frame.color_trc)
+    if transfer not in HDR_TRANSFERS:
+        return frame
+    image = for_the_scaler(frame).reformat(format="rgb48le", threads=1).to_ndarray()
+    return VideoFrame.from_ndarray(tone_map(image.astype(np.uint16), transfer), "rgb24")
 
 
 def _padded_plane(frame: VideoFrame, index: int) -> NDArray[np.uint8]:
@@ -95,8 +137,7 @@ class Multiplex:
         self._start = start
         self._rate = rate
         self._pictures_written = 0
-        for track in tracks:
-            track.add_to(output)
+        self.losses = [track.loss for track in tracks if track.loss]
 
     def add(self, data: bytes, frame: int, is_intra: bool) -> None:
         """Take the next picture in coded order. `frame` is its number in display order."""
@@ -110,28 +151,42 @@ class Multiplex:
         self._output.mux(packet)
         self._pictures_written += 1
         for track in self._tracks:
-            track.write(self._start, self._start + self._pictures_written / self._rate)
+            track.write(float(self._start + self._pictures_written / self._rate))
 
     def finish(self) -> None:
         for track in self._tracks:
-            track.finish()
+            track.flush()
 
 
 @contextlib.contextmanager
 def multiplex(
-    path: FilePath, muxer: str, source: Input, frames: SteadyFrames, rate: Fraction, bit_rate: int
+    path: FilePath,
+    muxer: str,
+    source: Input,
+    numbering: tuple[FrameIndex, Timeline],
+    frames: SteadyFrames,
+    rate: Fraction,
+    bit_rate: int,
 ) -> Iterator[Multiplex]:
     """The output file, for video of `bit_rate` bits a second. Audio is coded as MPEG Layer II."""
-    with contextlib.ExitStack() as stack:
-        tracks: list[EncodedTrack] = []
-        if muxer != "mpeg2video":  # a raw stream has no room for audio
-            tracks = stack.enter_context(encoded_tracks(source, "mp2"))
-        options = _muxer_options(muxer, bit_rate, len(tracks))
-        output = stack.enter_context(output_video(path, muxer, **options))
-        video = output.add_mux_stream("mpeg2video", rate, width=frames.width, height=frames.height)
-        writer = Multiplex(output, video, tracks, frames.start, rate)
-        yield writer
-        writer.finish()
+    with with_all_streams(source) as others:
+        has_room = muxer != "mpeg2video"  # A raw stream has none for audio.
+        streams = [stream for stream in others.companions if stream.type in ("audio", "subtitle")]
+        sounds = list(filter(EncodedTrack.can_decode, streams))
+        tracks = [EncodedTrack(stream, "mp2") for stream in sounds if has_room]
+        reader = SideReader(others, [track.stream for track in tracks], *numbering)
+        with output_video(path, muxer, _muxer_options(muxer, bit_rate, len(tracks))) as output:
+            size = {"width": frames.width, "height": frames.height}
+            video = output.add_mux_stream("mpeg2video", rate, **size)
+            for track in tracks:
+                track.add_to(output)
+                track.begin(reader, float(frames.start), float("inf"))
+            writer = Multiplex(output, video, tracks, frames.start, rate)
+            if has_room:
+                lost = [stream for stream in streams if stream not in sounds]
+                writer.losses += map(described, lost)
+            yield writer
+            writer.finish()
 
 
 def _muxer_options(muxer: str, video_bit_rate: int, audio_tracks: int) -> dict[str, str]:

@@ -1,0 +1,202 @@
+"""Makes a clip of each shot of an analysis. `split` and `batch` both come here."""
+
+import glob
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from scd_av.analysis.shots import pure_ranges
+from scd_av.analysis.signals import Meter
+from scd_av.files import names, outputs
+from scd_av.formatting import counted, is_url
+from scd_av.media.input.container import Input
+from scd_av.media.input.decoder import TimedFrame
+from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.timeline import Timeline
+from scd_av.media.output.clips import ClipEncoder, Settings
+from scd_av.media.output.contents import loss_warnings
+from scd_av.media.output.copying import Copier, Span
+from scd_av.options import FilePath, Progress, SplitOptions, thread_count
+from scd_av.results import Analysis, Clip
+
+
+@dataclass(frozen=True)
+class Written:
+    """A clip that is now there, with the size of its pictures as they are stored."""
+
+    clip: Clip
+    width: int
+    height: int
+
+
+class Cutter:
+    """Nothing must have been read from `source`. `warnings` are complete once all is written."""
+
+    def __init__(
+        self,
+        source: Input,
+        analysis: Analysis,
+        numbering: tuple[FrameIndex, Timeline],
+        folder: FilePath,
+        options: SplitOptions,
+        *,
+        meter: Meter | None = None,
+        is_there: Callable[[Clip], bool] | None = None,
+    ) -> None:
+        """Prepare to cut.
+
+        Args:
+            source: The video.
+            analysis: Its shots.
+            numbering: Where and when its frames are.
+            folder: Where the clips go.
+            options: All of `split`'s.
+            meter: It is shown the frames that are encoded.
+            is_there: For a caller that looks after the folder itself. It says whether an earlier
+                run's clip can stay. Such a clip is neither encoded nor yielded.
+        """
+        self._meter = meter
+        self._is_there = is_there
+        self._source = source
+        self._analysis = analysis
+        self._index, self._timeline = numbering
+        self._folder = folder
+        self._options = options
+        shots = len(analysis.shots)
+        self._namer = names.Namer(options["name"], source.location.stem, analysis.source, shots)
+        self._older: list[str] = []
+        self.warnings: list[str] = []
+        for shot in analysis.shots:
+            if shot.end > len(self._timeline):
+                cause = f"it ends before frame {shot.end - 1}, which the shots include"
+                raise source.location.error(cause)
+
+    def write(self, progress: Progress | None = None) -> Iterator[Written]:
+        def on_frame(frame: int) -> None:
+            if progress:
+                progress(frame, min(frame / self._analysis.source.frames, 1.0))
+
+        spans = self._spans_by_shot()
+        paths = []
+        write = self._copy if self._options["copy"] else self._encode
+        for written in write(spans, on_frame) if spans else ():
+            paths.append(written.clip.path)
+            yield written
+        if self._is_there is None:
+            self.warnings += outputs.replacement_warnings(self._older, "clip")
+            self.warnings += self._leftover_warnings(paths)
+
+    def _spans_by_shot(self) -> dict[int, Span]:
+        """The frames wanted of each shot that gets a clip."""
+        shots = self._analysis.shots
+        spans = [(shot.start, shot.end) for shot in shots]
+        if self._options["trim_transitions"]:
+            spans = pure_ranges(shots, self._analysis.transitions)
+        wanted = {}
+        for number, (shot, (start, end)) in enumerate(zip(shots, spans), 1):
+            if start < end and not (self._options["skip_blank"] and shot.blank):
+                wanted[number] = (start, end)
+        return wanted
+
+    def _paths(self, clips: list[Clip], extension: str) -> list[str]:
+        paths = []
+        for clip in clips:
+            times = (float(self._timeline.time(clip.start)), float(self._timeline.time(clip.end)))
+            name = self._namer.name(clip.shot, (clip.start, clip.end), times)
+            paths.append(outputs.under(self._folder, name + extension))
+        names.check_distinct(paths)
+        self._older = [path for path in paths if outputs.size_of(path) is not None]
+        inputs = self._source.location.files
+        for path in self._older:
+            outputs.refuse_overwriting(path, inputs)
+        return paths
+
+    def _encode(self, spans: dict[int, Span], on_frame: Callable[[int], None]) -> Iterator[Written]:
+        options = self._options
+        clips = [Clip("", shot, start, end, start, end) for shot, (start, end) in spans.items()]
+        paths = self._paths(clips, ".mp4")
+        settings = Settings(
+            options["crf"], options["clip_height"], thread_count(options["threads"])
+        )
+        timecode = self._analysis.source.timecode
+        encoder = ClipEncoder(self._source, self._index, self._timeline, timecode, settings)
+        clips = [replace(clip, path=path) for clip, path in zip(clips, paths)]
+        clips = [clip for clip in clips if not (self._is_there and self._is_there(clip))]
+        starts = {clip.start for clip in clips}
+
+        def take(timed: TimedFrame) -> None:
+            on_frame(timed.number)
+            if self._meter is not None:
+                if timed.number in starts:
+                    self._meter.begin_shot()
+                self._meter.add_frame(timed.number, float(timed.start), timed.frame)
+
+        ranges = [(clip.start, clip.end, clip.path) for clip in clips]
+        for size, clip in zip(encoder.encode(ranges, take) if clips else (), clips):
+            yield Written(replace(clip, path=outputs.shown(clip.path)), *size)
+        self.warnings += loss_warnings(encoder.losses)
+
+    def _copy(self, spans: dict[int, Span], on_frame: Callable[[int], None]) -> Iterator[Written]:
+        copier = Copier(self._source, self._index, self._timeline)
+        moved = self._moved_to_key_frames(spans, copier.planner.key_frames)
+        clips = [
+            Clip("", shot, start, copier.planner.shown_end(start, end), *spans[shot])
+            for shot, (start, end) in moved.items()
+        ]
+        if any(clip.end > moved[clip.shot][1] for clip in clips):
+            self.warnings.append(
+                "the GOPs are open, so a clip may end with the first frame of the next"
+            )
+        source = self._analysis.source
+        paths = copier.copy(list(moved.values()), lambda extension: self._paths(clips, extension))
+        for path, clip in zip(paths, clips):
+            on_frame(clip.end)
+            yield Written(replace(clip, path=outputs.shown(path)), source.width, source.height)
+        self.warnings += loss_warnings(copier.losses)
+
+    def _moved_to_key_frames(
+        self, spans: dict[int, Span], key_frames: list[int]
+    ) -> dict[int, Span]:
+        frame_count = len(self._timeline)
+        key_frames = [*key_frames, frame_count]
+        starts = {start for start, _ in spans.values()}
+        ends = {end for _, end in spans.values()}
+
+        def key_frame_for(frame: int) -> int:
+            """Between two clips it is the nearest. At a loose end it is one that loses nothing."""
+            place = bisect_left(key_frames, frame)
+            after = key_frames[place]
+            before = after if after == frame else key_frames[place - 1]
+            if frame in starts and frame in ends:
+                return before if frame - before <= after - frame or after == frame_count else after
+            return before if frame in starts else after
+
+        moved = {}
+        warn = self.warnings.append
+        copied_up_to = 0
+        for shot, (wanted_start, wanted_end) in spans.items():
+            start = max(key_frame_for(wanted_start), copied_up_to)
+            end = key_frame_for(wanted_end)
+            if start >= end:
+                warn(
+                    f"shot {shot} has no key frame of its own; its frames are in a neighbour's clip"
+                )
+                continue
+            moved[shot] = (start, end)
+            copied_up_to = end
+            if start != wanted_start:
+                warn(f"shot {shot} starts at key frame {start}, moved from frame {wanted_start}")
+            if end != wanted_end and wanted_end not in starts:
+                warn(f"shot {shot} ends at key frame {end}, moved from frame {wanted_end}")
+        return moved
+
+    def _leftover_warnings(self, paths: list[str]) -> list[str]:
+        """Clips of an earlier run are not ours to delete, but they look like part of this one."""
+        if not paths or self._options["name"] is not None or is_url(self._folder):
+            return []
+        pattern = f"{glob.escape(self._namer.stem)}-[0-9][0-9][0-9][0-9]*{Path(paths[0]).suffix}"
+        older = sorted(set(map(str, Path(self._folder).glob(pattern))) - set(paths))
+        if not older:
+            return []
+        return [f"{counted(len(older), 'older clip')} left in place, from {older[0]} on"]

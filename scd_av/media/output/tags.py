@@ -1,0 +1,81 @@
+"""A clip's tags, timecode and chapters, from those of its source."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+
+if TYPE_CHECKING:
+    from av.container.core import Chapter
+
+# These describe the source file itself, and would be wrong in a clip.
+_OF_THE_FILE = re.compile(
+    r"(encoder|software|major_brand|minor_version|compatible_brands|vendor_id|timecode|duration|bps"
+    r"|number_of_\w+|_statistics_\w+|\w*umid|(generation_|product_)?uid|operational_pattern_ul"
+    r"|company_name|product_\w+|toolkit_version\w*|application_platform|modification_date"
+    r"|variant_bitrate|filesize|can_?seek\w*|has\w+|last\w+|\w+size|wmfsdk\w+|isvbr)(-\w+)?",
+    re.IGNORECASE,
+)
+_STOCK_HANDLER = re.compile(r".*Handler|Core Media .*|.* produced by .*|", re.IGNORECASE)
+_ISO_MUXERS = ("mp4", "mov")
+# These have a box of their own in both MP4 and MOV.
+_ISO_TAGS = ("title", "artist", "album", "date", "comment", "genre", "copyright", "location")
+_CHAPTER_TIME_BASE = Fraction(1, 1_000_000)
+
+
+def kept_tags(tags: Mapping[str, str]) -> dict[str, str]:
+    """The tags that a clip should have too."""
+    kept = {}
+    for key, value in tags.items():
+        is_stock = key.lower() == "handler_name" and _STOCK_HANDLER.fullmatch(value)
+        is_unset = (key.lower(), value) == ("language", "und") or not value.strip()
+        # FFmpeg repeats a tag that has a language under a second name, as "title-eng".
+        is_repeat = tags.get(key.rpartition("-")[0]) == value
+        if not (_OF_THE_FILE.fullmatch(key) or is_stock or is_unset or is_repeat):
+            kept[key] = value
+    return kept
+
+
+def copy_stream_tags(source: Stream, target: Stream, output: OutputContainer) -> None:
+    tags = kept_tags(source.metadata)
+    title = tags.get("title") or tags.get("name")
+    if title and output.format.name in _ISO_MUXERS:
+        tags["title"] = title
+        tags["handler_name"] = title  # This is the name that players show.
+    target.metadata.clear()
+    target.metadata.update(tags)
+    target.disposition = source.disposition
+
+
+def muxer_options(muxer: str, tags: Mapping[str, str], has_cover_art: bool) -> dict[str, str]:
+    """MP4 has room for any tag only in a form that has none for cover art."""
+    unusual = {key.lower() for key in tags} - {*_ISO_TAGS, "creation_time"}
+    if muxer in _ISO_MUXERS and unusual and not has_cover_art:
+        return {"movflags": "use_metadata_tags"}
+    return {}
+
+
+def chapters_within(source: InputContainer, start: Fraction, end: Fraction) -> list["Chapter"]:
+    """`start` and `end` are seconds on the source's own clock."""
+    chapters: list[Chapter] = []
+    for chapter in source.chapters():
+        stated_base = chapter["time_base"]
+        if not stated_base:
+            continue
+        time_base = Fraction(stated_base.numerator, stated_base.denominator)
+        first = max(chapter["start"] * time_base, start) - start
+        last = min(chapter["end"] * time_base, end) - start
+        if first < last:
+            chapters.append(
+                {
+                    "id": len(chapters) + 1,
+                    "start": round(first / _CHAPTER_TIME_BASE),
+                    "end": round(last / _CHAPTER_TIME_BASE),
+                    "time_base": _CHAPTER_TIME_BASE,
+                    "metadata": chapter["metadata"],
+                }
+            )
+    return chapters
