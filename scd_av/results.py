@@ -1,6 +1,9 @@
 """The result of an analysis. Field names are those of the JSON."""
 
+import os
+import zlib
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -8,6 +11,7 @@ if TYPE_CHECKING:
 
 SCHEMA = 1
 KINDS = ("cut", "dissolve", "fade", "wipe", "gradual")
+SOURCE_KINDS = ("file", "parts", "disc", "images", "url", "pipe", "memory")
 # A JSON object. Its values have no one type, and callers index into them freely.
 Document = dict[str, Any]
 
@@ -47,6 +51,23 @@ class Shot:
 
 
 @dataclass(frozen=True)
+class Part:
+    """One of several files. It has times only if it is a whole video, which can be played alone."""
+
+    path: str
+    start_time: float | None = None
+    timecode: str | None = None
+
+
+@dataclass(frozen=True)
+class AudioTrack:
+    stream: int
+    channels: int
+    sample_rate: int
+    language: str | None = None
+
+
+@dataclass(frozen=True)
 class Source:
     """The video stream, as far as it was read: to its end, or to the `end` option."""
 
@@ -60,6 +81,26 @@ class Source:
     start_time: float = 0.0  # This is when frame 0 is shown.
     stream: int | None = None
     timecode: str | None = None  # This is frame 0's, where the file states one.
+    steady_rate: bool | None = None  # Frame n is shown at exactly start_time + n / frame_rate.
+    # An editor needs these to show the video as a player does.
+    pixel_aspect: str = "1/1"
+    field_order: str | None = None  # It is "progressive", "top first" or "bottom first".
+    rotation: int = 0  # A player turns the picture clockwise by this many degrees.
+    audio: tuple[AudioTrack, ...] = ()
+    # These lead back to the video.
+    kind: str = "file"  # It is one of SOURCE_KINDS.
+    parts: tuple[Part, ...] = ()
+    title: int | None = None
+    folder: str | None = None  # This is where relative paths were taken from.
+
+    def find(self, path: str) -> str:
+        """Where `path`, or that of a part, is now: under `folder`, or else as it is written."""
+        if self.folder is None or "://" in path or Path(self.folder) == Path.cwd():
+            return path
+        original = Path(self.folder, path)
+        # A pattern for images is no file, so it is their folder that must be there.
+        needed = original.parent if self.kind == "images" else original
+        return str(original) if os.path.lexists(needed) else path
 
 
 @dataclass(frozen=True)
@@ -76,10 +117,36 @@ class Analysis:
     # Results that were saved before these two were kept have None.
     effort: str | None = None
     pictures_read: int | None = None
+    max_shot: str | None = None  # Longer shots were divided, and are again after an edit.
+    merged: tuple[Transition, ...] = ()  # These are inside shots, because of `min_shot`.
+    reviewed: tuple[int, ...] = ()  # A person has judged whether a shot begins at these frames.
 
     def to_dict(self) -> Document:
         """The JSON document, as plain dicts and lists."""
-        return {"schema": SCHEMA} | as_plain(self)
+        document = {"schema": SCHEMA} | as_plain(self)
+        if self.source.steady_rate is False:
+            document["checksum"] = checksum_of(self)
+        return document
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Frames [start, end) of the source. With `copy` they may differ from those wanted."""
+
+    path: str
+    shot: int  # Shots count from 1.
+    start: int
+    end: int
+    wanted_start: int
+    wanted_end: int
+
+
+def checksum_of(analysis: Analysis) -> str:
+    """It shows a change by hand, where the frame rate cannot tell if frames and times agree."""
+    places = [(shot.start, shot.end, shot.start_time, shot.end_time) for shot in analysis.shots]
+    places += [(each.start, each.end, each.time, each.end_time) for each in analysis.transitions]
+    text = " ".join(f"{number:.4f}" for place in places for number in place)
+    return f"{zlib.crc32(text.encode()):08x}"
 
 
 def as_plain(record: "DataclassInstance") -> Document:

@@ -21,6 +21,7 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "edl": (".edl",),
     "otio": (".otio",),
     "fcpxml": (".fcpxml",),
+    "fcp7": (".xml",),
     "webvtt": (".vtt",),
     "scenedetect-csv": (),
 }
@@ -32,17 +33,23 @@ def format_result(analysis: Analysis, format: str = "json") -> str:
     Args:
         analysis: A result of `analyze` or `read_result`.
         format: One of "json", "jsonl", "csv", "ffmetadata", "force-key-frames", "segment-times",
-            "qpfile", "av1an", "edl", "otio", "fcpxml", "webvtt" and "scenedetect-csv". Only "json"
-            holds the whole analysis, and only it can be read back by `read_result`.
+            "qpfile", "av1an", "edl", "otio", "fcpxml", "fcp7", "webvtt" and "scenedetect-csv". Only
+            "json" holds the whole analysis, and only it can be read back by `read_result`.
 
     Returns:
         The text that the command line writes for that format.
 
     Raises:
         OptionError: The format is unknown.
-        OutputError: The format is "otio", and the `otio` extra is not installed.
+        OutputError: The format cannot hold this analysis, or needs an extra that is missing.
     """
     return load_writer(format).render(analysis)
+
+
+def format_warnings(analysis: Analysis, format: str) -> list[str]:
+    """What the format does not keep. A writer that can lose something has a `warnings` too."""
+    writer = load_writer(format)
+    return writer.warnings(analysis) if "warnings" in vars(writer) else []
 
 
 def load_writer(format: str) -> ModuleType:

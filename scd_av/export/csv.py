@@ -15,6 +15,8 @@ _HEADER = (
     "blank",
     "keyframe",
     "images",
+    "transition_start",
+    "transition_end",
 )
 
 
@@ -37,4 +39,6 @@ def _row(number: int, shot: Shot, opening: Transition | None) -> tuple[object, .
         "true" if shot.blank else "false",
         shot.keyframe,
         "|".join(shot.images),
+        opening.start if opening else "",
+        opening.end if opening else "",
     )

@@ -1,22 +1,17 @@
 """An analysis as editors see it: events on a grid of frames, counted from a timecode."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+from scd_av.errors import OutputError
 from scd_av.export.timing import grid_frame, openings
-from scd_av.formatting import printable
-from scd_av.results import Analysis, Transition
+from scd_av.formatting import is_url, printable
+from scd_av.results import Analysis, Part, Transition
+from scd_av.timecodes import TimecodeCounter
 
-_TIMECODE = re.compile(
-    r"(?P<hours>\d\d):(?P<minutes>\d\d):(?P<seconds>\d\d)(?P<separator>[:;.,])(?P<frames>\d{2,3})"
-)
-# By nominal rate, the frame numbers that drop-frame timecode skips at the start of each minute,
-# except every tenth minute (SMPTE 12M).
-_DROPPED_PER_MINUTE = {30: 2, 60: 4}
-_RATE_TOLERANCE = 0.005  # frames a second
+_RATE_TOLERANCE = 0.01  # as a share
 
 
 class Dissolve(NamedTuple):
@@ -25,79 +20,101 @@ class Dissolve(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Media:
+    """A file that an editor can open. Its frames [first, end) count from timecode 00:00:00:00."""
+
+    name: str
+    url: str
+    first: int
+    end: int
+    place: int  # This is where its first frame lies in the whole source.
+
+
+@dataclass(frozen=True)
 class Event:
-    """A shot, with its number in the analysis and the dissolve that leads into it."""
+    """A shot, or as much of it as one file holds. `start` and `end` lie in the whole source."""
 
     number: int
     start: int
     end: int
     dissolve: Dissolve | None
+    media: Media
+
+    def in_media(self, frame: int) -> int:
+        return frame - self.media.place + self.media.first
 
 
 class Edit:
     """The source's frames [first, end) and its events. All count from timecode 00:00:00:00."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, format: str) -> None:
         source = analysis.source
         self._analysis = analysis
+        self._format = format
         self.rate = Fraction(source.frame_rate)
         self.name = printable(Path(source.path).name)
-        self.url = Path(source.path).absolute().as_uri()
-
-        self._nominal_rate = max(round(self.rate), 1)
-        stated = _TIMECODE.fullmatch(source.timecode or "")
-        stated_as_non_drop = stated is not None and stated["separator"] == ":"
-        self.drop_frame = self._has_drop_frame_rate() and not stated_as_non_drop
-        self._dropped = _DROPPED_PER_MINUTE[self._nominal_rate] if self.drop_frame else 0
-
-        self.first = self._frame_of_timecode(stated) if stated else 0
+        self.counter = TimecodeCounter.like(source.timecode, self.rate)
+        self.first = self.counter.frame(source.timecode)
         self.end = self._frame_at(source.start_time + source.duration)
+        self.media = self._media()
         self.events = self._events()
+        # A track that began late in a broadcast has shown no parameters, and is taken for usual.
+        self.audio = [
+            replace(track, channels=track.channels or 2, sample_rate=track.sample_rate or 48_000)
+            for track in source.audio
+        ]
 
-    def timecode(self, frame: int) -> str:
-        """The frame's SMPTE 12M timecode. It is counted in frames, so it never drifts from them."""
-        if self.drop_frame:
-            frame += self._numbers_dropped_before(frame)
-        seconds, frames = divmod(frame, self._nominal_rate)
-        minutes, seconds = divmod(seconds, 60)
-        hours, minutes = divmod(minutes, 60)
-        separator = ";" if self.drop_frame else ":"
-        return f"{hours % 24:02d}:{minutes:02d}:{seconds:02d}{separator}{frames:02d}"
+    def refusal(self, cause: str, instead: str = "otio") -> OutputError:
+        path = self._analysis.source.path
+        return OutputError(f"{path}: {self._format} {cause}; use --format {instead}")
 
-    def _has_drop_frame_rate(self) -> bool:
-        """Whether the rate is 29.97 or 59.94 frames a second."""
-        if self._nominal_rate not in _DROPPED_PER_MINUTE:
-            return False
-        return abs(self.rate * 1001 / 1000 - self._nominal_rate) < _RATE_TOLERANCE
+    def check_rate(self, nominal_rates: range | tuple[int, ...]) -> None:
+        nominal = self.counter.nominal_rate
+        if nominal not in nominal_rates or abs(self.rate / nominal - 1) > _RATE_TOLERANCE:
+            raise self.refusal(f"has no timecode for {float(self.rate):.5g} frames a second")
 
-    def _numbers_dropped_before(self, frame: int) -> int:
-        frames_per_short_minute = 60 * self._nominal_rate - self._dropped
-        frames_per_ten_minutes = 10 * frames_per_short_minute + self._dropped
-        tens_of_minutes, rest = divmod(frame, frames_per_ten_minutes)
-        further_minutes = max(rest - self._dropped, 0) // frames_per_short_minute
-        return self._dropped * (9 * tens_of_minutes + further_minutes)
-
-    def _frame_of_timecode(self, timecode: re.Match[str]) -> int:
-        minutes = 60 * int(timecode["hours"]) + int(timecode["minutes"])
-        seconds = 60 * minutes + int(timecode["seconds"])
-        short_minutes = minutes - minutes // 10
-        number = seconds * self._nominal_rate + int(timecode["frames"])
-        return number - self._dropped * short_minutes
+    def check_is_one_file_each(self) -> None:
+        if self._analysis.source.kind == "images":
+            raise self.refusal("cannot point at numbered images")
 
     def _frame_at(self, time: float) -> int:
         return self.first + grid_frame(self._analysis, time)
 
+    def _media(self) -> list[Media]:
+        source = self._analysis.source
+        parts = [Part(source.path, source.start_time, source.timecode)]
+        if source.kind == "parts":
+            parts = [part for part in source.parts if part.start_time is not None]
+        if source.kind == "disc" or not parts:
+            what = "a DVD's title" if source.kind == "disc" else "parts of one stream"
+            raise self.refusal(
+                f"cannot point at {what}, as no editor can open the pieces one by one; "
+                "make clips with split, or join the video into one file first. For a list of times",
+                "csv",
+            )
+        places = [self.first, *(self._frame_at(part.start_time or 0) for part in parts[1:])]
+        media = []
+        for part, place, next_place in zip(parts, places, [*places[1:], self.end]):
+            path = source.find(part.path)
+            url = path if is_url(path) else Path(path).absolute().as_uri()
+            first = self.counter.frame(part.timecode)
+            name = printable(Path(part.path).name)
+            media.append(Media(name, url, first, first + next_place - place, place))
+        return media
+
     def _events(self) -> list[Event]:
         events: list[Event] = []
         for number, (shot, opening) in enumerate(openings(self._analysis), 1):
-            start = self._frame_at(shot.start_time)
-            end = self._frame_at(shot.end_time)
-            if end <= start:
-                continue
-            dissolve = None
-            if opening and opening.kind == "dissolve" and events and events[-1].end == start:
-                dissolve = self._fit_dissolve(opening, events[-1], end)
-            events.append(Event(number, start, end, dissolve))
+            for media in self.media:
+                start = max(self._frame_at(shot.start_time), media.place)
+                end = min(self._frame_at(shot.end_time), media.place + media.end - media.first)
+                if end <= start:
+                    continue
+                dissolve = None
+                follows = events and events[-1].end == start and events[-1].media is media
+                if opening and opening.kind == "dissolve" and follows:
+                    dissolve = self._fit_dissolve(opening, events[-1], end)
+                events.append(Event(number, start, end, dissolve, media))
         return events
 
     def _fit_dissolve(
@@ -110,3 +127,22 @@ class Edit:
         if start < end and start <= outgoing.end <= end:
             return Dissolve(start, end)
         return None
+
+
+def warnings(analysis: Analysis) -> list[str]:
+    """What any timeline of this analysis cannot do."""
+    source = analysis.source
+    if source.kind in ("pipe", "memory") and source.folder is None and "/" not in source.path:
+        return ["the video came from no file, so the editor will ask for one to link the clips to"]
+    return []
+
+
+def shown_size(analysis: Analysis) -> tuple[int, int]:
+    source = analysis.source
+    is_turned = source.rotation % 180 == 90
+    return (source.height, source.width) if is_turned else (source.width, source.height)
+
+
+def shown_pixel_aspect(analysis: Analysis) -> Fraction:
+    aspect = Fraction(analysis.source.pixel_aspect)
+    return 1 / aspect if analysis.source.rotation % 180 == 90 else aspect

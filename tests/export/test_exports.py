@@ -19,7 +19,7 @@ import scd_av
 from helpers import media
 from scd_av import Analysis, Shot, Source, Transition, format_result
 from scd_av.export import FORMATS
-from scd_av.export.edits import Edit
+from scd_av.timecodes import TimecodeCounter
 
 FILM = Fraction(24000, 1001)
 NTSC = Fraction(30000, 1001)
@@ -138,11 +138,12 @@ def test_av1an_scenes_cover_every_frame_even_if_shots_do_not():
 
 @pytest.mark.parametrize("rate", [FILM, Fraction(25), NTSC, 2 * NTSC])
 def test_timecodes_agree_with_opentimelineio(rate):
-    edit = Edit(made_up(rate, 10, []))
+    counter = TimecodeCounter.like(None, rate)
     for frame in (0, 1799, 1800, 3597, 3598, 17981, 17982, 86400, 107892, 215784, 1_000_003):
         time = otio.opentime.RationalTime(frame, float(rate))
-        assert edit.timecode(frame) == otio.opentime.to_timecode(time, float(rate), edit.drop_frame)
-    assert edit.drop_frame == (rate in (NTSC, 2 * NTSC))
+        text = otio.opentime.to_timecode(time, float(rate), counter.drop_frame)
+        assert (counter.text(frame), counter.frame(text)) == (text, frame)
+    assert counter.drop_frame == (rate in (NTSC, 2 * NTSC))
 
 
 @pytest.mark.parametrize(
