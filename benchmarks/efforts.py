@@ -20,7 +20,8 @@ import av
 
 import scd_av
 from scd_av.options import EFFORTS
-from scd_av.scoring.labels import Label, clips_in, labels_beside, read_labels
+from scd_av.scoring.finding import clips_in, labels_beside
+from scd_av.scoring.labels import Label, read_labels
 from scd_av.scoring.matching import Score, score
 
 T = TypeVar("T")

@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from scd_av.results import Transition
-from scd_av.scoring.labels import labelled_clips, read_labels
+from scd_av.scoring.finding import labelled_clips
+from scd_av.scoring.labels import read_labels
 from scd_av.scoring.matching import Score, score
 
 

@@ -22,9 +22,10 @@ from numpy.typing import NDArray
 
 import scd_av
 from scd_av.media.frames import plane_array
-from scd_av.media.input.container import LENIENT_METADATA
+from scd_av.media.input.demuxer import LENIENT_METADATA
 from scd_av.ratecontrol.results import FRAMES_AFTER_CUT
-from scd_av.scoring.labels import Label, labelled_clips, read_labels
+from scd_av.scoring.finding import labelled_clips
+from scd_av.scoring.labels import Label, read_labels
 
 WIDTH, HEIGHT = 720, 480
 RATE = 30

@@ -2,9 +2,8 @@
 
 from typing import Annotated, Unpack
 
-import typer
-
 import scd_av
+from scd_av.errors import Error
 from scd_av.export import jsonl
 from scd_av.options import IMAGES, AnalyzeOptions
 from scd_av.results import Shot
@@ -16,7 +15,8 @@ EXAMPLE = "film.mpg --keyframes out -o shots.json"
 
 @flags.with_library_options
 def analyze(
-    path: Annotated[str, typer.Argument(metavar="FILE", help="A video, or - for a pipe.")],
+    path: flags.Video,
+    from_: flags.Listed = None,
     format: flags.ExportFormat = None,
     output: flags.OutputFile = None,
     html: flags.Html = None,
@@ -33,23 +33,29 @@ def analyze(
     **options: Unpack[AnalyzeOptions],
 ) -> None:
     """Find the shots in a video."""
-    format, output = shot_list.plan(format, output, path, [html, scores, contact_sheet])
+    format, output = shot_list.plan(format, output, [*path, from_], [html, scores, contact_sheet])
     # A shot is printed as soon as it is certain, unless the rest of the run may add to it or fail.
     live = format == "jsonl" and not (output or keyframes or options["strict"])
-    with terminal.progress_bar(quiet or live) as progress:
-        analysis = scd_av.analyze(
-            path,
-            keyframes=keyframes,
-            scores=scores,
-            html=html,
-            contact_sheet=contact_sheet,
-            progress=progress,
-            on_shot=_print_shot if live else None,
-            **options,
-        )
+    try:
+        with terminal.progress_bar(quiet or live) as progress:
+            analysis = scd_av.analyze(
+                path,
+                from_=from_,
+                keyframes=keyframes,
+                scores=scores,
+                html=html,
+                contact_sheet=contact_sheet,
+                progress=progress,
+                on_shot=_print_shot if live else None,
+                **options,
+            )
+    except Error as error:
+        if error.analysis is not None and not live:
+            shot_list.write(error.analysis, format, output)
+        raise
     if not live:
         shot_list.write(analysis, format, output)
-    terminal.warn(analysis.warnings, path)
+    terminal.warn(analysis.warnings, analysis.source.path)
 
 
 def _print_shot(shot: Shot) -> None:

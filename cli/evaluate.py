@@ -29,7 +29,7 @@ def evaluate(
     **options: Unpack[DetectionOptions],
 ) -> None:
     """Score a detector against labels."""
-    from scd_av.scoring.labels import files_involved
+    from scd_av.scoring.finding import files_involved
 
     format, output = flags.plan_output(
         format, output, flags.REPORT_FORMATS, [truth, *files_involved(Path(path))]

@@ -1,11 +1,6 @@
 """The `export` command."""
 
-from typing import Annotated
-
-import typer
-
 import scd_av
-from scd_av.files import outputs
 
 from . import flags, shot_list
 
@@ -13,12 +8,9 @@ EXAMPLE = "shots.json -o shots.edl"
 
 
 def export(
-    path: Annotated[str, typer.Argument(metavar="RESULT.json", help="A result saved as JSON.")],
-    format: flags.ExportFormat = None,
-    output: flags.OutputFile = None,
+    path: flags.SavedResult, format: flags.ExportFormat = None, output: flags.OutputFile = None
 ) -> None:
     """Write a saved result in another format."""
-    format, output = shot_list.plan(format, output, path)
+    format, output = shot_list.plan(format, output, [path])
     analysis = scd_av.read_result(path)
-    outputs.check_files([output], [analysis.source.path])
-    shot_list.write(analysis, format, output)
+    shot_list.write_saved(analysis, format, output, path)

@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 
-from scd_av.export import FORMATS, format_result, load_writer
+from scd_av.export import FORMATS, format_result, format_warnings, load_writer
 from scd_av.export.timing import openings
+from scd_av.files import outputs
 from scd_av.formatting import counted
 from scd_av.positions import clock
 from scd_av.results import Analysis
 
 from . import terminal
-from .flags import plan_output
+from .flags import files_of, plan_output
 
 
 def plan(
-    format: str | None, output: str | None, source: str, other_outputs: Sequence[str | None] = ()
+    format: str | None,
+    output: str | None,
+    inputs: Sequence[str | None],
+    other_outputs: Sequence[str | None] = (),
 ) -> tuple[str, str | None]:
-    format, path = plan_output(format, output, ["table", *FORMATS], [source], other_outputs)
+    format, path = plan_output(format, output, ["table", *FORMATS], inputs, other_outputs)
     if format != "table":
         load_writer(format)
     return format, path
@@ -26,6 +30,16 @@ def write(analysis: Analysis, format: str, path: str | None) -> None:
         terminal.show(_layout(analysis, terminal.terminal_width(path) or 78), path)
     else:
         terminal.emit(format_result(analysis, format), path)
+        terminal.warn(format_warnings(analysis, format), path)
+
+
+def write_saved(analysis: Analysis, format: str, path: str | None, saved_as: str) -> None:
+    """The same for a result that was read back, whose video must not be written over either."""
+    source = analysis.source
+    names = [source.path, *(part.path for part in source.parts)]
+    outputs.check_files([path], files_of([source.find(name) for name in names]))
+    write(analysis, format, path)
+    terminal.warn(analysis.warnings, saved_as)
 
 
 def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
@@ -38,8 +52,10 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
         f"{counted(source.frames, 'frame')}, {clock(source.duration)}"
     )
     shots = counted(len(analysis.shots), "shot")
-    yield f"{shots} by {analysis.detector}, on the {analysis.route} route"
-    if analysis.pictures_read is not None and analysis.shots:
+    is_listed = analysis.detector == "list"
+    how = "from a list" if is_listed else f"by {analysis.detector}, on the {analysis.route} route"
+    yield f"{shots} {how}"
+    if not is_listed and analysis.pictures_read is not None and analysis.shots:
         frames = analysis.source.frames - analysis.shots[0].start
         share = min(analysis.pictures_read / frames, 1)
         yield f"{share:.0%} of the pictures were opened, at {analysis.effort} effort"

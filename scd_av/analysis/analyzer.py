@@ -6,6 +6,7 @@ from av import Packet
 from av.video.stream import VideoStream
 
 from scd_av.analysis.stream_pass import StreamPass
+from scd_av.media.input.sound import Sound
 from scd_av.options import ShotOptions, complete, spell_out_options
 from scd_av.results import Analysis, Transition
 
@@ -27,9 +28,10 @@ class Analyzer:
             OptionError: An option is wrong.
             InputError: The detector or the route that was asked for cannot read this codec.
         """
-        self._name = stream.container.name
+        self._sound = Sound()
         self._stream_index = stream.index
-        self._pass = StreamPass(stream, complete(ShotOptions, options), live=True)
+        options = complete(ShotOptions, options)
+        self._pass = StreamPass(stream, options, live=True, sound=self._sound)
         self._finished = False
         self._closed = False
 
@@ -40,7 +42,9 @@ class Analyzer:
         self.close()
 
     def feed(self, packet: Packet) -> list[Transition]:
-        """Take the next packet. Empty packets, and those of other streams, are ignored.
+        """Take the next packet. Empty packets are ignored, and so are those of other streams.
+
+        But packets of sound, if you pass them too, tell a held picture from a jump of the clock.
 
         Returns:
             The transitions that have become certain since the last call, often none.
@@ -50,6 +54,8 @@ class Analyzer:
             ValueError: The analyser is closed.
         """
         self._check_open()
+        if any(track.stream == packet.stream_index for track in self._pass.source.audio):
+            self._sound.add(packet)
         if not packet.size or packet.stream_index != self._stream_index or self._pass.done:
             return []
         return self._pass.feed(packet)
@@ -81,7 +87,7 @@ class Analyzer:
             InputError: As `finish` does, or for damage if `strict` was set.
         """
         self.finish()
-        return self._pass.result(self._name, [])
+        return self._pass.result([], [])
 
     def close(self) -> None:
         """Stop the worker threads. `finish` does so too."""

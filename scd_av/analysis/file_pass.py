@@ -1,17 +1,26 @@
 """Runs the pass over a whole file or pipe, and hands on what later steps need from it."""
 
-import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
+from scd_av.analysis.description import with_origin
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.analysis.stream_pass import LIVE_BATCH_FRAMES, StreamPass
+from scd_av.detectors.protocol import Detector
+from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.input.frame_index import FrameIndex
 from scd_av.media.input.timeline import Timeline
-from scd_av.options import FileOptions, FilePath, Progress
-from scd_av.results import Analysis, Shot
+from scd_av.options import FileOptions, Progress, Video
+from scd_av.pictures import Pictures
+from scd_av.results import Analysis, Shot, Source
+from scd_av.routes.protocol import Request
+from scd_av.routes.table import choose_route, read_all
+from scd_av.sources.location import Location
+
+_RATE_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
@@ -32,21 +41,27 @@ class Outcome:
 
 
 def run(
-    path: FilePath,
+    video: Video | Location,
     options: FileOptions,
     *,
     log_frames: bool = False,
     time_demuxing: bool = False,
     progress: Progress | None = None,
     on_shot: Callable[[Shot], None] | None = None,
+    detector: Detector | None = None,
+    on_pictures: Callable[[Pictures], None] | None = None,
 ) -> Outcome:
-    statistics = FrameStatistics() if log_frames else None
+    statistics = FrameStatistics(on_pictures) if log_frames else None
     stopwatch = Stopwatch()
-    with Input(path, options["stream"]) as source:
-        live = on_shot is not None and source.is_pipe
-        stream_pass = StreamPass(source.stream, options, statistics, live=live)
-        source.on_read_error = stream_pass.note_read_error
+    with Input(video, options["stream"]) as source:
+        live = on_shot is not None and source.location.is_live
+        stream_pass = StreamPass(
+            source.stream, options, statistics, live=live, sound=source.sound, detector=detector
+        )
+        source.report_read_errors(stream_pass.note_read_error)
         route = stream_pass.route
+        if route.index is not None:
+            source.bookmarks = route.index.bookmarks
         reporter = _Reporter(stream_pass, progress, on_shot)
         try:
             pieces = stream_pass.route_entry.pieces(source)
@@ -56,15 +71,39 @@ def run(
                     reporter.report(source.share_read())
                 if stream_pass.done:
                     break
+            losses = [] if stream_pass.done else source.losses()
             stream_pass.finish()
         finally:
             route.close()
         reporter.report(1.0)
-        analysis = stream_pass.result(os.fspath(path), source.warnings)
+        analysis = stream_pass.result(source.warnings, losses)
+        analysis = replace(analysis, source=with_origin(analysis.source, source))
     frame_log = None
     if statistics is not None and route.index is not None:
         frame_log = FrameLog(route.timeline, route.index, statistics)
     return Outcome(analysis, frame_log, stopwatch.seconds, stream_pass.detect_seconds)
+
+
+def number_frames(source: Input, threads: int) -> tuple[FrameIndex, Timeline]:
+    """Read a whole input as cheaply as can be, only to learn where and when its frames are."""
+    entry = choose_route(source.stream)
+    request = Request(threads=threads, effort="fast", keep_index=True, sound=source.sound)
+    route = entry.open(source.stream, request)
+    for _ in read_all(source, entry, route):
+        pass
+    assert route.index is not None
+    return route.index, route.timeline
+
+
+def check_same_video(source: Input, stated: Source) -> None:
+    context = source.stream.codec_context
+    size = (context.width or stated.width, context.height or stated.height)
+    rate_ratio = facts.frame_rate(source.stream) / Fraction(stated.frame_rate)
+    if size != (stated.width, stated.height) or abs(rate_ratio - 1) > _RATE_TOLERANCE:
+        raise source.location.error(
+            f"the analysis is of another video "
+            f"({stated.width}x{stated.height} at {stated.frame_rate})"
+        )
 
 
 class _Reporter:

@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from scd_av.positions import Position
+from scd_av.options import ShotOptions
+from scd_av.positions import Position, parse_position
 from scd_av.results import Shot, Transition
 
-# A shot is blank if at least this share of its frames are of one flat level.
+# A shot is blank if at least this share of its frames show nothing.
 _BLANK_SHARE = 0.9
 
 
@@ -33,6 +34,7 @@ class ShotRules:
     ) -> None:
         self.shots: list[Shot] = []
         self.transitions: list[Transition] = []
+        self.merged: list[Transition] = []  # These lie inside shots, as they left one too short.
         self._time = time
         self._blank_frames = blank_frames
         self._min_shot = min_shot
@@ -49,6 +51,8 @@ class ShotRules:
             return
         if self._drop_short or not self._is_short(latest.middle, transition.middle):
             self._waiting.append(transition)
+        else:
+            self.merged.append(transition)
 
     def advance(self, frames: int) -> None:
         """Close the shots that are settled, now that the video has at least this many frames."""
@@ -61,6 +65,8 @@ class ShotRules:
     def finish(self, frames: int) -> None:
         """Close the last shot, now that the video has ended with this many frames."""
         self.advance(frames)
+        inside = [each for each in (*self.merged, *self._waiting) if each.middle < frames]
+        self.merged = sorted(inside, key=lambda transition: transition.middle)
         self._close(Transition("cut", frames, frames))
 
     def _seconds(self, start: int, end: int) -> Fraction:
@@ -111,6 +117,22 @@ class ShotRules:
         if any(self._is_long(*part) for part in itertools.pairwise(even_edges)):
             return [*greedy_starts, end]
         return even_edges
+
+
+def shot_rules(
+    first: int,
+    time: Callable[[int], Fraction],
+    blank_frames: Callable[[int, int], int],
+    options: ShotOptions,
+) -> ShotRules:
+    return ShotRules(
+        first,
+        time,
+        blank_frames,
+        min_shot=parse_position(options["min_shot"], "min-shot"),
+        max_shot=parse_position(options["max_shot"], "max-shot"),
+        drop_short=options["short_shots"] == "drop",
+    )
 
 
 def pure_ranges(shots: Sequence[Shot], transitions: Sequence[Transition]) -> list[tuple[int, int]]:

@@ -8,17 +8,18 @@ from functools import partial
 from av.video.stream import VideoStream
 
 from scd_av.analysis.damage import DamageLog
+from scd_av.analysis.description import describe_stream, with_frames
 from scd_av.analysis.frame_statistics import FrameStatistics
-from scd_av.analysis.shots import ShotRules
+from scd_av.analysis.shots import ShotRules, shot_rules
 from scd_av.detectors import registry
-from scd_av.detectors.protocol import AcceptsEstimates, GivesScores
+from scd_av.detectors.protocol import AcceptsEstimates, Detector, GivesScores
 from scd_av.errors import NO_PICTURES, OptionError, UnsupportedStreamError
 from scd_av.formatting import counted
-from scd_av.media.input import facts
+from scd_av.media.input.sound import Sound
 from scd_av.options import ShotOptions, effort_of, parse_crop, spare_decoder_threads, thread_count
 from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
-from scd_av.results import KINDS, Analysis, Shot, Source, Transition
+from scd_av.results import KINDS, Analysis, Shot, Transition
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request
 from scd_av.routes.table import choose_route
 
@@ -42,20 +43,22 @@ class StreamPass:
         statistics: FrameStatistics | None = None,
         *,
         live: bool = False,
+        sound: Sound | None = None,
+        detector: Detector | None = None,
     ) -> None:
+        """A `detector` that is given takes the place of the one that the options name."""
         self._options = options
         self._statistics = statistics
-        self._detector = registry.create_for(options)
+        self._detector = detector or registry.create_for(options)
         self._scorer = self._detector if isinstance(self._detector, GivesScores) else None
         self._start = parse_position(options["start"], "start")
         self._end = parse_position(options["end"], "end")
-        request = self._request(live)
+        request = self._request(live, sound)
         self.route_entry = choose_route(
             stream, options["route"], request.needs, options["detector"]
         )
         self.route = self.route_entry.open(stream, request)
-        self._codec = facts.codec_name(stream)
-        self._stream_index = stream.index
+        self.source = describe_stream(stream)
         self._damage = DamageLog()
         self._blank = bytearray()  # It has a byte for each frame that has been summarised.
         self._unread = bytearray()  # So has this.
@@ -67,7 +70,7 @@ class StreamPass:
         self.done = False  # It turns true when no more packets can change the result.
         self.detect_seconds = 0.0
 
-    def _request(self, live: bool) -> Request:
+    def _request(self, live: bool, sound: Sound | None) -> Request:
         options = self._options
         accepts_estimates = (
             isinstance(self._detector, AcceptsEstimates) and self._detector.accepts_estimates
@@ -87,6 +90,7 @@ class StreamPass:
             start=self._start,
             keep_index=self._statistics is not None,
             batch_frames=batch_frames,
+            sound=sound,
         )
 
     @property
@@ -109,6 +113,8 @@ class StreamPass:
         timeline = self.route.timeline
         if not len(timeline):
             raise UnsupportedStreamError(NO_PICTURES)
+        if not self.done:
+            timeline.finish()
         self._accept(self._detect(self._detector.finish))
         if self._rules is None or self._start_frame >= self._frame_count:
             raise UnsupportedStreamError(
@@ -118,44 +124,38 @@ class StreamPass:
         self._rules.finish(self._frame_count)
         return found + self._new_transitions()
 
-    def result(self, path: str, input_warnings: list[str]) -> Analysis:
-        """The analysis, after `finish`."""
+    def result(self, input_warnings: list[str], losses: list[str]) -> Analysis:
+        """The analysis, after `finish`. `losses` are damage that the file's reader found."""
         assert self._rules is not None
         warnings = list(input_warnings)
-        damage = self._describe_damage()
+        damage = "; ".join(filter(None, [self._describe_damage(), *losses]))
         if damage and self._options["strict"]:
             raise UnsupportedStreamError(damage)
         if damage:
             warnings.append(damage)
+        max_shot = parse_position(self._options["max_shot"], "max-shot")
         return Analysis(
-            source=self._describe_source(path),
+            source=with_frames(self.source, self.route, self._frame_count),
             detector=self._options["detector"],
             route=self.route_entry.name,
             transitions=tuple(self._rules.transitions),
             shots=tuple(self._rules.shots),
-            warnings=tuple(warnings),
+            warnings=(*warnings, *self._aspect_warnings()),
             damaged_frames=self._damage.count(self._start_frame, self._frame_count),
             effort=self.route.request.effort,
             pictures_read=self._unread.count(0, self._start_frame, self._frame_count),
+            max_shot=None if max_shot is None else str(max_shot),
+            merged=tuple(self._rules.merged),
         )
 
-    def _describe_source(self, path: str) -> Source:
-        assert self.route.size is not None
-        width, height = self.route.size
-        rate = self.route.frame_rate
-        time_of = self.route.timeline.time
-        return Source(
-            path=path,
-            codec=self._codec,
-            width=width,
-            height=height,
-            frame_rate=f"{rate.numerator}/{rate.denominator}",
-            frames=self._frame_count,
-            duration=float(time_of(self._frame_count) - time_of(0)),
-            start_time=float(time_of(0)),
-            stream=self._stream_index,
-            timecode=self.route.timecode,
-        )
+    def _aspect_warnings(self) -> list[str]:
+        changes = [frame for frame in self.route.aspect_changes if frame < self._frame_count]
+        if not changes:
+            return []
+        return [
+            f"the aspect ratio changes at frame {changes[0]} ({counted(len(changes), 'change')} in "
+            "all); FFmpeg 5.1 drops a frame at each, so it finds later frames under lower numbers"
+        ]
 
     def _describe_damage(self) -> str:
         """One line about the damage within the range, which is empty if there is none."""
@@ -229,14 +229,8 @@ class StreamPass:
         if start_frame is None:
             return
         self._start_frame = start_frame
-        self._rules = ShotRules(
-            start_frame,
-            self.route.timeline.time,
-            lambda start, end: self._blank.count(1, start, end),
-            min_shot=parse_position(self._options["min_shot"], "min-shot"),
-            max_shot=parse_position(self._options["max_shot"], "max-shot"),
-            drop_short=self._options["short_shots"] == "drop",
-        )
+        count_blank = partial(self._blank.count, 1)
+        self._rules = shot_rules(start_frame, self.route.timeline.time, count_blank, self._options)
 
     def _accept(self, found: list[Transition]) -> None:
         """Give times to the transitions that are not damage, and pass them to the shot rules."""

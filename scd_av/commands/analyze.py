@@ -1,7 +1,9 @@
-"""`analyze`: finds the shots in a file or a pipe, then writes the files that were asked for."""
+"""`analyze`: finds the shots in any source, then writes the files that were asked for."""
 
-from collections.abc import Callable
-from typing import Unpack
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import NamedTuple, Unpack
 
 # Imported here first, numpy loads a tenth of start-up faster. Deeper in our chain of imports, its
 # own would cross the end of a block of CPython's frame stack some 1,700 times, and each crossing
@@ -11,25 +13,49 @@ import numpy  # noqa: F401
 from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import FrameLog
 from scd_av.detectors import registry
-from scd_av.errors import OptionError
+from scd_av.errors import Error
 from scd_av.files import outputs
+from scd_av.files.config import configurable
 from scd_av.formatting import csv_lines
-from scd_av.media.input.container import is_pipe
 from scd_av.options import (
     AnalyzeOptions,
     FilePath,
     Progress,
+    Video,
     complete,
     spell_out_options,
-    thread_count,
 )
 from scd_av.results import Analysis, Shot
+from scd_av.sources.locating import located
+from scd_av.sources.location import Location
 
 
+class Targets(NamedTuple):
+    """The files that may be written besides the result."""
+
+    keyframes: FilePath | None = None
+    scores: FilePath | None = None
+    html: FilePath | None = None
+    contact_sheet: FilePath | None = None
+
+    @property
+    def need_pictures(self) -> bool:
+        return (self.keyframes, self.html, self.contact_sheet) != (None, None, None)
+
+    def check(self, inputs: Sequence[FilePath]) -> None:
+        if self.contact_sheet is not None:
+            outputs.image_format_of(self.contact_sheet)
+        outputs.check_files([self.scores, self.html, self.contact_sheet], inputs)
+        if self.keyframes is not None:
+            outputs.check_folder(self.keyframes)
+
+
+@configurable
 @spell_out_options
 def analyze(
-    path: FilePath,
+    path: Video,
     *,
+    from_: FilePath | None = None,
     keyframes: FilePath | None = None,
     scores: FilePath | None = None,
     html: FilePath | None = None,
@@ -41,7 +67,9 @@ def analyze(
     """Find the shots in a video.
 
     Args:
-        path: A video in any container, or "-" for standard input.
+        path: A video in any container: a path or URL, "-" for standard input, a list of parts, a
+            DVD, numbered images, `bytes`, or a binary file object.
+        from_: A list or a saved result to take the transitions from. Nothing is then detected.
         keyframes: A folder in which to write the images of each shot.
         scores: A CSV file in which to write each frame's score.
         html: A file in which to write a self-contained report.
@@ -54,44 +82,81 @@ def analyze(
         The transitions and the shots, with warnings about any damage.
 
     Raises:
-        OptionError: An option is wrong, or asks for images from a pipe.
+        OptionError: An option is wrong.
         InputError: The video cannot be read, or is damaged and `strict` is set.
         OutputError: An output cannot be written, or would overwrite the video.
+        Error: If the shots had been found by then, the error has them as its `analysis`.
     """
     options = complete(AnalyzeOptions, options)
     registry.create_for(options)  # A wrong name or parameter is reported before anything is read.
-    targets = {"keyframes": keyframes, "html": html, "contact-sheet": contact_sheet}
-    image_flags = [name for name, target in targets.items() if target is not None]
-    if image_flags and is_pipe(path):
-        raise OptionError(f"--{image_flags[0]} needs a second reading, which a pipe does not allow")
-    if contact_sheet is not None:
-        outputs.image_format_of(contact_sheet)
-    outputs.check_files([scores, html, contact_sheet], [path])
-    if keyframes is not None:
-        outputs.check_folder(keyframes)
+    if options["name"] is not None:
+        from scd_av.files.names import check_template
 
-    log_frames = bool(image_flags) or scores is not None
-    outcome = file_pass.run(
-        path, options, log_frames=log_frames, progress=progress, on_shot=on_shot
-    )
-    if outcome.frame_log is None:
-        return outcome.analysis
-    if scores is not None:
-        outputs.write_file(scores, _scores_csv(outcome.analysis, outcome.frame_log))
-    if not image_flags:
-        return outcome.analysis
+        check_template(options["name"])
+    targets = Targets(keyframes, scores, html, contact_sheet)
+    listed = None
+    source: AbstractContextManager[Location] = located(path, options["title"], options["rate"])
+    if from_ is not None:
+        from scd_av.commands.listed import Listed
 
-    from scd_av.export.illustration import illustrate  # It loads the decoder and the filters.
+        listed = Listed(from_)
+        source = listed.located(path, options)
+    with source as location:
+        targets.check([*location.files, *filter(None, [from_])])
+        if targets.need_pictures:
+            location.expect_rereading()
+        if listed is not None:
+            outcome = listed.run(location, options, progress)
+            if on_shot is not None:
+                for shot in outcome.analysis.shots:
+                    on_shot(shot)
+        else:
+            log_frames = targets != Targets()
+            outcome = file_pass.run(
+                location, options, log_frames=log_frames, progress=progress, on_shot=on_shot
+            )
+        if outcome.frame_log is None:
+            return outcome.analysis
+        analysis, frame_log = outcome.analysis, outcome.frame_log
+        return write_targets(location, analysis, frame_log, targets, options, progress)
 
-    return illustrate(
-        outcome.analysis,
-        outcome.frame_log,
-        options,
-        thread_count(options["threads"]),
-        image_folder=keyframes,
-        html=html,
-        contact_sheet=contact_sheet,
-    )
+
+def write_targets(
+    location: Location,
+    analysis: Analysis,
+    frame_log: FrameLog,
+    targets: Targets,
+    options: AnalyzeOptions,
+    progress: Progress | None,
+) -> Analysis:
+    """Returns the analysis with its keyframes and images. An error carries it without them."""
+    try:
+        if targets.scores is not None:
+            outputs.write_file(targets.scores, _scores_csv(analysis, frame_log))
+        if not targets.need_pictures:
+            return analysis
+
+        from scd_av.export.illustration import illustrate  # It loads the decoder and the filters.
+
+        return illustrate(
+            location,
+            analysis,
+            frame_log,
+            options,
+            image_folder=targets.keyframes,
+            html=targets.html,
+            contact_sheet=targets.contact_sheet,
+            on_frame=None if progress is None else lambda: progress(analysis.source.frames, 1.0),
+        )
+    except Error as error:
+        asked = [name for name, target in targets._asdict().items() if target is not None]
+        missing = ", ".join(f"--{name.replace('_', '-')}" for name in asked)
+        note = (
+            f"{error}; the shots were found, but the files of {missing} are missing or incomplete"
+        )
+        failure = type(error)(note)
+        failure.analysis = replace(analysis, warnings=(*analysis.warnings, note))
+        raise failure from None
 
 
 def _scores_csv(analysis: Analysis, frame_log: FrameLog) -> str:

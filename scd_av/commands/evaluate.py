@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Unpack
 
-from scd_av.commands.analyze import analyze
+from scd_av.analysis import file_pass
+from scd_av.analysis.file_pass import Outcome
 from scd_av.errors import InputError, OptionError
+from scd_av.files.config import configurable
 from scd_av.formatting import counted
 from scd_av.options import (
     TOLERANCE,
     DetectionOptions,
+    FileOptions,
     FilePath,
     Progress,
     check_range,
@@ -18,8 +21,10 @@ from scd_av.options import (
     spell_out_options,
 )
 from scd_av.results import Document
-from scd_av.scoring.labels import Label, clips_in, labels_beside, read_labels
+from scd_av.scoring.finding import clips_in, labels_beside
+from scd_av.scoring.labels import Label, LabelFile
 from scd_av.scoring.matching import Score, score
+from scd_av.scoring.times import Frames
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Evaluation:
         }
 
 
+@configurable
 @spell_out_options
 def evaluate(
     path: FilePath,
@@ -78,27 +84,38 @@ def evaluate(
     check_range("tolerance", tolerance, 0, 10_000)
     label_paths, warnings = _find_labels(Path(path), truth)
     # All the labels are read first, so that a bad line does not waste a long run.
-    labels_by_clip = {clip: read_labels(file) for clip, file in label_paths.items()}
+    labels_by_clip = {clip: LabelFile(file) for clip, file in label_paths.items()}
     scores = {}
     frames = 0
-    for done, (clip, labels) in enumerate(labels_by_clip.items(), 1):
-        analysis = analyze(clip, **options)
+    file_options = complete(FileOptions, options)
+    for done, (clip, file) in enumerate(labels_by_clip.items(), 1):
+        outcome = file_pass.run(clip, file_options, log_frames=file.needs_video)
+        analysis = outcome.analysis
+        labels = labels_for(file, outcome)
         scores[str(clip)] = score(labels, analysis.transitions, tolerance)
         warnings += [f"{clip}: {warning}" for warning in analysis.warnings]
-        warnings += _label_warnings(label_paths[clip], labels, analysis.source.frames)
+        warnings += _label_warnings(file, labels, analysis.source.frames)
         frames += analysis.source.frames
         if progress:
             progress(frames, done / len(labels_by_clip))
     return Evaluation(options["detector"], tolerance, scores, tuple(warnings))
 
 
-def _label_warnings(path: Path, labels: list[Label], frame_count: int) -> list[str]:
+def labels_for(file: LabelFile, outcome: Outcome) -> list[Label]:
+    """The pass must have logged its frames if the file needs the video."""
+    if outcome.frame_log is None:
+        return file.labels()
+    return file.labels(Frames(outcome.analysis.source, outcome.frame_log.timeline.nearest_frame))
+
+
+def _label_warnings(file: LabelFile, labels: list[Label], frame_count: int) -> list[str]:
+    path = file.name
     warnings = []
     if past_the_end := sum(label.start > frame_count for label in labels):
         warnings.append(f"{path}: {counted(past_the_end, 'label')} past the last frame")
     if repeats := len(labels) - len(set(labels)):
         warnings.append(f"{path}: {counted(repeats, 'label')} given twice")
-    if not path.stat().st_size:
+    if file.is_empty:
         warnings.append(f"{path}: it is empty, which is taken to mean no transitions")
     return warnings
 

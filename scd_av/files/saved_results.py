@@ -8,7 +8,7 @@ import dataclasses
 import itertools
 import json
 import math
-import os
+import re
 import types
 import typing
 from collections.abc import Sequence
@@ -16,32 +16,13 @@ from fractions import Fraction
 from typing import Any
 
 from scd_av.errors import InputError
-from scd_av.files.inputs import read_text
-from scd_av.options import FilePath
+from scd_av.positions import parse_position
 from scd_av.results import KINDS, SCHEMA, Analysis, Shot, Source, Transition
 
 # The types that JSON holds directly, and what a message calls each.
 _SCALARS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
 _NUMBER_LIMIT = 1e15
 _MAX_QUOTED_CHARACTERS = 40
-
-
-def read_result(path: FilePath) -> Analysis:
-    """Read back an analysis that was saved as JSON.
-
-    Args:
-        path: A file that `analyze --format json` or `batch` wrote, or one that holds the text of
-            `format_result(analysis, "json")`. It may be in UTF-8, UTF-16 or UTF-32.
-
-    Returns:
-        The analysis. The video that it describes is not opened, and need not exist.
-
-    Raises:
-        InputError: The file cannot be read, is not a result of scd-av, has a schema that this
-            release does not know, or has a field that is missing or wrong. The message names the
-            file, and the line or field at fault.
-    """
-    return parse_result(read_text(path, lenient=False), os.fspath(path))
 
 
 def parse_result(text: str, name: str) -> Analysis:
@@ -61,6 +42,7 @@ def parse_result(text: str, name: str) -> Analysis:
     try:
         analysis = _convert_record(document, Analysis, "result")
         rate = _frame_rate(analysis.source)
+        _check_source(analysis)
         _check_shots(analysis.shots)
         _check_transitions(analysis.transitions)
         transitions = tuple(_with_end_time(transition, rate) for transition in analysis.transitions)
@@ -122,6 +104,13 @@ def _frame_rate(source: Source) -> Fraction:
     if rate <= 0:
         raise ValueError(f"source.frame_rate {source.frame_rate!r} is not a frame rate")
     return rate
+
+
+def _check_source(analysis: Analysis) -> None:
+    source = analysis.source
+    if not re.fullmatch(r"[1-9]\d{0,9}(/[1-9]\d{0,9})?", source.pixel_aspect):
+        raise ValueError(f"source.pixel_aspect {source.pixel_aspect!r} is not a ratio")
+    parse_position(analysis.max_shot, "max_shot")
 
 
 def _check_shots(shots: Sequence[Shot]) -> None:

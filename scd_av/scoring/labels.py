@@ -1,44 +1,31 @@
 """Reads the true transitions of a clip, from the kinds of file that people keep them in."""
 
-import csv
+import contextlib
 import itertools
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from scd_av.errors import InputError
+from scd_av.files.hand_edits import intended_transitions
 from scd_av.files.inputs import read_text
 from scd_av.files.saved_results import parse_result
 from scd_av.options import FilePath
 from scd_av.results import KINDS
-
-# A file of labels is named as its clip is, with one of these endings. The first that exists wins.
-SUFFIXES = (
-    ".labels.tsv",
-    ".labels.csv",
-    ".labels.txt",
-    ".labels.json",
-    "-Scenes.csv",
-    ".scenes.txt",
-    ".tsv",
-    ".csv",
-    ".txt",
-    ".json",
-)
-_NOT_CLIPS = (".tsv", ".csv", ".txt", ".json", ".md", ".html", ".jpg", ".png", ".webp", ".py")
+from scd_av.scoring.edl import edl_transitions, is_edl
+from scd_av.scoring.rows import BadLineError, Row, rows_of
+from scd_av.scoring.times import TIMECODE, Frames, ListClock, is_time
 
 _LABEL_KINDS = (*KINDS, "unsure")
-_SEPARATORS = "\t;,|"
+_FRAME_COLUMNS = ("start", "end", "transition start", "transition end")
+_RANGE_MARK = re.compile(r"\s*[~～]\s*")
 _FRAME = re.compile(r"\+?(\d{1,12})(?:\.0+)?")
 _RANGE = re.compile(r"(\d{1,12})\s*[~～]\s*(\d{1,12})")
-# A spreadsheet's errors, such as #REF!, begin with # too, and must not be skipped as comments.
-_COMMENT = re.compile(r"\s*#(?!REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|##)")
 _MISTYPED_LABEL = re.compile(r"[-+]?\d[\w.~-]*|#.*")
 # A file that holds only one of these headers is an empty list, and not a mistake.
-_LIST_HEADERS = {"frame", "frames", "cut", "cuts", "frame number", "transitions"}
+_LIST_HEADERS = {"frame", "frames", "cut", "cuts", "frame number", "transitions", "timecode"}
 
 
 @dataclass(frozen=True, order=True)
@@ -51,22 +38,6 @@ class Label:
     start: int
     end: int
     kind: str
-
-
-class _BadLineError(Exception):
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
-
-
-class _Row(NamedTuple):
-    """A line of the file that has at least one cell with something in it."""
-
-    line: int
-    cells: list[str]
-
-    @property
-    def filled_cells(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
 
 
 class _Record(NamedTuple):
@@ -87,127 +58,177 @@ class _Scene(NamedTuple):
     end: int
 
 
+class LabelFile:
+    """A list in any of the forms that docs/formats.md names. Its syntax is checked at once."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.name = os.fspath(path)
+        self._text = read_text(path, lenient=True)
+        self.is_result = self._text.lstrip().startswith("{")
+        self.is_empty = not self._text.strip()
+        self._is_edl = not self.is_result and is_edl(self._text)
+        self._rows: list[Row] = []
+        # Once `labels` has run, these say where the list's last shot ends and what was doubtful.
+        self.last_end: int | None = None
+        self.warnings: list[str] = []
+        if not (self.is_result or self._is_edl):
+            with self._as_input_error():
+                self._rows = _with_seconds_marked(list(rows_of(self._text)))
+        # Times can be turned into frames only with the video at hand.
+        self.needs_video = self._is_edl or any(_has_times(row) for row in _frame_cells(self._rows))
+        if not self.needs_video:
+            self.labels()
+
+    def labels(self, video: Frames | None = None, *, every_shot: bool = False) -> list[Label]:
+        """With `every_shot`, a row of our CSV that names no transition begins with a cut."""
+        with self._as_input_error():
+            if self.is_result:
+                transitions, _ = intended_transitions(parse_result(self._text, self.name))
+                return [Label(found.start, found.end, found.kind) for found in transitions]
+            rows = self._rows
+            if self.needs_video:
+                if video is None:
+                    raise ValueError("it has timecodes, which mean nothing without the video")
+                if self._is_edl:
+                    return sorted(Label(*each) for each in edl_transitions(self._text, video))
+                rows = _in_frames(rows, video)
+            listing = _parse(rows, self.name, every_shot)
+        self.last_end = listing.last_end
+        self.warnings = listing.warnings
+        return sorted(listing.labels)
+
+    @contextlib.contextmanager
+    def _as_input_error(self) -> Iterator[None]:
+        try:
+            yield
+        except (BadLineError, ValueError) as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+
+class _Listing(NamedTuple):
+    labels: list[Label]
+    last_end: int | None = None
+    warnings: list[str] = []  # noqa: RUF012
+
+
 def read_labels(path: FilePath) -> list[Label]:
-    """The labels in a file of any of the forms that docs/formats.md lists."""
-    name = os.fspath(path)
-    text = read_text(path, lenient=True)
-    if text.lstrip().startswith("{"):
-        transitions = parse_result(text, name).transitions
-        return [Label(found.start, found.end, found.kind) for found in transitions]
-    try:
-        return sorted(_parse(list(_rows(text)), name))
-    except _BadLineError as error:
-        raise InputError(f"{name}: {error}") from None
+    """The labels in a file that gives them as frames."""
+    return LabelFile(path).labels()
 
 
-def labels_beside(clip: Path) -> Path | None:
-    """The file of labels that goes with a clip, if there is one."""
-    for suffix in SUFFIXES:
-        for stem in (clip.stem, clip.name):
-            candidate = clip.with_name(stem + suffix)
-            if candidate.is_file():
-                return candidate
+def _header_place(rows: list[Row]) -> int | None:
+    for index, row in enumerate(rows):
+        columns = {name.removesuffix(" frame") for name in _column_names(row)}
+        if {"start", "end"} <= columns or {"start", "transition"} <= columns:
+            return index
     return None
 
 
-def clips_in(folder: Path) -> list[Path]:
-    """The files of a folder that may be video, to judge by their names."""
+def _with_seconds_marked(rows: list[Row]) -> list[Row]:
+    """A table that has columns of times but none of frames gets those in their place."""
+    if _header_place(rows) is not None:
+        return rows
+    for index, header in enumerate(rows):
+        names = _column_names(header)
+        for ending in (" timecode", " tc", " time", " time (seconds)"):
+            if f"start{ending}" in names and f"end{ending}" in names:
+                places = [names.index(f"start{ending}"), names.index(f"end{ending}")]
+                marked = [Row(row.line, list(row.cells)) for row in rows[index:]]
+                for place, name in zip(places, ("start", "end")):
+                    marked[0].cells[place] = name
+                    for row in marked[1:]:
+                        if place < len(row.cells) and re.fullmatch(r"[\d.]+", row.cells[place]):
+                            row.cells[place] += "s"
+                return marked
+    return rows
+
+
+def _frame_cells(rows: list[Row]) -> list[Row]:
+    """The rows with only those cells that should hold frames. The others are left empty."""
+    header = _header_place(rows)
+    if header is None:
+        return [row for row in rows if _is_data(row) or _has_times(Row(0, row.filled_cells[:1]))]
+    wanted = [name.removesuffix(" frame") in _FRAME_COLUMNS for name in _column_names(rows[header])]
     return [
-        path
-        for path in sorted(folder.iterdir())
-        if path.is_file() and path.suffix.lower() not in _NOT_CLIPS and path.name[0] != "."
+        Row(row.line, [cell if is_wanted else "" for cell, is_wanted in zip(row.cells, wanted)])
+        for row in rows[header + 1 :]
     ]
 
 
-def labelled_clips(folder: Path) -> list[tuple[Path, Path]]:
-    """Each clip of a folder that has labels, with the file that holds them."""
-    pairs = []
-    for clip in clips_in(folder):
-        labels = labels_beside(clip)
-        if labels is not None:
-            pairs.append((clip, labels))
-    return pairs
+def _has_times(row: Row) -> bool:
+    return any(is_time(side) for cell in row.cells for side in _RANGE_MARK.split(cell))
 
 
-def files_involved(path: Path) -> list[str]:
-    """The clips and labels that scoring a clip or a folder would read."""
-    try:
-        pairs = labelled_clips(path) if path.is_dir() else [(path, labels_beside(path) or path)]
-    except (OSError, ValueError):
-        return []
-    return [str(file) for file in itertools.chain.from_iterable(pairs)]
+def _in_frames(rows: list[Row], video: Frames) -> list[Row]:
+    timed = {row.line: row.cells for row in _frame_cells(rows)}
+    timecodes = TIMECODE.findall(" ".join(itertools.chain(*timed.values())))
+    clock = ListClock(video, timecodes)
+
+    def converted(line: int, side: str) -> str:
+        frame = clock.frame(side) if is_time(side) else side
+        if frame is None:
+            raise BadLineError(line, f"{side} is not in the video, or is of another frame rate")
+        return str(frame)
+
+    result = []
+    for line, cells in rows:
+        cells = list(cells)
+        for place, cell in enumerate(timed.get(line, ())):
+            if cell:
+                cells[place] = "~".join(converted(line, side) for side in _RANGE_MARK.split(cell))
+        result.append(Row(line, cells))
+    return result
 
 
-def _rows(text: str) -> Iterator[_Row]:
-    for line, content in enumerate(text.split("\n"), 1):
-        # Pasted text brings no-break and zero-width spaces with it.
-        content = content.replace("\xa0", " ").replace("\u200b", "")
-        is_separator_hint = content.lower().startswith("sep=")  # Excel reads such a line.
-        if not content.strip() or _COMMENT.match(content) or is_separator_hint:
-            continue
-        cells = _split_cells(line, content)
-        if any(cells):
-            yield _Row(line, cells)
+def _parse(rows: list[Row], file_name: str, every_shot: bool) -> _Listing:
+    index = _header_place(rows)
+    if index is None:
+        return _parse_without_header(rows, file_name)
+    _check_titles(rows[:index])
+    columns = _column_names(rows[index])
+    records = _records(rows[index], rows[index + 1 :])
+    if "transition" in columns:
+        return _shot_labels(records, every_shot)
+    if "kind" not in columns and "start frame" in columns:
+        return _pyscenedetect_labels(records)
+    if "kind" not in columns and (scenes := _touching_scenes(records)):
+        return _labels_between(scenes)
+    return _Listing(_span_labels(records))
 
 
-def _split_cells(line: int, content: str) -> list[str]:
-    separator = next((mark for mark in _SEPARATORS if mark in content), None)
-    try:
-        cells = next(csv.reader([content], delimiter=separator or ",", skipinitialspace=True))
-    except csv.Error as error:
-        raise _BadLineError(line, str(error)) from None
-    if separator is None and not re.search("(start|end)[ _]frame", content.lower()):
-        # Spaces divide the cells, except those around the ~ of a range.
-        cells = re.sub(r"\s*([~～])\s*", r"\1", cells[0]).split()
-    return [cell.strip().strip("'") for cell in cells]
-
-
-def _parse(rows: list[_Row], file_name: str) -> list[Label]:
-    for index, row in enumerate(rows):
-        columns = _column_names(row)
-        has_scene_columns = "start frame" in columns and "end frame" in columns
-        has_span_columns = "start" in columns and "end" in columns
-        if has_scene_columns or has_span_columns:
-            _check_titles(rows[:index])
-            records = _records(row, rows[index + 1 :])
-            if has_scene_columns and "kind" not in columns:
-                return _pyscenedetect_labels(records)
-            return _span_labels(records)
-    return _parse_without_header(rows, file_name)
-
-
-def _parse_without_header(rows: list[_Row], file_name: str) -> list[Label]:
+def _parse_without_header(rows: list[Row], file_name: str) -> _Listing:
     """With no names of columns to go by, the shape of the first rows tells the format."""
     titles = list(itertools.takewhile(lambda row: not _is_data(row), rows))
-    body = [_Row(row.line, row.filled_cells) for row in rows[len(titles) :]]
+    body = [Row(row.line, row.filled_cells) for row in rows[len(titles) :]]
     if titles and not body:
         last_title = " ".join(titles[-1].cells).strip().lower()
         if last_title not in _LIST_HEADERS:
             cause = "no frame numbers, and no header with start and end"
-            raise _BadLineError(titles[0].line, cause)
+            raise BadLineError(titles[0].line, cause)
     _check_titles(titles)
     if not body:
-        return []
+        return _Listing([])
 
     first_cells = body[0].cells
     if len(first_cells) == 3 and first_cells[2].lower() in _LABEL_KINDS:
         columns = ("start", "end", "kind")
-        return _span_labels([_Record(row.line, dict(zip(columns, row.cells))) for row in body])
+        records = [_Record(row.line, dict(zip(columns, row.cells))) for row in body]
+        return _Listing(_span_labels(records))
     if _is_transnet(body, file_name):
         return _transnet_labels(body)
     labels = []
     for row in body:
         for cell in row.cells:
             labels.append(_listed_label(row.line, cell))
-    return labels
+    return _Listing(labels)
 
 
-def _is_data(row: _Row) -> bool:
+def _is_data(row: Row) -> bool:
     first = row.filled_cells[0]
     return bool(_FRAME.fullmatch(first) or _RANGE.fullmatch(first))
 
 
-def _is_transnet(body: list[_Row], file_name: str) -> bool:
+def _is_transnet(body: list[Row], file_name: str) -> bool:
     for row in body[:2]:
         if len(row.cells) != 2 or not _FRAME.fullmatch(row.cells[0]):
             return False
@@ -215,19 +236,19 @@ def _is_transnet(body: list[_Row], file_name: str) -> bool:
     return len(body) > 1 or file_name.endswith(".scenes.txt") or body[0].cells[0] == "0"
 
 
-def _check_titles(rows: list[_Row]) -> None:
+def _check_titles(rows: list[Row]) -> None:
     """Lines above the data are titles, unless they look like labels that are mistyped."""
     for row in rows:
         first = row.filled_cells[0]
         if _is_data(row) or _MISTYPED_LABEL.fullmatch(first):
-            raise _BadLineError(row.line, f"cannot read {first!r} here")
+            raise BadLineError(row.line, f"cannot read {first!r} here")
 
 
-def _column_names(header: _Row) -> list[str]:
+def _column_names(header: Row) -> list[str]:
     return [re.sub(r"[\s_]+", " ", cell.lower()) for cell in header.cells]
 
 
-def _records(header: _Row, rows: list[_Row]) -> list[_Record]:
+def _records(header: Row, rows: list[Row]) -> list[_Record]:
     columns = [name.removesuffix(" frame") for name in _column_names(header)]
     header_cells = [cell.lower() for cell in header.cells]
     records = []
@@ -240,16 +261,16 @@ def _records(header: _Row, rows: list[_Row]) -> list[_Record]:
 
 def _frame(line: int, cell: str | None) -> int:
     if not cell:
-        raise _BadLineError(line, "a frame is missing")
+        raise BadLineError(line, "a frame is missing")
     found = _FRAME.fullmatch(cell)
     if not found:
-        raise _BadLineError(line, f"{cell!r} is not a frame number")
+        raise BadLineError(line, f"{cell!r} is not a frame number")
     return int(found[1])
 
 
 def _check_order(line: int, start: int, end: int) -> None:
     if end < start:
-        raise _BadLineError(line, f"the end, {end}, is before the start, {start}")
+        raise BadLineError(line, f"the end, {end}, is before the start, {start}")
 
 
 def _label(line: int, start: int, end: int, kind: str = "") -> Label:
@@ -257,15 +278,13 @@ def _label(line: int, start: int, end: int, kind: str = "") -> Label:
     if not kind:
         kind = "cut" if start == end else "gradual"
     if kind not in _LABEL_KINDS:
-        raise _BadLineError(line, f"{kind!r} is not one of {', '.join(_LABEL_KINDS)}")
+        raise BadLineError(line, f"{kind!r} is not one of {', '.join(_LABEL_KINDS)}")
     _check_order(line, start, end)
     return Label(start, end, kind)
 
 
 def _span_labels(records: list[_Record]) -> list[Label]:
-    """Read a table that has a row for each transition, or else our own CSV of shots."""
-    if records and "transition" in records[0].cells:
-        return _shot_labels(records)
+    """Read a table that has a row for each transition."""
     return [
         _label(
             record.line, record.frame("start"), record.frame("end"), record.cells.get("kind", "")
@@ -274,18 +293,40 @@ def _span_labels(records: list[_Record]) -> list[Label]:
     ]
 
 
-def _shot_labels(records: list[_Record]) -> list[Label]:
-    """Our CSV of shots gives the kind of transition that opens a shot, but not its length."""
-    starts = [record.frame("start") for record in records]
+def _shot_labels(records: list[_Record], every_shot: bool) -> _Listing:
+    """Our CSV of shots. A shot's start wins over the end of the one before."""
+    records = sorted(records, key=lambda record: record.frame("start"))
     labels = []
-    for record, start in zip(records, starts):
-        kind = record.cells.get("transition")
-        if kind:
-            labels.append(_label(record.line, start, start, kind))
-    return labels
+    warnings = []
+    for before, record in zip([None, *records], records):
+        start = record.frame("start")
+        kind = record.cells.get("transition") or ("cut" if every_shot and before else "")
+        if before and before.cells.get("end") and before.frame("end") != start:
+            warnings.append(
+                f"line {record.line}: the shot starts at {start}, so the one before ends there, "
+                f"and not at {before.frame('end')}"
+            )
+        if not kind:
+            continue
+        length = 0
+        if kind.lower() != "cut" and record.cells.get("transition end"):
+            length = max(record.frame("transition end") - record.frame("transition start"), 0)
+        first = max(start - length // 2, 0)
+        labels.append(_label(record.line, first, first + length, kind))
+    last_end = records[-1].frame("end") if records and records[-1].cells.get("end") else None
+    return _Listing(labels, last_end, warnings)
 
 
-def _pyscenedetect_labels(records: list[_Record]) -> list[Label]:
+def _touching_scenes(records: list[_Record]) -> list[_Scene]:
+    """Rows that follow one another from the first frame without a gap are shots."""
+    scenes = [_Scene(each.line, each.frame("start"), each.frame("end")) for each in records]
+    gaps = {after.start - before.end for before, after in itertools.pairwise(scenes)}
+    if len(scenes) < 2 or scenes[0].start > 0 or gaps not in ({0}, {1}):
+        return []
+    return [scene._replace(end=scene.end + max(gaps)) for scene in scenes]
+
+
+def _pyscenedetect_labels(records: list[_Record]) -> _Listing:
     """PySceneDetect counts frames from 1, and a scene's end is its last frame."""
     scenes = [
         _Scene(record.line, record.frame("start") - 1, record.frame("end")) for record in records
@@ -293,27 +334,27 @@ def _pyscenedetect_labels(records: list[_Record]) -> list[Label]:
     return _labels_between(scenes)
 
 
-def _transnet_labels(rows: list[_Row]) -> list[Label]:
+def _transnet_labels(rows: list[Row]) -> _Listing:
     """TransNetV2 gives the first and last frame of each scene, counted from 0."""
     for row in rows:
         if len(row.cells) != 2:
-            raise _BadLineError(row.line, "expected a scene's first and last frame")
+            raise BadLineError(row.line, "expected a scene's first and last frame")
     scenes = [
         _Scene(line, _frame(line, first), _frame(line, last) + 1) for line, (first, last) in rows
     ]
     return _labels_between(scenes)
 
 
-def _labels_between(scenes: list[_Scene]) -> list[Label]:
+def _labels_between(scenes: list[_Scene]) -> _Listing:
     """Scenes that touch have a cut between them. A gap between two is a gradual transition."""
     for scene in scenes:
         _check_order(scene.line, scene.start, scene.end)
     labels = []
     for before, after in itertools.pairwise(sorted(scenes, key=lambda scene: scene.start)):
         if after.start < before.end:
-            raise _BadLineError(after.line, "this scene starts before the last one ends")
+            raise BadLineError(after.line, "this scene starts before the last one ends")
         labels.append(_label(after.line, before.end, after.start))
-    return labels
+    return _Listing(labels, max((scene.end for scene in scenes), default=None))
 
 
 def _listed_label(line: int, cell: str) -> Label:

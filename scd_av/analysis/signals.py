@@ -1,0 +1,112 @@
+"""The brightness, contrast and motion of a clip, from a few thumbnails a second."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+from av.video.frame import VideoFrame
+from numpy.typing import NDArray
+
+from scd_av.kernels.displacement import mean_displacement
+from scd_av.options import Crop
+from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE, Pictures
+from scd_av.routes.decoded.planes import PlaneReader
+
+_BLACK = 16
+_LEVELS = 219
+# Motion is measured best between pictures that lie about one cell apart, so the time between
+# samples follows the speed.
+_BEST_CELLS = 1.0
+_MAX_STEP_SECONDS = 0.4
+_MAX_STEP_GROWTH = 3
+
+
+class Signals(NamedTuple):
+    brightness: float  # The mean luma: 0 is black, and 1 is white.
+    contrast: float  # The standard deviation of luma over the picture, on the same scale.
+    motion: float  # Picture widths a second.
+
+
+class _Sample(NamedTuple):
+    frame: int
+    brightness: float
+    contrast: float
+    # These are since the sample before.
+    seconds: float
+    cells: float
+
+
+class Meter:
+    """It is shown frames in order, and looks at those that it needs."""
+
+    def __init__(self) -> None:
+        self._samples: list[_Sample] = []
+        self._last: tuple[float, NDArray[np.uint8]] | None = None
+        self._step = 0.0
+        self._clock = 0.0
+        self._form: tuple[object, ...] = ()
+        self.shape = 9 / 16  # The picture's height over its width, as it is shown.
+
+    def begin_shot(self) -> None:
+        self._last = None
+        self._step = 0.0
+
+    def add_frame(self, number: int, time: float, frame: VideoFrame) -> None:
+        if not self._is_due(time):
+            return
+        form = (frame.width, frame.height, frame.format.name, frame.color_range)
+        if form != self._form:
+            self._reader = PlaneReader(frame, Crop(frame.width, frame.height, 0, 0))
+            self._form = form
+        thumbnail = np.empty(THUMBNAIL_SHAPE, np.uint8)
+        colors = np.empty(COLOR_SHAPE, np.uint8)
+        self._reader.thumbnail(self._reader.planar(frame), thumbnail, colors)
+        self._add(number, time, thumbnail)
+
+    def add_pictures(self, pictures: Pictures) -> None:
+        """Of an analysis's frames, only those that were opened show anything."""
+        assert pictures.intervals is not None
+        times = self._clock + np.cumsum(pictures.intervals, dtype=float)
+        self._clock = times[-1]
+        opened = np.flatnonzero(~pictures.estimated)
+        for place, time in zip(opened.tolist(), times[opened].tolist()):
+            if self._is_due(time):
+                self._add(pictures.first + place, time, pictures.thumbnails[place].copy())
+
+    def signals(self, start: int, end: int) -> Signals:
+        """Those of frames [start, end). Without a sample among them, the nearest stands in."""
+        first = bisect_left(self._samples, start, key=lambda sample: sample.frame)
+        last = bisect_left(self._samples, end, key=lambda sample: sample.frame)
+        inside = self._samples[first:last]
+        if len(inside) < 2:
+            sample = self._samples[min(first, len(self._samples) - 1)]
+            return Signals(round(sample.brightness, 4), round(sample.contrast, 4), 0.0)
+        _, brightness, contrast, seconds, cells = np.array(inside).T
+        # Each sample stands for half the time to either neighbour.
+        weights = np.append(seconds[1:], 0) + np.append(0, seconds[1:])
+        widths = cells[1:].sum() / THUMBNAIL_SHAPE[1]
+        values = (
+            np.average(brightness, weights=weights),
+            np.average(contrast, weights=weights),
+            widths / seconds[1:].sum(),
+        )
+        return Signals(*(round(float(value), 4) for value in values))
+
+    def _is_due(self, time: float) -> bool:
+        return self._last is None or time - self._last[0] > max(self._step, 1e-6)
+
+    def _add(self, frame: int, time: float, thumbnail: NDArray[np.uint8]) -> None:
+        seconds = 1e-6
+        cells = 0.0
+        if self._last is not None:
+            last_time, last_thumbnail = self._last
+            rows, columns = THUMBNAIL_SHAPE
+            seconds = time - last_time
+            cells = mean_displacement(last_thumbnail, thumbnail, self.shape * columns / rows)
+            growth = min(_BEST_CELLS / max(cells, 1e-3), _MAX_STEP_GROWTH)
+            # The next frame after this step is taken, so it is a little shorter than the best.
+            self._step = min(0.8 * seconds * growth, _MAX_STEP_SECONDS)
+        self._last = (time, thumbnail)
+        brightness = min(max((float(thumbnail.mean()) - _BLACK) / _LEVELS, 0), 1)
+        contrast = float(thumbnail.std()) / _LEVELS
+        self._samples.append(_Sample(frame, brightness, contrast, seconds, cells))

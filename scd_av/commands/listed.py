@@ -1,0 +1,141 @@
+"""Takes the transitions from a list, in place of detecting them: `--from`, for every command."""
+
+import itertools
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from fractions import Fraction
+
+from scd_av.analysis import file_pass
+from scd_av.analysis.corrections import described, overlap, with_times
+from scd_av.analysis.file_pass import FrameLog, Outcome
+from scd_av.analysis.shots import shot_rules
+from scd_av.commands.read_result import read_result
+from scd_av.errors import InputError, OptionError
+from scd_av.formatting import counted
+from scd_av.options import DEFAULT_DETECTOR, FileOptions, FilePath, Progress, Video
+from scd_av.pictures import Pictures
+from scd_av.positions import parse_position
+from scd_av.results import Analysis, Transition
+from scd_av.scoring.labels import LabelFile
+from scd_av.scoring.times import Frames
+from scd_av.sources.locating import located, located_again
+from scd_av.sources.location import Location
+
+DETECTOR_NAME = "list"
+_SHOT_OPTIONS = ("min_shot", "max_shot", "start", "end")
+_KEPT_FIELDS = ("transitions", "max_shot", "merged", "reviewed")
+_RATE_TOLERANCE = 0.005
+
+
+class _NoDetector:
+    needs: frozenset[str] = frozenset()
+    accepts_estimates = True
+
+    def feed(self, pictures: Pictures) -> list[Transition]:
+        return []
+
+    def finish(self) -> list[Transition]:
+        return []
+
+
+class Listed:
+    """A list of transitions, or a saved result. It is read at once, before any video."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._file = LabelFile(path)
+        self.saved = read_result(path) if self._file.is_result else None
+
+    def located(
+        self, video: Video | None, options: FileOptions
+    ) -> AbstractContextManager[Location]:
+        """A saved result says which title and rate it was made with, and where its video is."""
+        if self.saved is not None:
+            return located_again(self.saved.source, video, options["title"], options["rate"])
+        if video is None:
+            raise OptionError(f"{self._file.name} does not say which video it is of; name that too")
+        return located(video, options["title"], options["rate"])
+
+    def run(self, location: Location, options: FileOptions, progress: Progress | None) -> Outcome:
+        """The pass of an analysis, for the frames' times and looks, but with no detector."""
+        if (options["detector"], options["sensitivity"]) != (DEFAULT_DETECTOR, None):
+            raise OptionError("--from detects nothing, so it takes no --detector or --sensitivity")
+        if options["parameters"]:
+            raise OptionError("--from detects nothing, so it takes no --set")
+        whole: FileOptions = {**options, "min_shot": None, "max_shot": None}
+        if self.saved is not None and options["stream"] is None:
+            whole["stream"] = self.saved.source.stream
+        outcome = file_pass.run(
+            location, whole, log_frames=True, progress=progress, detector=_NoDetector()
+        )
+        assert outcome.frame_log is not None
+        return replace(outcome, analysis=self.applied(outcome.analysis, outcome.frame_log, options))
+
+    def applied(self, analysis: Analysis, log: FrameLog, options: FileOptions) -> Analysis:
+        """An analysis of the video, with the list's transitions in place of its own."""
+        frames = analysis.source.frames
+        is_whole = options["end"] is None
+        warnings = list(analysis.warnings)
+        if self.saved is None:
+            transitions = self._transitions(analysis, log, warnings)
+            last_end = self._file.last_end
+        else:
+            self._check_same_video(analysis, self.saved)
+            transitions = list(self.saved.transitions)
+            last_end = max((shot.end for shot in self.saved.shots), default=None)
+        last = max([last_end or 0, *(each.end for each in transitions)])
+        if is_whole and last > frames:
+            raise self.error(f"it goes on to frame {last}, but the video has {frames} frames")
+        if is_whole and last_end is not None and last_end < frames - 1 and self.saved is None:
+            warnings.append(f"the list ends at frame {last_end}, and the video at {frames}")
+
+        analysis = replace(analysis, detector=DETECTOR_NAME, warnings=tuple(warnings))
+        if self.saved is not None and not any(options.get(name) for name in _SHOT_OPTIONS):
+            shots = [replace(shot, images=(), image_frames=()) for shot in self.saved.shots]
+            kept = {name: getattr(self.saved, name) for name in _KEPT_FIELDS}
+            return replace(analysis, shots=tuple(shots), **kept)
+        first = analysis.shots[0].start if analysis.shots else 0
+        rules = shot_rules(first, log.timeline.time, log.statistics.blank_frames, options)
+        in_range = [each for each in transitions if first < each.middle < frames]
+        for transition in with_times(in_range, log.timeline.time):
+            rules.add(transition)
+        rules.finish(frames)
+        max_shot = parse_position(options["max_shot"], "max-shot")
+        return replace(
+            analysis,
+            transitions=tuple(rules.transitions),
+            shots=tuple(rules.shots),
+            max_shot=None if max_shot is None else str(max_shot),
+            merged=tuple(rules.merged),
+        )
+
+    def _transitions(
+        self, analysis: Analysis, log: FrameLog, warnings: list[str]
+    ) -> list[Transition]:
+        labels = self._file.labels(
+            Frames(analysis.source, log.timeline.nearest_frame), every_shot=True
+        )
+        warnings += [f"{self._file.name}: {warning}" for warning in self._file.warnings]
+        sure = [label for label in dict.fromkeys(labels) if label.kind != "unsure"]
+        if unsure := sum(label.kind == "unsure" for label in labels):
+            warnings.append(f"{self._file.name}: {counted(unsure, 'unsure label')} left out")
+        if self._file.is_empty:
+            warnings.append(
+                f"{self._file.name}: it is empty, which is taken to mean no transitions"
+            )
+        transitions = [Transition(label.kind, label.start, label.end) for label in sure]
+        for before, after in itertools.pairwise(transitions):
+            if overlap(before, after):
+                raise self.error(f"the {described(before)} overlaps the {described(after)}")
+        return transitions
+
+    def _check_same_video(self, analysis: Analysis, saved: Analysis) -> None:
+        own, stated = analysis.source, saved.source
+        rate_ratio = Fraction(own.frame_rate) / Fraction(stated.frame_rate)
+        has_size = (own.width, own.height) == (stated.width, stated.height)
+        if not has_size or abs(rate_ratio - 1) > _RATE_TOLERANCE:
+            raise self.error(
+                f"it is of another video ({stated.width}x{stated.height} at {stated.frame_rate})"
+            )
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self._file.name}: {cause}")
