@@ -7,14 +7,18 @@ import jinja2
 from scd_av.formatting import counted, printable
 from scd_av.positions import clock
 
+_TEMPLATES = Path(__file__).with_name("templates")
 
-def fill(template: str, **values: object) -> str:
+
+def fill(template: str | Path, **values: object) -> str:
+    """`template` is the name of one in templates/, or the path of another that builds on them."""
+    path = _TEMPLATES / template
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader([path.parent, _TEMPLATES]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {"clock": clock, "counted": counted, "printable": printable}
-    return environment.get_template(template).render(values)
+    return environment.get_template(path.name).render(values)

@@ -5,22 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import scd_av
 from helpers import media
 
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
 HOSTILE = "<img src=x onerror=alert(1)> & {{ 7 }}.mpg"
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
 
 
 @pytest.fixture
@@ -83,6 +72,19 @@ def test_two_thousand_shots_on_a_narrow_dark_screen(tmp_path, visit):
     assert 0 < page.locator("#shot-2000").bounding_box()["y"] < 700
     page.screenshot(path=tmp_path / "a.png")
     assert np.median(media.read_image(tmp_path / "a.png")) < 60
+
+
+def test_the_timeline_zooms_to_single_frames_and_back(tmp_path, visit, mpeg):
+    scd_av.analyze(mpeg, html=tmp_path / "a.html")
+    page = visit(tmp_path / "a.html")
+    page.focus("#timeline")
+    for key in ("End", "+", "+", "+", "+"):
+        page.keyboard.press(key)
+    page.wait_for_function("timeline.canvas.dataset.end - timeline.canvas.dataset.first < 20")
+    shown = page.evaluate("({...timeline.canvas.dataset})")
+    assert int(shown["first"]) <= 66 < int(shown["end"])
+    page.click("#zoom-whole")
+    page.wait_for_selector("#timeline[data-first='0'][data-end='90']")
 
 
 def test_compare_and_encode_add_their_charts(tmp_path, visit, mpeg):

@@ -1,0 +1,1 @@
+"""The review page, which is sent as one document."""

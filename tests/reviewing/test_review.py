@@ -1,0 +1,191 @@
+"""`review`, from the command to the saved file, in headless Chromium."""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import urllib.error
+import urllib.request
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import scd_av
+from helpers import media
+from helpers.media import cuts_of
+
+HOSTILE = "<img src=x onerror=alert(1)> {{ 7 }}.mpg"
+
+
+@contextlib.contextmanager
+def reviewing(*arguments):
+    """Gives the page's address, and the process, which is killed in the end."""
+    command = [*media.COMMAND, "review", *map(str, arguments), "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process.stdout.readline().strip(), process
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens the page. It must load nothing from elsewhere, and raise no error."""
+    problems = []
+    pages = []
+
+    def open_page(address, **options):
+        page = browser.new_page(**options)
+        own = (address.partition("?")[0], "blob:", "data:")
+        page.on("pageerror", lambda problem: problems.append(problem))
+        page.on("dialog", lambda problem: problems.append(problem))
+        page.on("request", lambda each: each.url.startswith(own) or problems.append(each.url))
+        page.goto(address)
+        page.wait_for_selector("#after[data-frame]")
+        pages.append(page)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert problems == []
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "checked.json"
+
+
+def press(page, *keys):
+    """A number stands for going to that frame."""
+    for key in keys:
+        if isinstance(key, int):
+            page.keyboard.press("g")
+            page.keyboard.type(f"{key}\n")
+        else:
+            page.keyboard.press(key)
+    page.evaluate("lastCommand.then(() => viewer.loading)")
+
+
+def spans(output):
+    return [(each.kind, each.start, each.end) for each in scd_av.read_result(output).transitions]
+
+
+def test_the_queue_leads_from_a_wrong_list_to_the_right_one(tmp_path, output, visit, mpeg):
+    (tmp_path / "wrong.txt").write_text("20\n32\n66\n")
+    with reviewing(mpeg, "--from", tmp_path / "wrong.txt", "-o", output) as (address, process):
+        page = visit(address)
+        expect(page.locator("#queue-title")).to_have_text("2 doubts left")
+        for _ in range(2):
+            is_real = "frame 43" in page.inner_text("#question")
+            sides = [page.get_attribute(side, "data-frame") for side in ("#before", "#after")]
+            assert sides == (["42", "43"] if is_real else ["31", "32"])
+            press(page, "a" if is_real else "r")
+        expect(page.locator("#queue-title")).to_have_text("No doubts left")
+        page.select_option("#format", "edl")
+        with page.expect_download() as download:
+            page.click("[data-command=download]")
+        edl = download.value.path().read_text()
+        page.keyboard.press("Shift+Q")
+        assert process.wait(30) == 0
+    assert cuts_of(scd_av.read_result(output)) == media.CUTS
+    assert edl == scd_av.format_result(scd_av.read_result(output), "edl")
+    assert scd_av.evaluate(mpeg, truth=output).total.f1 == 1
+
+
+def test_every_correction_by_keyboard_is_saved_and_outlives_a_kill(tmp_path, output, visit, h264):
+    with reviewing(h264, "-o", output) as (address, _):
+        page = visit(address)
+        press(page, 10, "c", ".", ".", ",", 43, "x", 50, "i", 57, "o", "t", 80, "k")
+        corrected = [("cut", 11, 11), ("cut", 20, 20), ("fade", 50, 58), ("cut", 66, 66)]
+        assert spans(output) == corrected
+        press(page, "z", "z")
+        assert spans(output)[2] == ("dissolve", 50, 58)
+        press(page, "y", "y", 20, "c")
+        assert "overlaps the cut at 20" in page.inner_text("#message")
+    with reviewing(h264, "-o", output) as (address, _):
+        expect(visit(address).locator("#summary")).to_contain_text("5 shots")
+    assert spans(output) == corrected
+    stills = scd_av.analyze(h264, from_=output, keyframes=tmp_path)
+    assert stills.shots[-1].image_frames == (80,)
+
+
+def test_steps_and_playback_show_the_very_frames(tmp_path, output, visit, mpeg):
+    shutil.copy(mpeg, tmp_path / HOSTILE)
+    frames = media.as_rgb(media.decode(mpeg))
+    with reviewing(tmp_path / HOSTILE, "-o", output) as (address, _):
+        page = visit(address)
+        assert page.inner_text("h1") == HOSTILE
+        for key, frame in (
+            (35, 35),
+            ("ArrowRight", 36),
+            ("Shift+ArrowLeft", 26),
+            ("ArrowDown", 43),
+        ):
+            press(page, key)
+            assert page.get_attribute("#after", "data-frame") == str(frame)
+            (tmp_path / "a.jpg").write_bytes(fetch(address, f"frames/{frame}")[1])
+            assert media.nearest(media.read_image(tmp_path / "a.jpg"), frames) == frame
+        page.evaluate("""() => {
+          window.played = [];
+          const figure = document.getElementById("after");
+          new MutationObserver(() => played.push(Number(figure.dataset.frame)))
+            .observe(figure, { attributeFilter: ["data-frame"] });
+        }""")
+        press(page, "Space")
+        media.wait_for(lambda: page.evaluate("played.length > 70 && !viewer.playback"))
+        assert page.evaluate("played")[:70] == list(range(5, 75))
+
+
+def test_a_second_tab_does_not_overwrite_the_first(output, visit, h264):
+    with reviewing(h264, "-o", output) as (address, _):
+        first, second = visit(address), visit(address)
+        press(first, 10, "c")
+        press(second, 30, "c")
+        assert "changed in another tab" in second.inner_text("#message")
+        assert cuts_of(scd_av.read_result(output)) == [10, *media.CUTS]
+
+
+def test_two_thousand_shots_on_a_narrow_dark_screen(tmp_path, output, visit):
+    path = media.write(tmp_path / "a.ts", media.film([50] * 40, (64, 48)))
+    with reviewing(path, "--max-shot", "1f", "-o", output) as (address, _):
+        page = visit(address, viewport={"width": 360, "height": 700}, color_scheme="dark")
+        expect(page.locator("#summary")).to_contain_text("2,000 shots")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        press(page, "End", *"+" * 10)
+        page.wait_for_selector("#timeline[data-first='1995'], #timeline[data-first='1996']")
+        page.screenshot(path=tmp_path / "a.png")
+    assert np.median(media.read_image(tmp_path / "a.png")) < 60
+
+
+def fetch(address, path="", body=None, token=None, **headers):
+    base, _, query = address.partition("?")
+    url = f"{base}{path}?{query if token is None else token}"
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(urllib.request.Request(url, body, headers)) as answer:
+            return answer.status, answer.read()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read()
+
+
+def test_the_server_answers_only_its_own_page(output, h264):
+    change = json.dumps({"revision": 0, "remove": [20]}).encode()
+    with reviewing(h264, "-o", output) as (address, _):
+        assert address.startswith("http://127.0.0.1:")
+        for wrong in ({"token": ""}, {"token": "token=x"}, {"Host": "a.test"}, {"Origin": "null"}):
+            assert fetch(address, "frames/1", **wrong)[0] == 403
+            assert fetch(address, "changes", change, **wrong)[0] == 403
+        assert fetch(address, f"frames/../{h264.name}")[0] == 404
+        assert fetch(address, "frames/90")[0] == fetch(address, "changes", b"[1]")[0] == 422
+        assert cuts_of(scd_av.read_result(output)) == media.CUTS
+        assert fetch(address, "changes", change)[0] == 200
+
+
+def test_a_file_that_is_no_review_of_this_video_is_not_overwritten(tmp_path, output, h264):
+    other = scd_av.analyze(media.write(tmp_path / "a.ts", media.scene(0, 9)))
+    for text in ("my notes", scd_av.format_result(other)):
+        output.write_text(text)
+        media.cli("review", h264, "-o", output, "--no-browser", status=1)
+        assert output.read_text() == text
