@@ -35,13 +35,15 @@ def compare(
     tolerance: flags.Tolerance = TOLERANCE,
     stream: flags.Stream = None,
     threads: flags.Threads = None,
+    title: flags.Title = None,
+    rate: flags.Rate = None,
     format: flags.ReportFormat = None,
     output: flags.OutputFile = None,
     html: flags.Html = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Time compressed and decoded methods side by side."""
-    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, [path, truth], [html])
+    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, [*path, truth], [html])
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.compare(
             path,
@@ -51,6 +53,8 @@ def compare(
             repeat=repeat,
             stream=stream,
             threads=threads,
+            title=title,
+            rate=rate,
             html=html,
             progress=progress,
         )

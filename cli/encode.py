@@ -39,6 +39,8 @@ def encode(
     ] = False,
     stream: flags.Stream = None,
     threads: flags.Threads = None,
+    title: flags.Title = None,
+    rate: flags.Rate = None,
     stats: Annotated[
         str | None, flags.option(flags.OUTPUT, "PATH", "Write each picture's bits and PSNR as CSV.")
     ] = None,
@@ -59,6 +61,8 @@ def encode(
             compare=compare,
             stream=stream,
             threads=threads,
+            title=title,
+            rate=rate,
             stats=stats,
             html=html,
             progress=progress,

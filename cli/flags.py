@@ -1,6 +1,7 @@
 """The flags that commands share, so that each has one name and one meaning."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
@@ -13,11 +14,10 @@ from scd_av.detectors.names import BUILT_IN
 from scd_av.errors import OptionError
 from scd_av.export import FORMATS, implied_format
 from scd_av.files import outputs
-from scd_av.options import INPUT, FileOptions, Option, check_choice, definitions
+from scd_av.options import INPUT, OUTPUT, FileOptions, Option, check_choice, definitions
 
 from .terminal import warn
 
-OUTPUT = "Output"
 REPORT_FORMATS = ("table", "json", "jsonl", "csv")
 
 
@@ -81,7 +81,16 @@ def _library_flag(name: str) -> OptionInfo:
     return _flag(name, definition)
 
 
-Video = Annotated[str, typer.Argument(metavar="FILE", help="A video, in any container.")]
+_VIDEO_HELP = "A video or its parts, a DVD, numbered images, a URL, or - for a pipe."
+Video = Annotated[list[str], typer.Argument(metavar="VIDEO...", help=_VIDEO_HELP)]
+OptionalVideo = Annotated[list[str] | None, typer.Argument(metavar="[VIDEO]...", help=_VIDEO_HELP)]
+SavedResult = Annotated[str, typer.Argument(metavar="RESULT.json", help="A result saved as JSON.")]
+Title = Annotated[int | None, _library_flag("title")]
+Rate = Annotated[str | None, _library_flag("rate")]
+Listed = Annotated[
+    str | None,
+    option(INPUT, "LIST", "Take the transitions from a result, a list or an EDL.", "--from"),
+]
 Stream = Annotated[int | None, _library_flag("stream")]
 Threads = Annotated[int | None, _library_flag("threads")]
 
@@ -129,6 +138,18 @@ def parse_parameters(settings: list[str] | None) -> dict[str, str] | None:
     return parameters or None
 
 
+def files_of(names: Sequence[str | None]) -> list[str]:
+    """The files that these inputs are read from. A disc or a folder of images has many."""
+    files = []
+    for name in filter(None, names):
+        files.append(name)
+        if os.path.isdir(name):  # noqa: PTH112
+            from scd_av.sources.locating import files_in
+
+            files += files_in(Path(name))
+    return files
+
+
 def plan_output(
     format: str | None,
     output: str | None,
@@ -143,7 +164,7 @@ def plan_output(
     if not format and path:
         format = implied_format(path)
     check_choice("format", format or "table", formats)
-    outputs.check_files([path, *other_outputs], filter(None, inputs))
+    outputs.check_files([path, *other_outputs], files_of(inputs))
     if format is None and path and Path(path).suffix.lower() not in ("", ".txt"):
         warn(["its extension implies no format, so it gets the table; see --format"], path)
     return format or "table", path

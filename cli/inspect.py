@@ -32,6 +32,8 @@ def inspect(
     frame: Annotated[int | None, flags.option(INPUT, "N", "Show this frame alone.")] = None,
     stream: flags.Stream = None,
     threads: flags.Threads = None,
+    title: flags.Title = None,
+    rate: flags.Rate = None,
     summary: Annotated[
         bool, flags.option(flags.OUTPUT, None, "Leave the pictures out of the table.", "--summary")
     ] = False,
@@ -53,7 +55,7 @@ def inspect(
     quiet: flags.Quiet = False,
 ) -> None:
     """Show a stream's side data, picture by picture."""
-    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, [path], [npz, image])
+    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, path, [npz, image])
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.inspect(
             path,
@@ -62,6 +64,8 @@ def inspect(
             frame=frame,
             image=image,
             threads=threads,
+            title=title,
+            rate=rate,
             progress=progress,
         )
     terminal.report(result, format, output, lambda result: _layout(result, summary))

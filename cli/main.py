@@ -13,10 +13,12 @@ import typer
 import scd_av
 from scd_av.errors import Error, OptionError
 
+from . import config
 from .terminal import complain
 
 COMMANDS = {
     "Finding shots": ("analyze", "batch"),
+    "Checking them": ("review", "edit"),
     "Using them": ("export", "split", "encode"),
     "Research": ("compare", "evaluate", "inspect", "detectors"),
 }
@@ -52,12 +54,13 @@ def build_app(only: str | None = None) -> typer.Typer:
             if only in (None, name):
                 module = import_module(f"scd_av_cli.{name}")
                 example = f"Example: scd-av {name} {module.EXAMPLE}"
-                app.command(name, rich_help_panel=panel, epilog=example)(getattr(module, name))
+                command = config.with_config_flag(getattr(module, name))
+                app.command(name, rich_help_panel=panel, epilog=example)(command)
     return app
 
 
-def _named_command() -> str | None:
-    first_argument = sys.argv[1] if len(sys.argv) > 1 else None
+def _named_command(arguments: list[str]) -> str | None:
+    first_argument = arguments[0] if arguments else None
     is_command = any(first_argument in names for names in COMMANDS.values())
     return first_argument if is_command else None
 
@@ -74,7 +77,8 @@ def run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
-        build_app(only=_named_command())(prog_name="scd-av")
+        arguments = config.expand(sys.argv[1:])
+        build_app(only=_named_command(arguments))(arguments, prog_name="scd-av")
     except Error as error:
         complain("error", error)
         sys.exit(2 if isinstance(error, OptionError) else 1)

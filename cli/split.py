@@ -1,56 +1,29 @@
 """The `split` command."""
 
 from collections.abc import Iterator
-from typing import Annotated, Unpack
+from typing import Unpack
 
 import scd_av
-from scd_av.options import CRF, FileOptions
+from scd_av.options import SplitOptions
 
 from . import flags, terminal
 
 EXAMPLE = "film.mpg -o clips --skip-blank"
-CLIPS = "Clips"
 
 
 @flags.with_library_options
 def split(
-    path: flags.Video,
     output: flags.OutputFolder,
+    path: flags.OptionalVideo = None,
+    from_: flags.Listed = None,
     format: flags.ReportFormat = None,
     quiet: flags.Quiet = False,
-    saved: Annotated[
-        str | None,
-        flags.option(CLIPS, "RESULT.json", "Take the shots from a saved result.", "--from"),
-    ] = None,
-    copy: Annotated[
-        bool, flags.option(CLIPS, None, "Cut at key frames, without re-encoding.", "--copy")
-    ] = False,
-    trim_transitions: Annotated[
-        bool,
-        flags.option(
-            CLIPS, None, "Leave out the frames of gradual transitions.", "--trim-transitions"
-        ),
-    ] = False,
-    skip_blank: Annotated[
-        bool, flags.option(CLIPS, None, "Leave out blank shots.", "--skip-blank")
-    ] = False,
-    crf: Annotated[int, flags.option(CLIPS, "0..51", "H.264 quality; lower is better.")] = CRF,
-    **options: Unpack[FileOptions],
+    **options: Unpack[SplitOptions],
 ) -> None:
     """Write a clip for each shot."""
     format, _ = flags.plan_output(format, None, flags.REPORT_FORMATS)
     with terminal.progress_bar(quiet) as progress:
-        result = scd_av.split(
-            path,
-            output,
-            analysis=None if saved is None else scd_av.read_result(saved),
-            copy=copy,
-            trim_transitions=trim_transitions,
-            skip_blank=skip_blank,
-            crf=crf,
-            progress=progress,
-            **options,
-        )
+        result = scd_av.split(path or None, output, from_=from_, progress=progress, **options)
     terminal.report(result, format, None, _layout)
 
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
 from scd_av.errors import OutputError
 from scd_av.files import outputs
-from scd_av.formatting import csv_table, printable
+from scd_av.formatting import csv_table, printable, without_secrets
 from scd_av.options import Progress
+from scd_av.positions import clock
 from scd_av.results import Document
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ Result = TypeVar("Result", bound=Reportable)
 
 def complain(level: str, message: object) -> None:
     with contextlib.suppress(OSError):
-        print(f"scd-av: {level}: {printable(message)}", file=sys.stderr)
+        print(f"scd-av: {level}: {printable(without_secrets(str(message)))}", file=sys.stderr)
 
 
 def warn(warnings: Iterable[str], about: str | None = None) -> None:
@@ -130,7 +131,12 @@ def report(
 
 
 @contextlib.contextmanager
-def progress_bar(quiet: bool) -> Iterator[Progress | None]:
+def progress_bar(
+    quiet: bool,
+    describe: Callable[[], str] | None = None,
+    is_working: Callable[[], bool] = lambda: True,
+) -> Iterator[Progress | None]:
+    """`describe` gives the words beside the bar. The pace counts only while `is_working`."""
     if quiet or not (sys.stderr and sys.stderr.isatty()):
         yield None
         return
@@ -140,7 +146,6 @@ def progress_bar(quiet: bool) -> Iterator[Progress | None]:
     columns = (progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}")
     with progress.Progress(
         *columns,
-        progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
         auto_refresh=False,  # That would need a thread of its own.
@@ -148,20 +153,26 @@ def progress_bar(quiet: bool) -> Iterator[Progress | None]:
     ) as bar:
         task = bar.add_task("", total=None)
         began = bar.get_time()
+        share_at_start = 0.0
         last_drawn = 0.0
         last_frames = 0
 
         def update(frames: int, share: float | None) -> None:
-            nonlocal began, last_drawn, last_frames
+            nonlocal began, share_at_start, last_drawn, last_frames
             now = bar.get_time()
-            if frames < last_frames:  # A second reading of the file has begun.
-                bar.reset(task)
+            if frames < last_frames or not is_working():  # The first means a second reading.
                 began = now
+                share_at_start = share or 0
             last_frames = frames
-            if now - last_drawn >= _SECONDS_BETWEEN_REDRAWS:
-                text = f"{frames:,} frames, {frames / max(now - began, 1e-3):,.0f}/s"
-                total = None if share is None else 1
-                bar.update(task, description=text, completed=share, total=total, refresh=True)
-                last_drawn = now
+            if now - last_drawn < _SECONDS_BETWEEN_REDRAWS and share != 1:
+                return
+            seconds = max(now - began, 1e-3)
+            text = describe() if describe else f"{frames:,} frames, {frames / seconds:,.0f}/s"
+            if share is not None and share > share_at_start:
+                left = seconds * (1 - share) / (share - share_at_start)
+                text += " " + clock(round(left), hours=True).partition(".")[0]
+            total = None if share is None else 1
+            bar.update(task, description=text, completed=share, total=total, refresh=True)
+            last_drawn = now
 
         yield update

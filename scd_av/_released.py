@@ -21,7 +21,7 @@ MOVED = {
     "scd_av.ratecontrol.encoding": "scd_av.ratecontrol.results",
     "scd_av.reading": "scd_av.commands.read_pictures",
     "scd_av.splitting": "scd_av.commands.split",
-    "scd_av.stored": "scd_av.files.saved_results",
+    "scd_av.stored": "scd_av.commands.read_result",
 }
 
 

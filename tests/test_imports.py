@@ -9,18 +9,29 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "scd_av"
 
-VOCABULARY = {"errors", "formatting", "limits", "options", "pictures", "positions", "results"}
+VOCABULARY = {
+    "errors",
+    "formatting",
+    "limits",
+    "options",
+    "pictures",
+    "positions",
+    "results",
+    "timecodes",
+}
 # What each folder may import, besides itself.
 ALLOWED = {
     "kernels": set(),
-    "bitstream": {"kernels", "errors", "limits"},
-    "files": VOCABULARY,
+    "bitstream": {"kernels", "errors", "limits", "timecodes"},
+    "files": {"sources", *VOCABULARY},
     "scoring": {"files", *VOCABULARY},
     "detectors": {"kernels", *VOCABULARY},
-    "media": {"bitstream", "files", *VOCABULARY},
+    "sources": {"bitstream", *VOCABULARY},
+    "media": {"sources", "bitstream", "files", *VOCABULARY},
     "routes": {"media", "bitstream", "kernels", *VOCABULARY},
-    "analysis": {"routes", "detectors", "media", *VOCABULARY},
-    "export": {"analysis", "media", "files", *VOCABULARY},
+    "analysis": {"routes", "detectors", "media", "sources", *VOCABULARY},
+    "export": {"analysis", "media", "sources", "files", *VOCABULARY},
+    "reviewing": {"export", "analysis", "media", "sources", "files", *VOCABULARY},
     "ratecontrol": {"export", "bitstream", "kernels", *VOCABULARY},
 } | {name: {"kernels", *VOCABULARY} for name in VOCABULARY}
 MAY_IMPORT_PYAV = {"media", "routes", "analysis"}

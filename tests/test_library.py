@@ -110,6 +110,14 @@ def test_a_plain_analysis_loads_no_extras(mpeg):
         "torch",
         "rich",
         "scd_av.ratecontrol",
+        "fsspec",
+        "pycdlib",
+        "starlette",
+        "pyarrow",
+        "scd_av.sources.discs",
+        "scd_av.sources.images",
+        "scd_av.sources.parts",
+        "scd_av.sources.streams",
     } & set(loaded)
 
 

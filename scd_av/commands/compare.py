@@ -8,29 +8,34 @@ from typing import NamedTuple
 
 from scd_av.analysis import file_pass
 from scd_av.analysis.stopwatch import Stopwatch
+from scd_av.commands.evaluate import labels_for
 from scd_av.detectors import registry
-from scd_av.errors import InputError, OptionError
+from scd_av.errors import InputError
 from scd_av.export.illustration import illustrate
 from scd_av.files import outputs
-from scd_av.media.input.container import Input, is_pipe
+from scd_av.files.config import configurable
+from scd_av.media.input.container import Input
 from scd_av.media.input.decoder import configure, decode_quietly, drain
 from scd_av.options import (
     DEFAULT_DETECTOR,
     EFFORTS,
     TOLERANCE,
+    AnalyzeOptions,
     FileOptions,
     FilePath,
-    ImageOptions,
     Progress,
+    Rate,
+    Video,
     check_range,
     complete,
-    defaults,
     thread_count,
 )
 from scd_av.results import Analysis, Document, Source, Transition, as_plain
 from scd_av.routes.table import ROUTES
-from scd_av.scoring.labels import Label, read_labels
+from scd_av.scoring.labels import Label, LabelFile
 from scd_av.scoring.matching import Score, score
+from scd_av.sources.locating import located
+from scd_av.sources.location import Location
 
 BARE_DECODE = "bare decode"
 
@@ -107,8 +112,9 @@ class _Timing(NamedTuple):
     work: _Work
 
 
+@configurable
 def compare(
-    path: FilePath,
+    path: Video,
     *,
     detectors: Sequence[str] | None = None,
     truth: FilePath | None = None,
@@ -116,19 +122,23 @@ def compare(
     repeat: int = 1,
     stream: int | None = None,
     threads: int | None = None,
+    title: int | None = None,
+    rate: Rate | None = None,
     html: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
     """Time a bare decode and each detector on one file, the default one at each effort.
 
     Args:
-        path: A video file. It is read many times, so it cannot be a pipe.
+        path: Any source that `analyze` takes.
         detectors: The methods to time. By default they are all that are built in.
         truth: A file of labels to score each method against.
         tolerance: How many frames a report may lie from its label.
         repeat: Each time is the median of this many runs.
         stream: The video stream, by FFmpeg's index. By default it is the one FFmpeg ranks best.
         threads: The threads that every run gets. By default it is the cores, up to 8.
+        title: A DVD's title. By default it is the longest.
+        rate: The frames a second of numbered images.
         html: A file in which to write a self-contained report.
         progress: Called after each method, with the frames read and the share of the methods done.
 
@@ -143,42 +153,44 @@ def compare(
     check_range("repeat", repeat, 1, 1000)
     check_range("tolerance", tolerance, 0, 10_000)
     threads = thread_count(threads)
-    if is_pipe(path):
-        raise OptionError("compare reads a file many times, which a pipe does not allow")
     default_options = complete(FileOptions, {"stream": stream, "threads": threads})
     variants: list[FileOptions] = [
         {**default_options, "detector": name} for name in detectors or registry.BUILT_IN
     ]
     for options in variants:
         registry.create_for(options)
-    labels = None if truth is None else read_labels(truth)
-    outputs.check_files([html], [path] if truth is None else [path, truth])
+    label_file = None if truth is None else LabelFile(truth)
+    with located(path, title, rate) as location:
+        outputs.check_files([html], [*location.files, *filter(None, [truth])])
+        location.expect_rereading()
+        # This run is not timed. It warms the file cache, and is what the others agree with or not.
+        outcome = file_pass.run(location, default_options, log_frames=True)
+        labels = None if label_file is None else labels_for(label_file, outcome)
+        reference = outcome.analysis
+        if variants[0]["detector"] == DEFAULT_DETECTOR:
+            variants[1:1] = _other_ways(default_options, reference)
+        jobs = [partial(_decode, location, stream, threads)]
+        jobs += [partial(_detect, location, options) for options in variants]
 
-    # This run is not timed. It warms the file cache, and is what the others agree with or not.
-    outcome = file_pass.run(path, default_options, log_frames=html is not None)
-    reference = outcome.analysis
-    source = reference.source
-    if variants[0]["detector"] == DEFAULT_DETECTOR:
-        variants[1:1] = _other_ways(default_options, reference)
-    jobs = [partial(_decode, path, stream, threads)]
-    jobs += [partial(_detect, path, options) for options in variants]
-
-    methods: list[Method] = []
-    warnings = list(reference.warnings)
-    for done, job in enumerate(jobs, 1):
-        try:
-            timing = _median_timing(job, repeat)
-        except InputError as error:
-            warnings.append("left out: " + str(error).removeprefix(f"{source.path}: "))
-            continue
-        bare_wall = methods[0].wall if methods else timing.wall
-        methods.append(_method(timing, bare_wall, reference, labels, tolerance))
-        if progress:
-            progress(done * repeat * source.frames, done / len(jobs))
-    comparison = Comparison(source, threads, tuple(methods), tuple(warnings))
-    if outcome.frame_log is not None:
-        images = defaults(ImageOptions)
-        illustrate(reference, outcome.frame_log, images, threads, html=html, comparison=comparison)
+        methods: list[Method] = []
+        warnings = list(reference.warnings)
+        if label_file is not None and label_file.is_empty:
+            warnings.append(f"{truth}: it is empty, which is taken to mean no transitions")
+        for done, job in enumerate(jobs, 1):
+            try:
+                timing = _median_timing(job, repeat)
+            except InputError as error:
+                warnings.append("left out: " + str(error).removeprefix(f"{location.label}: "))
+                continue
+            bare_wall = methods[0].wall if methods else timing.wall
+            methods.append(_method(timing, bare_wall, reference, labels, tolerance))
+            if progress:
+                progress(done * repeat * reference.source.frames, done / len(jobs))
+        comparison = Comparison(reference.source, threads, tuple(methods), tuple(warnings))
+        if html is not None and outcome.frame_log is not None:
+            images = complete(AnalyzeOptions, {"threads": threads})
+            log = outcome.frame_log
+            illustrate(location, reference, log, images, html=html, comparison=comparison)
     return comparison
 
 
@@ -243,9 +255,9 @@ def _median_timing(job: Callable[[], _Work], repeat: int) -> _Timing:
     return timings[(repeat - 1) // 2]
 
 
-def _decode(path: FilePath, stream: int | None, threads: int) -> _Work:
+def _decode(location: Location, stream: int | None, threads: int) -> _Work:
     stopwatch = Stopwatch()
-    with Input(path, stream) as source:
+    with Input(location, stream) as source:
         context = configure(source.stream.codec_context, threads)
         for packet in stopwatch.timed(source.packets()):
             decode_quietly(context, packet)
@@ -253,6 +265,6 @@ def _decode(path: FilePath, stream: int | None, threads: int) -> _Work:
     return _Work(stopwatch.seconds)
 
 
-def _detect(path: FilePath, options: FileOptions) -> _Work:
-    outcome = file_pass.run(path, options, time_demuxing=True)
+def _detect(location: Location, options: FileOptions) -> _Work:
+    outcome = file_pass.run(location, options, time_demuxing=True)
     return _Work(outcome.demux_seconds, outcome.detect_seconds, outcome.analysis)

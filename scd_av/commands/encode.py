@@ -1,27 +1,32 @@
 """`encode`: a video as MPEG-2, and how each rate control fared."""
 
+import contextlib
 import math
 import os
 from fractions import Fraction
 from pathlib import Path
 
-from scd_av.commands.analyze import analyze
+from scd_av.analysis import file_pass
 from scd_av.errors import OptionError
 from scd_av.files import outputs
+from scd_av.files.config import configurable
 from scd_av.formatting import csv_table
 from scd_av.media.input import facts
-from scd_av.media.input.container import Input, is_pipe
-from scd_av.media.output.audio import downmix_warnings
+from scd_av.media.input.container import Input
+from scd_av.media.output.contents import loss_warnings
 from scd_av.media.output.transcoding import MUXERS, SteadyFrames, multiplex
-from scd_av.options import FilePath, Progress, thread_count
+from scd_av.options import FileOptions, FilePath, Progress, Rate, Video, complete, thread_count
 from scd_av.ratecontrol import headers
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
 from scd_av.ratecontrol.results import Encoding, Run, summarise
 from scd_av.ratecontrol.sequence import PictureStats, SequenceCoder, groups
+from scd_av.sources.locating import located
+from scd_av.sources.location import Location
 
 
+@configurable
 def encode(
-    path: FilePath,
+    path: Video,
     output: FilePath,
     *,
     bitrate: str | int = EncodeSettings.bitrate,
@@ -31,6 +36,8 @@ def encode(
     compare: bool = False,
     stream: int | None = None,
     threads: int | None = None,
+    title: int | None = None,
+    rate: Rate | None = None,
     stats: FilePath | None = None,
     html: FilePath | None = None,
     progress: Progress | None = None,
@@ -38,7 +45,7 @@ def encode(
     """Encode a video as MPEG-2 at a constant bit rate, and measure how the rate control fared.
 
     Args:
-        path: The video to read. It must be a file, and not a pipe.
+        path: Any source that `analyze` takes.
         output: The file to write. Its extension chooses the container: .m2v for video alone, and
             .mpg (or .mpeg or .vob) or .ts for video with the audio as MPEG Layer II.
         bitrate: The video's bits a second, from 10k to 80M, as a number or as text such as "6M"
@@ -50,6 +57,8 @@ def encode(
         compare: Also run the other rate control, whose stream is measured but not written.
         stream: The index of the video stream in the file, if not the one chosen by default.
         threads: How many threads read the video. By default there is one for each core, up to 8.
+        title: A DVD's title. By default it is the longest.
+        rate: The frames a second of numbered images.
         stats: A CSV file to write, with a row for each picture under each rate control.
         html: An HTML report to write, with the PSNR of each frame.
         progress: Called after each group of pictures with the frames done, and with the share of
@@ -59,8 +68,7 @@ def encode(
         The bit rate and PSNR that each rate control reached, overall and picture by picture.
 
     Raises:
-        OptionError: An option has a wrong value, `output` has another extension, or `path` is a
-            pipe.
+        OptionError: An option has a wrong value, or `output` has another extension.
         InputError: The video cannot be read, or MPEG-2 cannot carry it: its size or frame rate is
             not allowed, or `bitrate` is too low for it.
         OutputError: A file cannot be written, or would overwrite the input.
@@ -71,16 +79,19 @@ def encode(
     muxer = MUXERS.get(Path(output).suffix.lower())
     if muxer is None:
         raise OptionError(f"{os.fspath(output)}: the name must end in .m2v, .mpg or .ts")
-    if is_pipe(path):
-        raise OptionError("encode reads audio and video apart, which a pipe does not allow")
-    outputs.check_files([output, stats, html], [path])
     rate_controls = [rate_control]
     if compare:
         rate_controls += [name for name in RATE_CONTROLS if name != rate_control]
 
-    with Input(path, stream) as source:
+    with contextlib.ExitStack() as stack:
+        location = stack.enter_context(located(path, title, rate))
+        outputs.check_files([output, stats, html], location.files)
+        location.expect_rereading()
+        with Input(location, stream) as source:
+            index, timeline = file_pass.number_frames(source, thread_count(threads))
+        source = stack.enter_context(Input(location, stream))
         rate_code = headers.nearest_frame_rate(facts.frame_rate(source.stream))
-        frames = SteadyFrames(source, thread_count(threads))
+        frames = SteadyFrames(source, timeline, thread_count(threads))
         sequence = headers.Sequence(
             width=frames.width,
             height=frames.height,
@@ -89,11 +100,13 @@ def encode(
             pixel_aspect=frames.aspect,
             colour=frames.colour,
         )
-        rate = sequence.frame_rate
+        frame_rate = sequence.frame_rate
         coders = {name: SequenceCoder(sequence, name) for name in rate_controls}
         pictures: dict[str, list[PictureStats]] = {name: [] for name in rate_controls}
-        with multiplex(output, muxer, source, frames, rate, sequence.bit_rate) as writer:
-            for group in groups(frames.at_rate(rate), gop, b_frames):
+        with multiplex(
+            output, muxer, source, (index, timeline), frames, frame_rate, sequence.bit_rate
+        ) as writer:
+            for group in groups(frames.at_rate(frame_rate), gop, b_frames):
                 for name, coder in coders.items():
                     for coded in coder.code(group):
                         pictures[name].append(coded.stats)
@@ -101,20 +114,19 @@ def encode(
                             writer.add(coded.data, coded.stats.frame, coded.stats.type == "I")
                 if progress:
                     progress(len(pictures[rate_control]), source.share_read())
-        warnings = source.warnings + frames.warnings
-        carries_audio = muxer != MUXERS[".m2v"]
-        if carries_audio:
-            warnings += downmix_warnings(source, "mp2")
+        warnings = source.warnings + frames.warnings + loss_warnings(writer.losses, "it does")
+        cuts: tuple[int, ...] = ()
+        if compare or html is not None:
+            cuts = _find_cuts(location, stream, threads, frames.start, frame_rate)
 
-    cuts: tuple[int, ...] = ()
-    if compare or html is not None:
-        cuts = _find_cuts(path, stream, threads, frames.start, rate)
     result = Encoding(
         output=os.fspath(output),
         frames=len(pictures[rate_control]),
         macroblocks=math.ceil(frames.width / 16) * math.ceil(frames.height / 16),
         cuts=cuts,
-        runs=tuple(summarise(name, pictures[name], float(rate), cuts) for name in rate_controls),
+        runs=tuple(
+            summarise(name, pictures[name], float(frame_rate), cuts) for name in rate_controls
+        ),
         warnings=tuple(warnings),
     )
     if stats is not None:
@@ -122,15 +134,20 @@ def encode(
     if html is not None:
         from scd_av.ratecontrol.report import render_report  # Only a report needs Jinja.
 
-        outputs.write_file(html, render_report(result, Path(path).name))
+        outputs.write_file(html, render_report(result, location.file_name))
     return result
 
 
 def _find_cuts(
-    path: FilePath, stream: int | None, threads: int | None, start_time: Fraction, rate: Fraction
+    location: Location,
+    stream: int | None,
+    threads: int | None,
+    start_time: Fraction,
+    rate: Fraction,
 ) -> tuple[int, ...]:
     """The source's cuts as frames of the output, which may have repeated or dropped some."""
-    transitions = analyze(path, stream=stream, threads=threads).transitions
+    options = complete(FileOptions, {"stream": stream, "threads": threads})
+    transitions = file_pass.run(location, options).analysis.transitions
     times = [transition.time for transition in transitions if transition.kind == "cut"]
     return tuple(round((time - start_time) * rate) for time in times)
 

@@ -1,7 +1,6 @@
 """`inspect`: what a stream's side data says, in sum and picture by picture."""
 
 import contextlib
-import os
 from collections import Counter
 from dataclasses import dataclass
 
@@ -12,15 +11,16 @@ from scd_av.errors import OptionError, UnsupportedStreamError
 from scd_av.export.overlay import draw_overlay
 from scd_av.export.side_data import SideDataFile
 from scd_av.files import outputs
+from scd_av.files.config import configurable
 from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.stills.images import encode_image
-from scd_av.options import FilePath, Progress
+from scd_av.options import FilePath, Progress, Rate, Video
 from scd_av.pictures import MacroblockType, Picture
 from scd_av.results import Document, as_plain
+from scd_av.sources.locating import located
 
 _MAX_PATTERN_FRAMES = 60
-_FRAMES_BETWEEN_REPORTS = 64
 
 
 @dataclass(frozen=True)
@@ -81,25 +81,30 @@ class Inspection:
         return {"summary": as_plain(self.summary), "pictures": self.rows(), "warnings": warnings}
 
 
+@configurable
 def inspect(
-    path: FilePath,
+    path: Video,
     *,
     stream: int | None = None,
     npz: FilePath | None = None,
     frame: int | None = None,
     image: FilePath | None = None,
     threads: int | None = None,
+    title: int | None = None,
+    rate: Rate | None = None,
     progress: Progress | None = None,
 ) -> Inspection:
     """Read what a video's side data says of every picture.
 
     Args:
-        path: A video in any container, or "-" for standard input.
+        path: Any source that `analyze` takes.
         stream: The video stream, by FFmpeg's index. By default it is the one FFmpeg ranks best.
         npz: A file in which to save the DC images, macroblock maps and vectors.
         frame: Keep this frame alone, in the rows and in `npz`. The summary still covers them all.
         image: A .jpg, .png or .webp file in which to draw the macroblocks of `frame`.
         threads: The most threads to use. By default it is the cores, up to 8.
+        title: A DVD's title. By default it is the longest.
+        rate: The frames a second of numbered images.
         progress: Called with the frames read, and the share of the file that they are.
 
     Returns:
@@ -115,27 +120,27 @@ def inspect(
     if frame is not None and frame < 0:
         raise OptionError(f"frame must be 0 or more, not {frame}")
     image_format = "" if image is None else outputs.image_format_of(image)
-    outputs.check_files([npz, image], [path])
     rows = []
     chosen = None
     tally = _Tally()
-    with Input(path, stream) as source, contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
+        location = stack.enter_context(located(path, title, rate))
+        outputs.check_files([npz, image], location.files)
+        source = stack.enter_context(Input(location, stream))
         arrays = None if npz is None else stack.enter_context(SideDataFile(npz))
-        for picture, surveyed in pictures_of(source, "auto", threads, with_survey=True):
+        for picture, surveyed in pictures_of(source, "auto", threads, progress, with_survey=True):
             tally.add(picture)
             if frame in (None, picture.frame):
                 rows.append(_row(picture, surveyed))
                 chosen = picture
                 if arrays:
                     arrays.add(picture)
-            if progress and picture.frame % _FRAMES_BETWEEN_REPORTS == 0:
-                progress(picture.frame, source.share_read())
         if chosen is None:
             raise UnsupportedStreamError(f"no frame {frame}; the last is {len(tally.types) - 1}")
-        summary = tally.summary(os.fspath(path), source, rows[0])
+        summary = tally.summary(location.name, source, rows[0])
+        warnings = source.warnings + source.losses()
     if image is not None:
         outputs.write_file(image, encode_image(draw_overlay(chosen), image_format))
-    warnings = list(source.warnings)
     if summary.missing:
         warnings.append(
             f"FFmpeg's side data for {summary.codec} lacks: {', '.join(summary.missing)}"

@@ -2,14 +2,61 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from types import ModuleType
 
-from scd_av.errors import OptionError, OutputError
+from scd_av.errors import OptionError, OutputError, cause_of
+from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import IMAGE_FORMATS, FilePath
 
-_MAX_STEM_BYTES = 200  # File systems allow 255 bytes for the whole name.
-_MIN_DIGITS = 4
+_MAX_NAMED = 3
+
+
+def shown(path: FilePath) -> str:
+    """What messages and results call an output."""
+    return without_secrets(os.fspath(path))
+
+
+def under(folder: FilePath, name: FilePath) -> str:
+    """The path of a file in a folder, which may be a URL."""
+    if is_url(folder):
+        return f"{os.fspath(folder).rstrip('/')}/{Path(name).as_posix()}"
+    return str(Path(folder, name))
+
+
+def size_of(path: FilePath) -> int | None:
+    """None if there is no such file."""
+    if is_url(path):
+        return _remote().size_of(os.fspath(path))
+    try:
+        return Path(path).stat().st_size if Path(path).is_file() else None
+    except (OSError, ValueError):
+        return None
+
+
+def read_back(path: FilePath) -> bytes | None:
+    """What an earlier run wrote, or None if it cannot be read."""
+    if is_url(path):
+        return _remote().read(os.fspath(path))
+    try:
+        return Path(path).read_bytes() if Path(path).is_file() else None
+    except (OSError, ValueError):
+        return None
+
+
+def remove(path: FilePath) -> None:
+    with _as_output_error(path):
+        if is_url(path):
+            _remote().remove(os.fspath(path))
+        else:
+            Path(path).unlink(missing_ok=True)
+
+
+def _remote() -> ModuleType:
+    from scd_av.files import remote_outputs  # It loads fsspec.
+
+    return remote_outputs
 
 
 @contextlib.contextmanager
@@ -20,8 +67,7 @@ def _as_output_error(path: FilePath) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        cause = (error.strerror or str(error)).lower()
-        raise OutputError(f"{os.fspath(path)}: cannot write: {cause}") from None
+        raise OutputError(f"{shown(path)}: cannot write: {cause_of(error)}") from None
 
 
 def _temporary_path(folder: Path) -> Path:
@@ -42,10 +88,14 @@ def _is_device_or_pipe(path: Path) -> bool:
 
 def refuse_overwriting(path: FilePath, inputs: Iterable[FilePath]) -> None:
     """Raise if the path is one of the inputs, under whatever name or link."""
+    if is_url(path) and shown(path) in map(shown, inputs):
+        raise OutputError(f"{shown(path)}: is an input, and will not be overwritten")
+    if not os.path.isfile(path):  # noqa: PTH113
+        return
     for source in inputs:
-        with contextlib.suppress(OSError):
-            if Path(path).is_file() and Path(path).samefile(source):
-                raise OutputError(f"{os.fspath(path)}: is an input, and will not be overwritten")
+        with contextlib.suppress(OSError, ValueError):
+            if Path(path).samefile(source):
+                raise OutputError(f"{shown(path)}: is an input, and will not be overwritten")
 
 
 def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = ()) -> None:
@@ -54,6 +104,10 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
     taken: set[Path] = set()
     for path in paths:
         if path is None:
+            continue
+        if is_url(path):
+            refuse_overwriting(path, inputs)
+            _remote().check(os.fspath(path))
             continue
         with _as_output_error(path):
             target = Path(path)
@@ -64,24 +118,25 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
                 raise OutputError(f"{os.fspath(path) or '.'}: is a folder; name a file")
             real = Path(os.path.realpath(target))
             if real in taken:
-                raise OutputError(f"{os.fspath(path)}: is named for two outputs")
+                raise OutputError(f"{shown(path)}: is named for two outputs")
             taken.add(real)
             _try_writing_in(real.parent)
 
 
-def numbered_name(source: FilePath, number: int, count: int) -> str:
-    """A name such as `film-0001`, with enough digits for `count` names to sort in order."""
-    stem = Path(source).stem
-    while len(os.fsencode(stem)) > _MAX_STEM_BYTES:
-        stem = stem[:-1]
-    digits = max(len(str(count)), _MIN_DIGITS)
-    return f"{stem}-{number:0{digits}d}"
+def replacement_warnings(paths: Sequence[FilePath], noun: str) -> list[str]:
+    """A warning that names files which were there before, and have been written over."""
+    if not paths:
+        return []
+    names = ", ".join(shown(path) for path in paths[:_MAX_NAMED])
+    if len(paths) > _MAX_NAMED:
+        names += f" and {len(paths) - _MAX_NAMED:,} more"
+    return [f"replaced {counted(len(paths), f'older {noun}')}: {names}"]
 
 
 def image_format_of(path: FilePath) -> str:
     extension = Path(path).suffix.lower().lstrip(".").replace("jpeg", "jpg")
     if extension not in IMAGE_FORMATS:
-        raise OptionError(f"{os.fspath(path)}: an image's name must end in .jpg, .png or .webp")
+        raise OptionError(f"{shown(path)}: an image's name must end in .jpg, .png or .webp")
     return extension
 
 
@@ -89,10 +144,13 @@ def check_folder(path: FilePath) -> None:
     """Raise now if files could not be written in this folder later."""
     if os.fspath(path) == "-":
         raise OptionError("several files cannot go to standard output; name a folder")
+    if is_url(path):
+        _remote().check(os.fspath(path))
+        return
     with _as_output_error(path):
         real = Path(os.path.realpath(path))
         if real.exists() and not real.is_dir():
-            raise OutputError(f"{os.fspath(path)}: is a file; name a folder")
+            raise OutputError(f"{shown(path)}: is a file; name a folder")
         _try_writing_in(real)
 
 
@@ -100,6 +158,10 @@ def check_folder(path: FilePath) -> None:
 def whole_file(path: FilePath) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block ends without an error."""
     with _as_output_error(path):
+        if is_url(path):
+            with _remote().uploaded(os.fspath(path)) as temporary:
+                yield temporary
+            return
         if _is_device_or_pipe(Path(path)):
             yield Path(path)
             return
@@ -107,10 +169,40 @@ def whole_file(path: FilePath) -> Iterator[Path]:
         real.parent.mkdir(parents=True, exist_ok=True)
         temporary = _temporary_path(real.parent)
         try:
-            yield temporary
+            with _named_when_whole(temporary) as unfinished:
+                yield unfinished
             temporary.replace(real)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _named_when_whole(path: Path) -> Iterator[Path]:
+    """Linux can write a file that has no name yet, of which even a kill leaves nothing behind."""
+    with contextlib.ExitStack() as stack:
+        try:
+            descriptor = os.open(path.parent, getattr(os, "O_TMPFILE", 0) | os.O_RDWR, 0o666)
+            stack.callback(os.close, descriptor)
+            nameless = Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+            nameless.open("wb").close()
+        except OSError:  # This system, or this file system, cannot.
+            nameless = path
+        yield nameless
+        if nameless is not path:
+            try:
+                # Only with a descriptor, which it ignores here, does Python follow the link.
+                os.link(nameless, path, src_dir_fd=descriptor, follow_symlinks=True)
+            except OSError:
+                import shutil
+
+                shutil.copyfile(nameless, path)
+
+
+def remove_unfinished(folder: FilePath) -> None:
+    """Remove what a killed run left in a folder that no other run is writing in."""
+    if not is_url(folder):
+        for path in Path(folder).rglob(".scd-av-*.part"):
+            remove(path)
 
 
 def write_file(path: FilePath, content: bytes | str) -> None:

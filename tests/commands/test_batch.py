@@ -1,18 +1,20 @@
 import contextlib
 import csv
+import json
 import os
 import signal
-import socket
 import subprocess
 import sys
-import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
 import scd_av
-from helpers import media
+from helpers import media, servers
+from helpers.media import wait_for
+from scd_av.commands.batch import cluster
 
 
 @pytest.fixture
@@ -28,14 +30,6 @@ def statuses(*arguments, **options):
         Path(f["path"]).name: f["status"]
         for f in media.cli_json("batch", *arguments, **options)["files"]
     }
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not (outcome := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return outcome
 
 
 def reader_of(fifo, processes):
@@ -121,44 +115,52 @@ def test_a_kill_loses_only_the_file_in_hand(tmp_path, archive, victim):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_a_cluster_outlives_one_of_its_workers(tmp_path, archive, mpeg):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    address, private = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+def test_a_cluster_that_cuts_clips_outlives_one_of_its_workers(tmp_path, archive, mpeg):
     os.mkfifo(fifo := archive / "b.ts")
-    with contextlib.ExitStack() as stack:
-
-        def start(*command):
-            process = stack.enter_context(
-                subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
-            )
-            stack.callback(process.kill)
-            return process
-
-        start(sys.executable, "-m", "dask", "scheduler", "--port", str(port), *private)
-        workers = [
-            start(
-                sys.executable,
-                "-m",
-                "dask",
-                "worker",
-                address,
-                "--nthreads",
-                "1",
-                "--no-nanny",
-                *private,
-            )
-            for _ in range(2)
-        ]
-        batch = start(*media.COMMAND, "batch", "in", "in/b.ts", "-o", "out", "--scheduler", address)
-        pipe, victim = reader_of(fifo, lambda: workers)
-        (tmp_path / "real.ts").write_bytes(mpeg.read_bytes())
-        (tmp_path / "real.ts").replace(fifo)  # what the other worker will find
-        victim.kill()
-        assert batch.wait(90) == 0
+    targets = ["-o", "out", "--clips", "clips", "--manifest", "m.jsonl"]
+    with servers.dask_cluster(tmp_path, workers=2, threads=2) as (address, _, workers):
+        command = [*media.COMMAND, "batch", "in", "in/b.ts", *targets, "--scheduler", address]
+        with subprocess.Popen(command, cwd=tmp_path) as batch:
+            pipe, helper = reader_of(fifo, lambda: helpers_of(workers))
+            (tmp_path / "real.ts").write_bytes(mpeg.read_bytes())
+            (tmp_path / "real.ts").replace(fifo)  # what the other worker will find
+            helper.parent().kill()
+            assert batch.wait(120) == 0
         os.close(pipe)
-    results = sorted((tmp_path / "out").rglob("*.json"))
-    assert [media.cuts_of(scd_av.read_result(path)) for path in results] == [media.CUTS] * 4
+    rows = [json.loads(line) for line in (tmp_path / "m.jsonl").read_text().splitlines()]
+    assert [len(media.decode(tmp_path / row["clip"])) for row in rows] == [*media.LENGTHS] * 4
+
+
+def helpers_of(workers):
+    return [child for worker in workers for child in psutil.Process(worker.pid).children()]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_on_a_cluster_a_file_that_kills_its_process_fails_alone(tmp_path, archive):
+    os.mkfifo(fifo := archive / "b.ts")
+    with (
+        servers.dask_cluster(tmp_path, workers=1, threads=4) as (address, _, workers),
+        ThreadPoolExecutor() as pool,
+    ):
+        running = pool.submit(scd_av.batch, [fifo, archive], tmp_path / "out", scheduler=address)
+        pipe, helper = reader_of(fifo, lambda: helpers_of(workers))
+        helper.kill()
+        files = running.result(120).files
+        os.close(pipe)
+    assert [file.status for file in files] == ["failed", "done", "done", "done"]
+
+
+def test_a_scheduler_that_stops_ends_the_batch_and_finished_files_stay(
+    tmp_path, archive, monkeypatch
+):
+    monkeypatch.setattr(cluster, "_CLOSING_SECONDS", 0.5)
+    with servers.dask_cluster(tmp_path, workers=1, threads=1) as (address, scheduler, _):
+
+        def stop(*_):
+            monkeypatch.setattr(cluster, "_MAX_SILENT_SECONDS", 2)
+            scheduler.send_signal(signal.SIGSTOP)
+
+        result = scd_av.batch(archive, tmp_path / "out", scheduler=address, jobs=1, on_file=stop)
+    assert [file.status for file in result.files] == ["done", "failed", "failed"]
+    assert "does not answer" in result.failed[0].message
+    assert media.cuts_of(scd_av.read_result(result.files[0].result)) == media.CUTS

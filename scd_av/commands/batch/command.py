@@ -2,30 +2,35 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Unpack
 
-from scd_av.commands.batch.executors import run_locally, run_on_cluster
 from scd_av.commands.batch.finding import find_videos
-from scd_av.commands.batch.tasks import FileResult, Task
+from scd_av.commands.batch.local import run_locally
+from scd_av.commands.batch.manifest import check_manifest, write_manifest
+from scd_av.commands.batch.tasks import FileResult, Settings, Task, absolute
 from scd_av.detectors import registry
 from scd_av.errors import OptionError
-from scd_av.files import outputs
-from scd_av.formatting import csv_table
+from scd_av.files import names, outputs
+from scd_av.files.config import configurable
+from scd_av.formatting import csv_table, is_url
 from scd_av.options import (
-    AnalyzeOptions,
+    BatchOptions,
+    ClipOptions,
     FilePath,
     Progress,
     check_range,
     complete,
     defaults,
+    parse_rate,
     spell_out_options,
     usable_cores,
 )
 from scd_av.results import Document
 
+_REMOTE_CHECKS_AT_ONCE = 16
 SUMMARY_NAME = "summary.csv"
 
 
@@ -49,6 +54,7 @@ class Batch:
         return {"files": self.rows(), "warnings": list(self.warnings)}
 
 
+@configurable
 @spell_out_options
 def batch(
     paths: FilePath | Iterable[FilePath],
@@ -56,27 +62,33 @@ def batch(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
+    clips: FilePath | None = None,
+    manifest: FilePath | None = None,
     keyframes: FilePath | None = None,
     scores: FilePath | None = None,
     html: FilePath | None = None,
     contact_sheet: FilePath | None = None,
     progress: Progress | None = None,
-    **options: Unpack[AnalyzeOptions],
+    on_file: Callable[[FileResult, int], None] | None = None,
+    **options: Unpack[BatchOptions],
 ) -> Batch:
-    """Analyse many videos, skipping those that an earlier run has done.
+    """Analyse many videos and cut them into clips, skipping what an earlier run has done.
 
     Workers are new processes, so a script must call this under `if __name__ == "__main__"`.
 
     Args:
-        paths: Videos, and folders to search for them.
+        paths: Videos and discs, folders to search for them, and URLs, prefixes or patterns.
         output: The folder for `summary.csv` and each file's JSON, in a tree like the inputs'.
         jobs: How many files to analyse at a time. By default it is the cores.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
+        clips: A folder under which to write each file's clips.
+        manifest: A .jsonl, .csv or .parquet file in which to write a row for each clip.
         keyframes: A folder under which to write each file's images.
         scores: A folder under which to write each file's scores.
         html: A folder under which to write each file's report.
         contact_sheet: A folder under which to write each file's storyboard.
         progress: Called after each file, with the frames done and the share of the bytes done.
+        on_file: Called with each file's result as it comes, and the number of files in all.
 
     Returns:
         Each file's status. A file that fails is reported there, and raises nothing.
@@ -86,7 +98,8 @@ def batch(
         InputError: There is no video among the paths, or the scheduler cannot be reached.
         OutputError: A folder or the summary cannot be written.
     """
-    inputs = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    inputs = [os.fspath(path) for path in given]
     targets = {
         "keyframes": keyframes,
         "scores": scores,
@@ -97,29 +110,39 @@ def batch(
     changed_options = _changed_options(options)
     if jobs is not None:
         check_range("jobs", jobs, 1, 100_000)
-    for folder in (output, *folders.values()):
+    if manifest is not None:
+        if clips is None:
+            raise OptionError("a manifest lists clips, so --manifest needs --clips")
+        check_manifest(manifest)
+    output_folders = [output, *folders.values(), *filter(None, [clips])]
+    for folder in output_folders:
         outputs.check_folder(folder)
-    videos, warnings = find_videos(inputs, Path(output))
-    summary_path = Path(output, SUMMARY_NAME)
-    outputs.check_files([summary_path], videos)
+    videos, warnings = find_videos(inputs, output_folders, "rate" in changed_options)
+    if clips is None and changed_options.keys() & ClipOptions.__annotations__.keys():
+        warnings.append("the options for clips do nothing without --clips")
+    summary_path = outputs.under(output, SUMMARY_NAME)
+    outputs.check_files([summary_path, manifest], [video.source for video in videos])
 
-    tasks = [
-        Task.create(path, relative_path, Path(output), folders, changed_options)
-        for path, relative_path in videos.items()
-    ]
-    ledger = _Ledger(tasks, progress)
-    waiting = []
-    for task in tasks:
-        if earlier_result := task.already_done():
-            ledger.record(earlier_result)
-        else:
-            waiting.append(task)
-    if waiting and scheduler is not None:
-        run_on_cluster(waiting, scheduler, jobs, ledger.record)
-    elif waiting:
-        run_locally(waiting, jobs or usable_cores(), ledger.record)
+    settings = Settings(
+        absolute(output),
+        {name: absolute(folder) for name, folder in folders.items()},
+        None if clips is None else absolute(clips),
+        changed_options,
+    )
+    ledger = _Ledger([Task(video, settings) for video in videos], progress, on_file)
+    waiting = ledger.skip_finished(in_parallel=any(map(is_url, output_folders)))
 
-    result = Batch(tuple(ledger.results[task.path] for task in tasks), tuple(warnings))
+    def update_manifest() -> None:
+        if manifest is not None and clips is not None:
+            write_manifest(manifest, ledger.finished(), clips)
+
+    if waiting:
+        # Clips are about to be replaced, and a run that is killed must leave no row to one.
+        if manifest is not None and outputs.size_of(manifest) is not None:
+            update_manifest()
+        ledger.run(waiting, scheduler, jobs)
+    update_manifest()
+    result = Batch(ledger.in_order(), tuple(warnings))
     outputs.write_file(summary_path, csv_table(result.rows()))
     return result
 
@@ -127,30 +150,70 @@ def batch(
 class _Ledger:
     """Keeps the results as they come in, and reports progress by the files' sizes."""
 
-    def __init__(self, tasks: list[Task], progress: Progress | None) -> None:
-        self.results: dict[str, FileResult] = {}
+    def __init__(
+        self,
+        tasks: Sequence[Task],
+        progress: Progress | None,
+        on_file: Callable[[FileResult, int], None] | None,
+    ) -> None:
+        self._tasks = tasks
+        self._results: dict[int, FileResult] = {}
         self._progress = progress
+        self._on_file = on_file
         # An empty file counts for one byte, so that the total is never 0.
-        self._sizes = {task.path: task.size + 1 for task in tasks}
-        self._total_bytes = sum(self._sizes.values())
+        self._total_bytes = sum(task.video.size + 1 for task in tasks)
         self._bytes_done = 0
         self._frames_done = 0
 
-    def record(self, result: FileResult) -> None:
-        self.results[result.path] = result
-        self._bytes_done += self._sizes[result.path]
+    def skip_finished(self, *, in_parallel: bool) -> list[int]:
+        """Record what an earlier run has done. Returns the places of the other tasks."""
+        with ThreadPoolExecutor(_REMOTE_CHECKS_AT_ONCE) as pool:
+            each = pool.map if in_parallel else map
+            for place, result in enumerate(each(Task.already_done, self._tasks)):
+                if result is not None:
+                    self._record(place, result)
+        return [place for place in range(len(self._tasks)) if place not in self._results]
+
+    def run(self, places: list[int], scheduler: str | None, jobs: int | None) -> None:
+        tasks = [self._tasks[place] for place in places]
+
+        def record(number: int, result: FileResult) -> None:
+            self._record(places[number], result)
+
+        if scheduler is None:
+            run_locally(tasks, jobs or usable_cores(), record)
+        else:
+            from scd_av.commands.batch.cluster import run_on_cluster
+
+            run_on_cluster(tasks, scheduler, jobs, record)
+
+    def finished(self) -> list[Task]:
+        places = sorted(self._results)
+        return [self._tasks[place] for place in places if self._results[place].status != "failed"]
+
+    def in_order(self) -> tuple[FileResult, ...]:
+        return tuple(self._results[place] for place in range(len(self._tasks)))
+
+    def _record(self, place: int, result: FileResult) -> None:
+        self._results[place] = result
+        self._bytes_done += self._tasks[place].video.size + 1
         self._frames_done += result.frames or 0
+        if self._on_file:
+            self._on_file(result, len(self._tasks))
         if self._progress:
             self._progress(self._frames_done, self._bytes_done / self._total_bytes)
 
 
 def _changed_options(options: Mapping[str, object]) -> Document:
     """Those that differ from their defaults, checked, in a form that JSON stores unchanged."""
-    default_values = defaults(AnalyzeOptions)
+    default_values = defaults(BatchOptions)
     given = {name: value for name, value in options.items() if value is not None}
     if unknown := given.keys() - default_values.keys():
         raise OptionError(f"batch has no option {min(unknown)!r}")
-    registry.create_for(complete(AnalyzeOptions, given))
+    registry.create_for(complete(BatchOptions, given))
+    names.check_template(given.get("name"))  # type: ignore[arg-type]
+    if "rate" in given:
+        given["rate"] = str(parse_rate(given["rate"]))  # type: ignore[arg-type]
     changed = {
         name: value for name, value in given.items() if value not in (default_values.get(name), {})
     }

@@ -1,62 +1,172 @@
-"""Finds the videos among a batch's files and folders."""
+"""Finds the videos among a batch's files, folders and URLs."""
 
 import os
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
-from scd_av.errors import InputError, OptionError
-from scd_av.formatting import counted
+from scd_av.errors import InputError, OptionError, cause_of
+from scd_av.formatting import counted, is_url, without_secrets
+from scd_av.options import FilePath
+from scd_av.sources import disc_files, images
 
 _EXTENSIONS = """
-    .264 .265 .3g2 .3gp .asf .avi .dat .divx .dv .dvr-ms .f4v .flv .gxf .h264 .h265 .hevc .ivf
+    .264 .265 .3g2 .3gp .asf .avi .dat .divx .dv .dvr-ms .f4v .flv .gxf .h264 .h265 .hevc .iso .ivf
     .m1v .m2p .m2t .m2ts .m2v .m4v .mj2 .mjpeg .mkv .mod .mov .mp4 .mpe .mpeg .mpg .mpv .mts .mxf
     .nut .ogv .ps .pva .qt .rec .rm .rmvb .tod .tp .trp .ts .vdr .vob .vro .webm .wmv .wtv .y4m
 """
 VIDEO_EXTENSIONS = frozenset(_EXTENSIONS.split())
 
 
-def find_videos(inputs: list[Path], output: Path) -> tuple[dict[Path, Path], list[str]]:
-    """Each video with its path relative to the folder that holds all the inputs, and warnings."""
-    if not inputs or Path("-") in inputs:
+class Found(NamedTuple):
+    """A video, which may be a file, a disc or a sequence of images."""
+
+    path: str  # This is as the user gave it, less any secret.
+    source: str  # This opens it from any working folder.
+    place: str  # This is its path in the outputs' trees.
+    size: int
+    version: int | str  # It changes with the content: the time of the last change, or an ETag.
+
+
+def find_videos(
+    inputs: Sequence[str], output_folders: Sequence[FilePath], takes_images: bool
+) -> tuple[list[Found], list[str]]:
+    """Folders of numbered images are taken if they are named, or else only with `takes_images`."""
+    if not inputs or "-" in inputs:
         raise OptionError("batch needs files or folders, and cannot read a pipe")
-    videos: dict[Path, Path] = {}  # The key is the absolute path, so none is taken twice.
-    warnings: list[str] = []
-    other_files = 0
-    for given in inputs:
-        if not given.is_dir():
-            videos.setdefault(_absolute(given), given)
-            continue
-        for path in _files_under(given, output, warnings):
-            if path.suffix.lower() in VIDEO_EXTENSIONS and not path.is_fifo():
-                videos.setdefault(_absolute(path), path)
+    search = _Search(output_folders, takes_images)
+    found = search.run([Path(given) for given in inputs if not is_url(given)])
+    for url in filter(is_url, inputs):
+        from scd_av.sources.remote.listing import list_files
+
+        files, base = list_files(url)
+        is_named = len(files) == 1 and files[0].url == url
+        for file in files:
+            name = without_secrets(file.url)
+            is_output = any(name.startswith(f"{folder}/") for folder in search.output_urls)
+            if is_named or (_has_video_name(file.place) and not is_output):
+                place = file.place if len(inputs) == 1 else f"{base}/{file.place}"
+                found.append(Found(name, file.url, place, file.size, file.version))
             else:
-                other_files += 1
-    if not videos:
-        raise InputError(f"{inputs[0]}: no file here has the extension of a video")
-    if other_files:
-        left_out = counted(other_files, "file")
-        warnings.append(f"{left_out} left out, not being video files by their names")
-    root = os.path.commonpath(
-        [_absolute(path if path.is_dir() else path.parent) for path in inputs]
-    )
-    return {path: absolute.relative_to(root) for absolute, path in videos.items()}, warnings
+                search.other_files += 1
+    if not found:
+        raise InputError(f"{without_secrets(inputs[0])}: no file here has the extension of a video")
+    if search.other_files:
+        left_out = counted(search.other_files, "file")
+        search.warnings.append(f"{left_out} left out, not being video files by their names")
+    return _with_distinct_places(found), search.warnings
 
 
-def _files_under(top: Path, output: Path, warnings: list[str]) -> Iterator[Path]:
-    """In order of name, leaving out what is hidden and what lies in the output folder."""
+def _has_video_name(name: str) -> bool:
+    path = PurePosixPath(name)
+    return path.suffix.lower() in VIDEO_EXTENSIONS and not path.name.startswith(".")
 
-    def warn(error: OSError) -> None:
-        warnings.append(f"{error.filename}: {str(error.strerror).lower()}")
 
-    for folder, subfolders, names in os.walk(top, onerror=warn):
-        subfolders[:] = sorted(
-            name
-            for name in subfolders
-            if not name.startswith(".") and _absolute(Path(folder, name)) != _absolute(output)
-        )
-        for name in sorted(names):
-            if not name.startswith("."):
-                yield Path(folder, name)
+def _with_distinct_places(found: list[Found]) -> list[Found]:
+    """A video that is named twice is taken once. URLs that differ only in a query are numbered."""
+    by_source = {video.source: video for video in reversed(found)}
+    places: set[str] = set()
+    distinct: list[Found] = []
+    for video in found:
+        if by_source[video.source] is video:
+            place = video.place
+            if place in places:
+                place = f"{place}-{len(distinct) + 1}"
+            places.add(place)
+            distinct.append(video._replace(place=place))
+    return distinct
+
+
+class _Search:
+    def __init__(self, output_folders: Sequence[FilePath], takes_images: bool) -> None:
+        self._outputs = {_absolute(Path(folder)) for folder in output_folders}
+        self.output_urls = [str(folder).rstrip("/") for folder in output_folders if is_url(folder)]
+        self._takes_images = takes_images
+        self.warnings: list[str] = []
+        self.other_files = 0
+
+    def run(self, inputs: list[Path]) -> list[Found]:
+        """Each has its place under the folder that holds all the inputs."""
+        videos: list[tuple[Path, list[Path]]] = []
+        roots = []
+        for given in inputs:
+            if given.name.upper() == disc_files.VIDEO_FOLDER and given.is_dir():
+                given = given.parent
+            if given.is_dir():
+                under = list(self._under(given))
+                videos += under
+                is_itself = any(path == given for path, _ in under)
+                roots.append(_absolute(given).parent if is_itself else _absolute(given))
+            else:
+                videos.append((given, _files_named_by(given)))
+                roots.append(_absolute(given.parent))
+        root = os.path.commonpath(roots) if roots else ""
+        return [
+            Found(str(path), str(_absolute(path)), _place(path, root), *_state_of(files))
+            for path, files in videos
+        ]
+
+    def _under(self, top: Path) -> Iterator[tuple[Path, list[Path]]]:
+        """Each video with its files, in order of name, but for what is hidden or an output."""
+
+        def warn(error: OSError) -> None:
+            self.warnings.append(f"{error.filename}: {cause_of(error)}")
+
+        for name, subfolders, names in os.walk(top, onerror=warn):
+            folder = Path(name)
+            subfolders[:] = sorted(
+                name
+                for name in subfolders
+                if not name.startswith(".") and _absolute(folder / name) not in self._outputs
+            )
+            files = [folder / name for name in sorted(names) if not name.startswith(".")]
+            if any(disc_files.TITLE_VOB.fullmatch(file.name.upper()) for file in files):
+                is_inner = folder.name.upper() == disc_files.VIDEO_FOLDER
+                on_disc = [file for file in files if disc_files.is_disc_file(file.name)]
+                yield folder.parent if is_inner else folder, on_disc
+                files = [file for file in files if file not in on_disc]
+            videos = [file for file in files if _has_video_name(file.name) and not file.is_fifo()]
+            yield from ((file, [file]) for file in videos)
+            self.other_files += len(files) - len(videos)
+            if self._takes_images or (folder == top and not videos and not subfolders):
+                yield from self._sequences(folder, files)
+
+    def _sequences(self, folder: Path, files: list[Path]) -> Iterator[tuple[Path, list[Path]]]:
+        sequences = images.sequences_among(file for file in files if images.is_image(file.name))
+        for pattern, numbered in sequences.items():
+            if len(numbered) > 1:
+                self.other_files -= len(numbered)
+                yield (
+                    folder if len(sequences) == 1 else Path(pattern),
+                    [path for _, path in numbered],
+                )
+
+
+def _files_named_by(path: Path) -> list[Path]:
+    if os.path.lexists(path) or not images.is_pattern(path):
+        return [path]
+    try:
+        return images.images_matching(path)
+    except InputError:  # Its analysis will say so.
+        return []
+
+
+def _state_of(files: list[Path]) -> tuple[int, int]:
+    """The size of them all, and the time of the last change."""
+    size = 0
+    modified_ns = 0
+    for file in files:
+        try:
+            status = file.stat()
+        except (OSError, ValueError):  # Its analysis will say why.
+            continue
+        size += status.st_size
+        modified_ns = max(modified_ns, status.st_mtime_ns)
+    return size, modified_ns
+
+
+def _place(path: Path, root: str) -> str:
+    return _absolute(path).relative_to(root).as_posix()
 
 
 def _absolute(path: Path) -> Path:

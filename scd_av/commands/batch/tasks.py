@@ -1,18 +1,18 @@
-"""One file of a batch. The same code runs in a local process and on a cluster's worker."""
+"""One video of a batch: where its files go, and whether an earlier run has made them."""
 
-import contextlib
 import json
 import os
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from scd_av.commands.batch.finding import Found
+from scd_av.commands.batch.records import ClipRecord
 from scd_av.errors import Error
-from scd_av.export.json import dumps
 from scd_av.files import outputs
 from scd_av.files.saved_results import parse_result
-from scd_av.options import FilePath
-from scd_av.results import Analysis, Document
+from scd_av.formatting import is_url
+from scd_av.options import ClipOptions, FilePath
+from scd_av.results import Analysis, Document, checksum_of
 
 # The options that name an output, and what each adds to an input's name in its folder.
 PER_FILE_OUTPUTS = {
@@ -21,6 +21,7 @@ PER_FILE_OUTPUTS = {
     "html": ".html",
     "contact_sheet": ".jpg",
 }
+_IMAGE_OPTIONS = ("per_shot", "image_format", "image_width")
 
 
 @dataclass(frozen=True)
@@ -33,97 +34,116 @@ class FileResult:
     shots: int | None = None
     seconds: float | None = None
     message: str = ""  # It is the error, or the warnings.
+    clips: int | None = None
 
 
 @dataclass(frozen=True)
+class Settings:
+    """What all the tasks of a batch share. Folders are absolute, as a worker may be elsewhere."""
+
+    output: str
+    folders: dict[str, str]  # They are those of PER_FILE_OUTPUTS that were asked for.
+    clips: str | None
+    options: Document  # These are the options that differ from their defaults.
+
+
+def absolute(folder: FilePath) -> str:
+    return os.fspath(folder) if is_url(folder) else str(Path(folder).absolute())
+
+
+@dataclass(frozen=True, slots=True)
 class Task:
-    path: str  # This is the path as the user gave it.
-    absolute_path: str  # A worker may have another working folder.
-    result_path: str
-    options: Document
-    size: int
-    modified_ns: int
+    video: Found
+    settings: Settings
 
-    @classmethod
-    def create(
-        cls,
-        path: Path,
-        relative_path: Path,
-        output: Path,
-        folders: dict[str, FilePath],
-        options: Document,
-    ) -> "Task":
-        """`relative_path` is the file's place under `output`, and under each of the `folders`."""
-        size = 0
-        modified_ns = 0
-        # If the file cannot be read, its analysis will say why.
-        with contextlib.suppress(OSError):
-            status = path.stat()
-            size = status.st_size
-            modified_ns = status.st_mtime_ns
-        targets = {
-            option: f"{Path(folder, relative_path).absolute()}{PER_FILE_OUTPUTS[option]}"
-            for option, folder in folders.items()
+    @property
+    def result_path(self) -> str:
+        """The whole name is kept, so that film.mpg and film.avi do not collide."""
+        return outputs.under(self.settings.output, f"{self.video.place}.json")
+
+    @property
+    def record_path(self) -> str:
+        return outputs.under(self.settings.output, f"{self.video.place}.clips")
+
+    @property
+    def clip_folder(self) -> str:
+        assert self.settings.clips is not None
+        return outputs.under(self.settings.clips, self.video.place)
+
+    @property
+    def targets(self) -> dict[str, str]:
+        return {
+            option: outputs.under(folder, self.video.place) + PER_FILE_OUTPUTS[option]
+            for option, folder in self.settings.folders.items()
         }
-        # The whole name is kept, so that film.mpg and film.avi do not collide.
-        result_path = f"{(output / relative_path).absolute()}.json"
-        return cls(
-            str(path), str(path.absolute()), result_path, options | targets, size, modified_ns
-        )
 
-    def _fingerprint(self) -> Document:
+    def fingerprint(self) -> Document:
         """All that the result depends on. It is saved with the result, for a later run to check."""
-        options = {name: value for name, value in self.options.items() if name != "threads"}
-        return {"size": self.size, "modified": self.modified_ns, "options": options}
+        idle = {"threads", *ClipOptions.__annotations__}
+        if "keyframes" not in self.settings.folders:
+            idle.add("name")
+        options = {key: value for key, value in self.settings.options.items() if key not in idle}
+        options |= {option: outputs.shown(path) for option, path in self.targets.items()}
+        return {"size": self.video.size, "modified": self.video.version, "options": options}
 
-    def already_done(self) -> FileResult | None:
+    def clip_fingerprint(self) -> Document:
+        """All that the choice of clips and their names depend on."""
+        idle = {"threads", *_IMAGE_OPTIONS}
+        options = {key: value for key, value in self.settings.options.items() if key not in idle}
+        return {"size": self.video.size, "modified": self.video.version, "options": options}
+
+    def coding_fingerprint(self) -> Document:
+        """All that a clip of given frames depends on."""
+        active = ("copy", "crf", "clip_height", "stream", "title", "rate")
+        options = {key: value for key, value in self.settings.options.items() if key in active}
+        return {"size": self.video.size, "modified": self.video.version, "options": options}
+
+    def earlier_analysis(self) -> Analysis | None:
         """The result of an earlier run, if it still holds and all its files are still there."""
         try:
-            text = Path(self.result_path).read_text("utf-8")
-            if json.loads(text).get("batch") != self._fingerprint():
+            text = (outputs.read_back(self.result_path) or b"").decode()
+            if json.loads(text).get("batch") != self.fingerprint():
                 return None
             analysis = parse_result(text, self.result_path)
-        except (OSError, ValueError, AttributeError, Error):
+        except (ValueError, AttributeError, Error):
             return None
         files = [image for shot in analysis.shots for image in shot.images]
-        for option, suffix in PER_FILE_OUTPUTS.items():
-            if suffix and option in self.options:
-                files.append(self.options[option])
-        if not all(map(os.path.exists, files)):
+        files += [path for option, path in self.targets.items() if PER_FILE_OUTPUTS[option]]
+        return analysis if all(outputs.size_of(file) is not None for file in files) else None
+
+    def earlier_clips(self, analysis: Analysis) -> ClipRecord | None:
+        """The record of an earlier run, if it still holds and all its clips are still there."""
+        record = ClipRecord.read(self.record_path)
+        if record is None or record.fingerprint != self.clip_fingerprint():
             return None
-        return self._summary(analysis, "skipped", None)
+        if record.shots != checksum_of(analysis):
+            return None
+        return record if all(row.is_in(self.clip_folder) for row in record.rows) else None
 
-    def run(self, threads: int = 1) -> FileResult:
-        # The process that hands out the work needs no PyAV, so only a worker imports this.
-        from scd_av.commands.analyze import analyze
-
-        began = time.perf_counter()
-        try:
-            outputs.check_files([self.result_path], [self.absolute_path])
-            options: Document = {"threads": threads, **self.options}
-            analysis = analyze(self.absolute_path, **options)
-            outputs.write_file(
-                self.result_path, dumps(analysis.to_dict() | {"batch": self._fingerprint()})
-            )
-        except Error as error:
-            return self.failure(str(error).removeprefix(f"{self.absolute_path}: "))
-        except Exception as error:  # One file must not end the batch.
-            return self.failure(f"{type(error).__name__}: {error}")
-        return self._summary(analysis, "done", round(time.perf_counter() - began, 3))
+    def already_done(self) -> FileResult | None:
+        analysis = self.earlier_analysis()
+        if analysis is None:
+            return None
+        if self.settings.clips is None:
+            return self.summary(analysis, None, None)
+        record = self.earlier_clips(analysis)
+        return None if record is None else self.summary(analysis, record, None)
 
     def failure(self, cause: str) -> FileResult:
-        return FileResult(self.path, "failed", message=cause)
+        return FileResult(self.video.path, "failed", message=cause)
 
-    def _summary(self, analysis: Analysis, status: str, seconds: float | None) -> FileResult:
-        source = analysis.source
-        message = "; ".join(analysis.warnings)
+    def summary(
+        self, analysis: Analysis, record: ClipRecord | None, seconds: float | None
+    ) -> FileResult:
+        """Without `seconds`, the work is an earlier run's."""
         return FileResult(
-            self.path,
-            status,
-            self.result_path,
-            source.frames,
-            source.duration,
-            len(analysis.shots),
-            seconds,
-            message,
+            path=self.video.path,
+            status="skipped" if seconds is None else "done",
+            result=outputs.shown(self.result_path),
+            frames=analysis.source.frames,
+            duration=analysis.source.duration,
+            shots=len(analysis.shots),
+            seconds=seconds,
+            message="; ".join([*analysis.warnings, *(record.warnings if record else ())]),
+            clips=None if record is None else len(record.rows),
         )

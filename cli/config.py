@@ -1,0 +1,79 @@
+"""`--config FILE.toml`: the file's values become flags, which go before those that were typed."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated
+
+from scd_av.errors import OptionError
+from scd_av.files.config import keys_by_command, read_config
+from scd_av.options import INPUT
+
+from . import flags
+
+_FLAG = "--config"
+_SHORT_FLAGS = {"-o": "output", "-f": "format", "-q": "quiet", "-j": "jobs"}
+
+
+def with_config_flag(command: Callable[..., None]) -> Callable[..., None]:
+    """The flag is there for the help alone, as `expand` has taken it out by then."""
+    signature = inspect.signature(command)
+    option = flags.option(INPUT, "FILE.toml", "Defaults for these options. Typed ones win.")
+    annotation = Annotated[str | None, option]
+    parameter = inspect.Parameter(
+        "config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+    @wraps(command)
+    def configured(config: str | None = None, **arguments: object) -> None:
+        command(**arguments)
+
+    parameters = [*signature.parameters.values(), parameter]
+    configured.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    configured.__annotations__ = {each.name: each.annotation for each in parameters}
+    return configured
+
+
+def expand(arguments: list[str]) -> list[str]:
+    """The arguments with the file's flags in place of --config, which may precede the command."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    path = None
+    typed = []
+    words = iter(arguments[:end])
+    for word in words:
+        if word.partition("=")[0] != _FLAG:
+            typed.append(word)
+            continue
+        path = word.partition("=")[2] or next(words, None)
+        if path is None:
+            raise OptionError(f"{_FLAG} needs the name of a file")
+    if path is None or not typed or typed[0] not in keys_by_command():
+        return arguments
+    command, *rest = typed
+    # --no-copy and the like turn off a switch that the file turns on.
+    switches = {key for key, types in keys_by_command()[command].items() if types == (bool,)}
+    negations = {f"--no-{key.replace('_', '-')}": key for key in switches}
+    given = {negations.get(word) or _key_of(word) for word in rest} - {"set"}
+    values = read_config(path, command, given)
+    from_file = [word for key, value in values.items() for word in _as_flags(key, value)]
+    return [
+        command,
+        *from_file,
+        *(word for word in rest if word not in negations),
+        *arguments[end:],
+    ]
+
+
+def _key_of(word: str) -> str:
+    if word.startswith("--"):
+        return word[2:].partition("=")[0].replace("-", "_")
+    return _SHORT_FLAGS.get(word[:2], "")
+
+
+def _as_flags(key: str, value: object) -> list[str]:
+    flag = "--" + key.replace("_", "-")
+    if isinstance(value, bool):
+        return [flag] if value else []
+    if isinstance(value, dict):
+        return [f"{flag}={name}={setting}" for name, setting in value.items()]
+    return [f"{flag}={each}" for each in (value if isinstance(value, list) else [value])]

@@ -1,0 +1,93 @@
+"""The manifest: a row for each clip, as JSON lines, CSV or Parquet. It is written as a stream."""
+
+import itertools
+import json
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePosixPath
+
+from scd_av.commands.batch.records import ClipRecord, ClipRow
+from scd_av.commands.batch.tasks import Task
+from scd_av.errors import OptionError, OutputError
+from scd_av.files import outputs
+from scd_av.formatting import csv_lines, printable
+from scd_av.options import FilePath
+
+_COLUMNS = {"clip": str, "source": str} | {
+    name: ClipRow.__annotations__[name] for name in ClipRow._fields[1:]
+}
+_FORMATS = (".jsonl", ".ndjson", ".csv", ".parquet")
+_ROWS_IN_A_GROUP = 20_000
+Row = tuple[object, ...]
+
+
+def check_manifest(path: FilePath) -> None:
+    if _format_of(path) not in _FORMATS:
+        raise OptionError(f"{outputs.shown(path)}: a manifest ends in .jsonl, .csv or .parquet")
+    if _format_of(path) == ".parquet":
+        from importlib.util import find_spec
+
+        if find_spec("pyarrow") is None:
+            raise OutputError(
+                f"{outputs.shown(path)}: Parquet needs pyarrow: pip install 'scd-av[parquet]'"
+            )
+
+
+def write_manifest(path: FilePath, tasks: Iterable[Task], clips: FilePath) -> None:
+    """`clips` is the folder as the user named it, so that the paths open from where they are."""
+    rows = _rows(tasks, clips)
+    with outputs.whole_file(path) as temporary:
+        if _format_of(path) == ".parquet":
+            _write_parquet(temporary, rows)
+            return
+        with temporary.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
+            if _format_of(path) == ".csv":
+                file.write(csv_lines([list(_COLUMNS)]))
+                file.writelines(csv_lines([_for_csv(row)]) for row in rows)
+            else:
+                file.writelines(json.dumps(dict(zip(_COLUMNS, row))) + "\n" for row in rows)
+
+
+def _format_of(path: FilePath) -> str:
+    return PurePosixPath(outputs.shown(path)).suffix.lower()
+
+
+def _rows(tasks: Iterable[Task], clips: FilePath) -> Iterator[Row]:
+    for task in tasks:
+        record = ClipRecord.read(task.record_path)
+        if record is None:
+            raise OutputError(f"{outputs.shown(task.record_path)}: it cannot be read back")
+        folder = outputs.shown(outputs.under(clips, task.video.place))
+        for row in record.rows:
+            yield (outputs.under(folder, row.clip), task.video.path, *row[1:])
+
+
+def _for_csv(row: Row) -> list[object]:
+    """A path that a spreadsheet would run as a formula gets "./", and so still opens."""
+    cells = [str(cell).lower() if isinstance(cell, bool) else cell for cell in row]
+    for place in (0, 1):
+        if str(cells[place]).lstrip().startswith(("=", "+", "-", "@")):
+            cells[place] = f".{os.sep}{cells[place]}"
+    return cells
+
+
+def _write_parquet(path: Path, rows: Iterator[Row]) -> None:
+    import pyarrow
+    from pyarrow import parquet
+
+    types = {str: "string", int: "int64", float: "float64", bool: "bool"}
+    schema = pyarrow.schema([(name, types[kind]) for name, kind in _COLUMNS.items()])
+    with path.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
+        while group := list(itertools.islice(rows, _ROWS_IN_A_GROUP)):
+            columns = [list(column) for column in zip(*group)]
+            for place in (0, 1):  # Parquet's text is UTF-8, which a file's name need not be.
+                columns[place] = list(map(_as_unicode, columns[place]))
+            writer.write_table(pyarrow.table(columns, schema=schema))
+
+
+def _as_unicode(name: str) -> str:
+    try:
+        name.encode()
+    except UnicodeEncodeError:
+        return printable(name)
+    return name

@@ -1,0 +1,58 @@
+"""The record of one video's clips, which lies beside its result. The manifest is made of these."""
+
+import json
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scd_av.files import outputs
+from scd_av.results import Document
+
+_FORMAT_VERSION = 1
+
+
+class ClipRow(NamedTuple):
+    """A row of the manifest, but for `source`. `clip` is its name in the video's own folder."""
+
+    clip: str
+    shot: int
+    start: int
+    end: int
+    start_time: float
+    end_time: float
+    duration: float
+    width: int
+    height: int
+    frame_rate: float
+    bytes: int
+    brightness: float
+    contrast: float
+    motion: float
+    blank: bool
+    transitions_inside: int
+
+    def is_in(self, folder: str) -> bool:
+        return outputs.size_of(outputs.under(folder, self.clip)) == self.bytes
+
+
+@dataclass(frozen=True)
+class ClipRecord:
+    fingerprint: Document
+    coding: Document
+    shots: str  # It changes with the result's shots, as when they have been corrected.
+    rows: list[ClipRow]
+    warnings: list[str]
+
+    @classmethod
+    def read(cls, path: str) -> "ClipRecord | None":
+        try:
+            members = json.loads(outputs.read_back(path) or b"")
+            if members.pop("format_version") != _FORMAT_VERSION:
+                return None
+            return cls(**members | {"rows": [ClipRow(**row) for row in members["rows"]]})
+        except (ValueError, TypeError, KeyError, AttributeError):
+            return None
+
+    def write(self, path: str) -> None:
+        rows = [row._asdict() for row in self.rows]
+        members = {"format_version": _FORMAT_VERSION} | vars(self) | {"rows": rows}
+        outputs.write_file(path, json.dumps(members) + "\n")

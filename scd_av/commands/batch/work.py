@@ -1,0 +1,204 @@
+"""Does one task of a batch. The same code runs in a local process and on a cluster's worker."""
+
+import faulthandler
+import os
+import time
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import PurePosixPath
+
+from scd_av.analysis import file_pass
+from scd_av.analysis.file_pass import FrameLog
+from scd_av.analysis.signals import Meter
+from scd_av.commands.analyze import Targets, write_targets
+from scd_av.commands.batch.records import ClipRecord, ClipRow
+from scd_av.commands.batch.tasks import FileResult, Task
+from scd_av.errors import Error
+from scd_av.export.json import dumps
+from scd_av.files import outputs
+from scd_av.formatting import without_secrets
+from scd_av.media.input.container import Input
+from scd_av.media.input.timeline import Timeline
+from scd_av.options import BatchOptions, Progress, SplitOptions, complete, only, thread_count
+from scd_av.results import Analysis, Clip, checksum_of
+from scd_av.sources.locating import located
+from scd_av.sources.location import Location
+
+STALL_SECONDS = 900
+
+
+def run_task(task: Task, threads: int) -> FileResult:
+    """It ends the whole process if the task stalls, so it must have one to itself."""
+    began = time.perf_counter()
+    try:
+        with _watchdog() as progress:
+            analysis, record = _Work(task, threads, progress).run()
+    except Error as error:
+        return task.failure(str(error).removeprefix(f"{without_secrets(task.video.source)}: "))
+    except Exception as error:  # One file must not end the batch.
+        return task.failure(without_secrets(f"{type(error).__name__}: {error}"))
+    return task.summary(analysis, record, round(time.perf_counter() - began, 3))
+
+
+@contextmanager
+def _watchdog() -> Iterator[Progress]:
+    """faulthandler's timer needs no GIL, so it ends even a process that hangs inside a library."""
+    last_reset = -float("inf")
+    with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+
+        def reset(*progress: object) -> None:
+            nonlocal last_reset
+            if time.monotonic() - last_reset > 1:
+                last_reset = time.monotonic()
+                faulthandler.dump_traceback_later(STALL_SECONDS, file=nowhere, exit=True)
+
+        reset()
+        try:
+            yield reset
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+
+class _Work:
+    def __init__(self, task: Task, threads: int, progress: Progress) -> None:
+        self._task = task
+        self._options = complete(BatchOptions, {"threads": threads, **task.settings.options})
+        self._progress = progress
+        self._wants_clips = task.settings.clips is not None
+        self._meter = Meter()
+        self._log: FrameLog | None = None
+
+    def run(self) -> tuple[Analysis, ClipRecord | None]:
+        task = self._task
+        title, rate = self._options["title"], self._options["rate"]
+        with located(task.video.source, title, rate, where_they_apply=True) as location:
+            targets = Targets(**task.targets)
+            outputs.check_files([task.result_path], location.files)
+            targets.check(location.files)
+            if self._wants_clips or targets.need_pictures:
+                location.expect_rereading()
+            analysis = task.earlier_analysis() or self._analyze(location, targets)
+            if not self._wants_clips:
+                return analysis, None
+            return analysis, task.earlier_clips(analysis) or self._cut(location, analysis)
+
+    def _pass(self, location: Location, log_frames: bool) -> Analysis:
+        """Copies are not decoded, so their signals come from the pictures that this opens."""
+        is_metered = self._wants_clips and self._options["copy"]
+        outcome = file_pass.run(
+            location,
+            self._options,
+            log_frames=log_frames,
+            progress=self._progress,
+            on_pictures=self._meter.add_pictures if is_metered else None,
+        )
+        self._log = outcome.frame_log
+        return outcome.analysis
+
+    def _analyze(self, location: Location, targets: Targets) -> Analysis:
+        analysis = self._pass(location, self._wants_clips or targets != Targets())
+        if self._log is not None:
+            try:
+                analysis = write_targets(
+                    location, analysis, self._log, targets, self._options, self._progress
+                )
+            except Error as error:  # Without a fingerprint, the next run tries again.
+                outputs.write_file(self._task.result_path, dumps(error.analysis.to_dict()))
+                raise
+        document = analysis.to_dict() | {"batch": self._task.fingerprint()}
+        outputs.write_file(self._task.result_path, dumps(document))
+        return analysis
+
+    def _cut(self, location: Location, analysis: Analysis) -> ClipRecord:
+        from scd_av.export.cutting import Cutter  # It loads the encoders' side of PyAV.
+
+        task = self._task
+        folder = task.clip_folder
+        outputs.remove_unfinished(folder)
+        source = analysis.source
+        self._meter.shape = source.height / source.width / float(Fraction(source.pixel_aspect))
+        if self._log is None and self._options["copy"]:
+            self._pass(location, log_frames=True)
+        if self._log is None or (self._options["copy"] and self._options["end"] is not None):
+            with Input(location, source.stream) as video:
+                numbering = file_pass.number_frames(video, thread_count(self._options["threads"]))
+        else:
+            numbering = (self._log.index, self._log.timeline)
+
+        earlier = ClipRecord.read(task.record_path)
+        earlier_rows = {row.clip: row for row in earlier.rows} if earlier else {}
+        is_coded_alike = earlier is not None and earlier.coding == task.coding_fingerprint()
+        describe = _Describer(analysis, numbering[1], folder)
+        rows = []
+
+        def is_there(clip: Clip) -> bool:
+            old = earlier_rows.get(describe.name_of(clip))
+            if old is None or (old.start, old.end) != (clip.start, clip.end):
+                return False
+            if is_coded_alike and old.is_in(folder):
+                signals = (old.brightness, old.contrast, old.motion)
+                rows.append(describe.row(clip, (old.width, old.height), signals))
+                return True
+            return False
+
+        options = only(SplitOptions, self._options)
+        with Input(location, source.stream) as video:
+            cutter = Cutter(
+                video, analysis, numbering, folder, options, meter=self._meter, is_there=is_there
+            )
+            for written in cutter.write(self._progress):
+                clip = written.clip
+                signals = self._meter.signals(clip.start, clip.end)
+                rows.append(describe.row(clip, (written.width, written.height), signals))
+        for name in earlier_rows.keys() - {row.clip for row in rows}:
+            if ".." not in PurePosixPath(name).parts and earlier_rows[name].is_in(folder):
+                outputs.remove(outputs.under(folder, name.lstrip("/")))
+        record = ClipRecord(
+            task.clip_fingerprint(),
+            task.coding_fingerprint(),
+            checksum_of(analysis),
+            sorted(rows, key=lambda row: row.start),
+            cutter.warnings,
+        )
+        record.write(task.record_path)
+        return record
+
+
+class _Describer:
+    def __init__(self, analysis: Analysis, timeline: Timeline, folder: str) -> None:
+        self._analysis = analysis
+        self._timeline = timeline
+        self._folder = folder
+        transitions = [*analysis.transitions, *analysis.merged]
+        self._starts = sorted(transition.start for transition in transitions)
+        self._ends = sorted(transition.end for transition in transitions)
+
+    def name_of(self, clip: Clip) -> str:
+        name = outputs.shown(clip.path).removeprefix(outputs.shown(self._folder))
+        return name.replace(os.sep, "/").lstrip("/")
+
+    def row(
+        self, clip: Clip, size: tuple[int, int], signals: tuple[float, float, float]
+    ) -> ClipRow:
+        start_time = self._timeline.time(clip.start)
+        end_time = self._timeline.time(clip.end)
+        name = self.name_of(clip)
+        # A transition is inside if it begins before the clip's end, and ends after its start.
+        inside = bisect_left(self._starts, clip.end) - bisect_left(self._ends, clip.start + 1)
+        return ClipRow(
+            name,
+            clip.shot,
+            clip.start,
+            clip.end,
+            round(float(start_time), 6),
+            round(float(end_time), 6),
+            round(float(end_time - start_time), 6),
+            *size,
+            round(float(Fraction(self._analysis.source.frame_rate)), 6),
+            outputs.size_of(outputs.under(self._folder, name)) or 0,
+            *signals,
+            self._analysis.shots[clip.shot - 1].blank,
+            inside,
+        )

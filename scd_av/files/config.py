@@ -1,0 +1,171 @@
+"""Defaults for options, from a TOML file: for all commands at its top, or for one in a table."""
+
+import inspect
+import os
+from collections.abc import Callable, Collection, Mapping
+from functools import wraps
+from typing import TypeVar, cast, get_args
+
+from scd_av import options
+from scd_av.errors import OptionError
+from scd_av.options import FilePath
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Keys = dict[str, tuple[type, ...]]
+
+_TEXT: tuple[type, ...] = (str,)
+_WHOLE: tuple[type, ...] = (int,)
+_SWITCH: tuple[type, ...] = (bool,)
+_TYPE_NAMES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    list: "a list",
+    dict: "a table",
+}
+# An option that is given overrules these in the file, which would otherwise contradict it.
+_OVERRULES = {
+    "exhaustive": ("effort",),
+    "strict": ("effort",),
+    "effort": ("exhaustive",),
+    "copy": ("crf", "clip_height"),
+    "crf": ("copy",),
+    "clip_height": ("copy",),
+    "from": ("detector", "sensitivity", "set"),
+}
+# The library has other names for these flags.
+_KEYWORDS = {"set": "parameters", "from": "from_"}
+
+
+def _keys_of(group: type) -> Keys:
+    keys: Keys = {}
+    for name, (value_type, _) in options.definitions(group).items():
+        members = get_args(value_type) or (value_type,)
+        keys[name] = tuple(kind for kind in (bool, int, float, str) if kind in members)
+    if "parameters" in keys:
+        del keys["parameters"]
+        keys["set"] = (dict, list)
+    return keys
+
+
+def keys_by_command() -> dict[str, Keys]:
+    """Each command's flags, with _ for -, and the types that each may have."""
+    report = {"format": _TEXT, "output": _TEXT, "quiet": _SWITCH}
+    reading = {
+        key: _keys_of(options.FileOptions)[key] for key in ("stream", "threads", "title", "rate")
+    }
+    files = dict.fromkeys(("html", "scores", "keyframes", "contact_sheet"), _TEXT)
+    scoring = {"truth": _TEXT, "tolerance": _WHOLE}
+    workers = {"jobs": _WHOLE, "scheduler": _TEXT, "clips": _TEXT, "manifest": _TEXT}
+    coding = {"bitrate": (str, int), "rate_control": _TEXT, "gop": _WHOLE, "b_frames": _WHOLE}
+    findings = {"compare": _SWITCH, "stats": _TEXT, "html": _TEXT}
+    serving = {
+        "from": _TEXT,
+        "output": _TEXT,
+        "quiet": _SWITCH,
+        "port": _WHOLE,
+        "no_browser": _SWITCH,
+    }
+    pictures = {"frame": _WHOLE, "summary": _SWITCH, "npz": _TEXT, "image": _TEXT}
+    timing = {"detector": (str, list), "repeat": _WHOLE, "html": _TEXT}
+    return {
+        "analyze": report | files | {"from": _TEXT} | _keys_of(options.AnalyzeOptions),
+        "batch": report | files | workers | _keys_of(options.BatchOptions),
+        "split": report | {"from": _TEXT} | _keys_of(options.SplitOptions),
+        "review": serving | _keys_of(options.FileOptions),
+        "edit": {"format": _TEXT, "output": _TEXT},
+        "export": {"format": _TEXT, "output": _TEXT},
+        "encode": report | reading | coding | findings,
+        "compare": report | reading | scoring | timing,
+        "evaluate": report | scoring | _keys_of(options.DetectionOptions),
+        "inspect": report | reading | pictures,
+        "detectors": {"format": _TEXT},
+    }
+
+
+def read_config(path: FilePath, command: str, given: Collection[str]) -> dict[str, object]:
+    """The file's values for a command, without those that the `given` keys overrule.
+
+    The whole file is checked, so that a mistake in it does not wait for another day.
+    """
+    import tomllib
+
+    from scd_av.files.inputs import read_text
+
+    name = os.fspath(path)
+    try:
+        document = tomllib.loads(read_text(path, lenient=False))
+    except tomllib.TOMLDecodeError as error:
+        raise OptionError(f"{name}: not TOML ({error})") from None
+    commands = keys_by_command()
+    anywhere: Keys = {}
+    for keys in commands.values():
+        anywhere |= {key: (*anywhere.get(key, ()), *types) for key, types in keys.items()}
+    tables = {
+        key: value for key, value in document.items() if key in commands and isinstance(value, dict)
+    }
+    common = {key: value for key, value in document.items() if key not in tables}
+    values = _checked(common, anywhere, f"{name}: ", commands)
+    own = {key: value for key, value in values.items() if key in commands[command]}
+    own = _checked(own, commands[command], f"{name}: ", ())
+    for table, members in tables.items():
+        checked = _checked(members, commands[table], f"{name}: {table}.", ())
+        if table == command:
+            own = _without_overruled(own, checked) | checked
+    return _without_overruled(own, given)
+
+
+def _without_overruled(values: dict[str, object], given: Collection[str]) -> dict[str, object]:
+    overruled = {other for key in given for other in _OVERRULES.get(key, ())}
+    return {key: value for key, value in values.items() if key not in {*given, *overruled}}
+
+
+def _checked(
+    table: Mapping[str, object], keys: Keys, where: str, other_names: Collection[str]
+) -> dict[str, object]:
+    import difflib
+
+    values = {}
+    for written, value in table.items():
+        key = "set" if written == "parameters" else written.replace("-", "_")
+        if key not in keys:
+            choices = other_names if isinstance(value, dict) and other_names else keys
+            (nearest,) = difflib.get_close_matches(key, choices, 1, cutoff=0)
+            if "_" not in written:
+                nearest = nearest.replace("_", "-")
+            raise OptionError(f"{where}{written} is not an option; the nearest is {nearest}")
+        if type(value) not in keys[key] and not (type(value) is int and float in keys[key]):
+            wanted = " or ".join(_TYPE_NAMES[kind] for kind in dict.fromkeys(keys[key]))
+            raise OptionError(f"{where}{written} must be {wanted}, not {value!r}")
+        if key == "set" and isinstance(value, list):
+            value = dict(str(setting).partition("=")[::2] for setting in value)
+        values[key] = value
+    return values
+
+
+def configurable(function: Function) -> Function:
+    """Give a command's function the keyword `config`. What the caller passes wins over the file."""
+    signature = inspect.signature(function)
+
+    @wraps(function)
+    def configured(
+        *arguments: object, config: FilePath | None = None, **keywords: object
+    ) -> object:
+        if config is not None:
+            flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
+            given = [*list(signature.parameters)[: len(arguments)], *keywords]
+            values = read_config(config, function.__name__, [flags.get(key, key) for key in given])
+            for key, value in values.items():
+                if _KEYWORDS.get(key, key) in signature.parameters:
+                    keywords[_KEYWORDS.get(key, key)] = value
+        return function(*arguments, **keywords)
+
+    keyword = inspect.Parameter(
+        "config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=FilePath | None
+    )
+    parameters = [*signature.parameters.values(), keyword]
+    configured.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    lines = ["", "Defaults:", "    config: A TOML file that holds defaults for the keywords above."]
+    configured.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
+    return cast(Function, configured)

@@ -1,0 +1,81 @@
+"""Outputs in a bucket, or wherever else fsspec can write. An upload appears whole or not at all."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from scd_av.errors import InputError, OutputError
+from scd_av.formatting import without_secrets
+from scd_av.sources.remote.access import Retries, file_system
+
+
+@contextlib.contextmanager
+def _as_output_error(url: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        name = without_secrets(url)
+        raise OutputError(f"{name}: cannot write: {str(error).removeprefix(f'{name}: ')}") from None
+
+
+def check(url: str) -> None:
+    """Raise now if the file system cannot be had, or has no such bucket."""
+    with _as_output_error(url):
+        if url.lower().startswith(("http://", "https://")):
+            raise InputError("a web address cannot be an output")
+        files, path = file_system(url)
+        bucket = path.partition("/")[0]
+        retries = Retries(url)
+        while bucket and files.async_impl:
+            # Whoever may write in a bucket need not be allowed to look at it.
+            with retries.attempt():
+                with contextlib.suppress(PermissionError):
+                    files.info(bucket)
+                return
+
+
+@contextlib.contextmanager
+def uploaded(url: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="scd-av-") as folder:
+        temporary = Path(folder, "output")
+        yield temporary
+        with _as_output_error(url):
+            files, path = file_system(url)
+            retries = Retries(url)
+            while True:
+                with retries.attempt():
+                    if files.async_impl:
+                        files.put_file(str(temporary), path)
+                    else:  # Such a file system has real folders, and shows a file as it grows.
+                        files.makedirs(path.rpartition("/")[0], exist_ok=True)
+                        files.put_file(str(temporary), f"{path}.part")
+                        files.mv(f"{path}.part", path)
+                    return
+
+
+def size_of(url: str) -> int | None:
+    with contextlib.suppress(Exception):  # Each file system has errors of its own.
+        files, path = file_system(url)
+        files.invalidate_cache(path)
+        info = files.info(path)
+        return int(info["size"]) if info["type"] == "file" else None
+    return None
+
+
+def read(url: str) -> bytes | None:
+    with contextlib.suppress(Exception):
+        files, path = file_system(url)
+        return bytes(files.cat_file(path))
+    return None
+
+
+def remove(url: str) -> None:
+    with _as_output_error(url):
+        files, path = file_system(url)
+        retries = Retries(url)
+        while True:
+            with retries.attempt():
+                with contextlib.suppress(FileNotFoundError):
+                    files.rm_file(path)
+                return
