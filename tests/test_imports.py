@@ -29,7 +29,7 @@ ALLOWED = {
     "sources": {"bitstream", *VOCABULARY},
     "media": {"sources", "bitstream", "files", *VOCABULARY},
     "routes": {"media", "bitstream", "kernels", *VOCABULARY},
-    "analysis": {"routes", "detectors", "media", "sources", *VOCABULARY},
+    "analysis": {"routes", "detectors", "media", "sources", "kernels", *VOCABULARY},
     "export": {"analysis", "media", "sources", "files", *VOCABULARY},
     "reviewing": {"export", "analysis", "media", "sources", "files", *VOCABULARY},
     "ratecontrol": {"export", "bitstream", "kernels", *VOCABULARY},

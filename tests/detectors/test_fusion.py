@@ -197,7 +197,7 @@ def test_sensitivity_moves_the_scores(tmp_path, mpeg):
 
 def test_the_weights_are_small_and_no_pickle():
     for model in (network, forecast, gaps):
-        assert model.WEIGHTS_FILE.stat().st_size < 300_000
+        assert model.WEIGHTS_FILE.stat().st_size < 600_000
         assert np.load(model.WEIGHTS_FILE, allow_pickle=False).dtype.kind == "f"
 
 

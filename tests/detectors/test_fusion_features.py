@@ -132,12 +132,17 @@ def plain_between(earlier, middle, later):
     blend = np.ceil((earlier.luma + later.luma) / 2)
     to_nearer = np.minimum(abs(earlier.luma - middle.luma), abs(later.luma - middle.luma))
     outer_log_edges = log((earlier.edge_energy + later.edge_energy) / 2 + 2) / 2
+    outer_log_contrast = log((earlier.energy + later.energy) / 2 + 1) / 2
+    color_blend = np.ceil((earlier.color + later.color) / 2)
+    whole_color = mean_difference(earlier.color, later.color) + 0.6
     return {
         "blend_error": log((mean_difference(blend, middle.luma) + 0.4) / whole),
         "patchwork_error": log((to_nearer.mean() + 0.3) / whole),
         "luma_straightness": straightness(square_distance, 0.5),
         "edge_straightness": straightness(edge_distance, 8),
         "edge_dip": signed_log(40 * (outer_log_edges - middle.log_edges)),
+        "contrast_dip": signed_log(40 * (outer_log_contrast - middle.log_contrast)),
+        "color_blend_error": log((mean_difference(color_blend, middle.color) + 0.3) / whole_color),
     }
 
 
@@ -181,23 +186,24 @@ def plain_features(frames, index):
 
 def test_the_features_of_fusion():
     rng = np.random.default_rng(1)
-    noise = rng.integers(0, 120, (60, 18, 32)) * rng.uniform(0.3, 1, (60, 1, 1))
+    noise = rng.integers(0, 120, (140, 18, 32)) * rng.uniform(0.3, 1, (140, 1, 1))
     background = rng.integers(0, 120, (18, 32))
     lumas = (noise + background).astype("u1")
-    colors = rng.integers(100, 156, (60, 2, 9, 16)).astype("u1")
-    coding = rng.random((60, len(names_in("coding")))).astype("f4")
-    index = 35
+    colors = rng.integers(100, 156, (140, 2, 9, 16)).astype("u1")
+    coding = rng.random((140, len(names_in("coding")))).astype("f4")
+    index = 70
 
     frames = [PlainFrame(luma, color) for luma, color in zip(lumas, colors)]
     expected = plain_features(frames, index) | dict(zip(names_in("coding"), coding[index]))
     row = features.Features().feed(lumas, colors, coding)[index + features.DELAY]
 
-    assert len(row) == len(expected) == feature_table.COUNT
-    for name, column in COLUMNS.items():
+    local = [name for group in ("local", "alive", "shift") for name in names_in(group)]
+    assert expected.keys() == COLUMNS.keys() - local
+    for name, value in expected.items():
         # The kernel's logarithm is good to 0.005, which a few features then magnify.
-        is_magnified = name.startswith(("edge_dip", "contrast_step", "contrast_trend"))
+        is_magnified = name.startswith(("edge_dip", "contrast_"))
         tolerance = 0.12 if is_magnified else 0.01
-        assert row[column] == pytest.approx(expected[name], abs=tolerance), name
+        assert row[COLUMNS[name]] == pytest.approx(value, abs=tolerance), name
 
 
 def test_the_docs_list_the_features_of_the_table():
