@@ -28,7 +28,8 @@ def intended_transitions(analysis: Analysis) -> tuple[list[Transition], list[str
     for index, transition in enumerate(analysis.transitions):
         field = f"transitions[{index}]"
         is_stretched = transition.kind == "cut" and transition.start != transition.end
-        if is_stretched and transition.time == transition.end_time:
+        is_backward = transition.end < transition.start
+        if is_backward or (is_stretched and transition.time == transition.end_time):
             transition = _whole_cut(transition, edges, field)
             notes.append(f"{field} was moved to frame {transition.start}")
         twin = _edge_at_time(transition, lone_edges) if transition.middle not in edges else None

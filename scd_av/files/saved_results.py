@@ -124,8 +124,11 @@ def _check_shots(shots: Sequence[Shot]) -> None:
 
 def _check_transitions(transitions: Sequence[Transition]) -> None:
     for index, transition in enumerate(transitions):
-        if transition.kind not in KINDS or transition.end < transition.start:
-            raise ValueError(f"transitions[{index}] has an unknown kind, or ends before it starts")
+        if transition.kind not in KINDS:
+            raise ValueError(f"transitions[{index}] has an unknown kind, {transition.kind!r}")
+        # A cut of which a person has moved only one end is mended later.
+        if transition.end < transition.start and transition.kind != "cut":
+            raise ValueError(f"transitions[{index}] ends before it starts")
 
 
 def _with_end_time(transition: Transition, rate: Fraction) -> Transition:

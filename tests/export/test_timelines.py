@@ -17,7 +17,7 @@ def read_back(analysis, format, rate=25):
     read = otio.adapters.read_from_string(
         format_result(analysis, format), ADAPTERS[format], **options
     )
-    return read if isinstance(read, otio.schema.Timeline) else read.find_children()[0]
+    return read if isinstance(read, otio.schema.Timeline) else read[0]
 
 
 def spans(track):

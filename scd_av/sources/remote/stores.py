@@ -39,7 +39,7 @@ class StoredFile(RemoteFile):
         while len(data) < end - start:
             with retries.attempt():
                 position = start + len(data)
-                more = self._files.cat_file(self._path, position, end, **self._limits)
+                more = self._files.cat_file(self._path, start=position, end=end, **self._limits)
                 if not more:
                     raise EOFError(f"the download ended at byte {position:,} of {self.size:,}")
                 data += more
