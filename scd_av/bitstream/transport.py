@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 _PACKET_BYTES = 188
 _STRIDES = (188, 192, 204)  # plain, with an arrival time, with error correction
-_SYNC_BYTE = b"\x47"
+SYNC_BYTE = b"\x47"
 _MIN_SYNCED_PACKETS = 8
+MIN_SYNCED_BYTES = (_MIN_SYNCED_PACKETS + 2) * max(_STRIDES)
 
 _PAT_PID = 0
 _SDT_PID = 0x11
@@ -33,15 +34,20 @@ class Programme(NamedTuple):
     pids: frozenset[int]
 
 
+def stride_of(data: bytes) -> int | None:
+    """The bytes from one packet to the next, or None if these are of no transport stream."""
+    return next((stride for stride in _STRIDES if first_packet(data, stride) is not None), None)
+
+
 def transport_packets(data: bytes) -> Iterator[TransportPacket]:
     """The packets of some bytes, which may begin anywhere. Other formats give none."""
     for stride in _STRIDES:
-        first = _first_packet(data, stride)
+        first = first_packet(data, stride)
         if first is None:
             continue
         for start in range(first, len(data) - _PACKET_BYTES + 1, stride):
             sync, pid_high, pid_low, flags, field_length = data[start : start + 5]
-            if sync != _SYNC_BYTE[0]:
+            if sync != SYNC_BYTE[0]:
                 continue
             header_bytes = 5 + field_length if flags & 0x20 else 4  # adaptation_field_control
             yield TransportPacket(
@@ -76,21 +82,28 @@ def read_programmes(data: bytes) -> list[Programme]:
     pids_by_number: dict[int, set[int]] = {}
     for pid, section in sections:
         if pid in map_pids and section[0] == _PMT:
-            pids_by_number.setdefault(_field(section, 3, 16), set()).update(_listed_pids(section))
+            pids_by_number.setdefault(_field(section, 3, 16), set()).update(_stream_types(section))
     return [
         Programme(number, names.get(number, ""), frozenset(pids))
         for number, pids in sorted(pids_by_number.items())
     ]
 
 
-def _first_packet(data: bytes, stride: int) -> int | None:
+def programme_maps(data: bytes) -> Iterator[tuple[int, dict[int, int]]]:
+    """Each map among these bytes, in order: its programme's number, and the type of each PID."""
+    for _, section in _sections(data):
+        if section[0] == _PMT:
+            yield _field(section, 3, 16), _stream_types(section)
+
+
+def first_packet(data: bytes, stride: int) -> int | None:
     """The offset from which sync bytes recur at this interval, if there is one."""
-    start = data.find(_SYNC_BYTE, 0, stride)
+    start = data.find(SYNC_BYTE, 0, stride)
     while start >= 0:
         first_bytes = data[start : start + _MIN_SYNCED_PACKETS * stride : stride]
-        if first_bytes == _SYNC_BYTE * _MIN_SYNCED_PACKETS:
+        if first_bytes == SYNC_BYTE * _MIN_SYNCED_PACKETS:
             return start
-        start = data.find(_SYNC_BYTE, start + 1, stride)
+        start = data.find(SYNC_BYTE, start + 1, stride)
     return None
 
 
@@ -119,11 +132,13 @@ def _sections(data: bytes) -> Iterator[tuple[int, bytes]]:
                 rest = rest[end:]
 
 
-def _listed_pids(section: bytes) -> Iterator[int]:
+def _stream_types(section: bytes) -> dict[int, int]:
+    types = {}
     position = 12 + _field(section, 10, 12)  # program_info_length
     while position + 5 <= len(section):
-        yield _field(section, position + 1, 13)
+        types[_field(section, position + 1, 13)] = section[position]
         position += 5 + _field(section, position + 3, 12)  # ES_info_length
+    return types
 
 
 def _service_names(section: bytes) -> Iterator[tuple[int, str]]:

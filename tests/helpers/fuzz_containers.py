@@ -24,6 +24,7 @@ def exercise(data):
         assert programme.name.isprintable()
         assert all(0 <= pid < 1 << 13 for pid in programme.pids)
     transport.video_starts(data)
+    list(transport.programme_maps(data))
     image_headers.read_image_header(data)
 
 

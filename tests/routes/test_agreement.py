@@ -55,6 +55,8 @@ def test_video_is_followed_to_another_pid(tmp_path, raw):
     for source, options in ((path, {}), ("-", {"input": path.read_bytes()})):
         result = media.cli_json("analyze", source, **options)
         assert (result["source"]["frames"], result["warnings"]) == (270, [])
+        starts = [shot["start"] for shot in result["shots"]]
+        assert starts == [90 * part + start for part in range(3) for start in (0, 20, 43, 66)]
 
 
 def test_video_that_moves_unannounced_is_followed_or_missed_aloud(tmp_path, raw):

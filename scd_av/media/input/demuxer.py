@@ -11,9 +11,11 @@ from av.container import Flags, InputContainer
 from av.packet import Packet
 from av.stream import Discard, Stream
 
+from scd_av.bitstream.transport import stride_of
 from scd_av.errors import cause_of
 from scd_av.limits import MAX_PIXELS
 from scd_av.media.input.guard import Guard
+from scd_av.media.input.moved_video import SteadyPids
 from scd_av.media.input.scrambling import is_scrambled
 from scd_av.sources.location import HEAD_BYTES, Location
 
@@ -26,7 +28,7 @@ _OPEN_OPTIONS = {
     "protocol_whitelist": "none",
     # FFmpeg's limit lies above ours, so that our check, which names the size, is the one to fail.
     "max_pixels": str(2 * MAX_PIXELS),
-    # A stream goes on as the same one when a new programme map moves it to another PID.
+    # Sound and subtitles go on as the same streams when a new programme map moves them.
     "merge_pmt_versions": "1",
 }
 _BUFFER_BYTES = 1 << 16
@@ -145,7 +147,9 @@ class Demuxer:
         return container
 
     def _open_as(self, name: str) -> InputContainer:
-        self._guard = Guard(self._file, name)
+        may_be_transport = self.location.is_live or stride_of(self._head) is not None
+        is_plain = self.location.demuxer is not None or not may_be_transport
+        self._guard = Guard(self._file if is_plain else SteadyPids(self._file), name)
         return av.open(
             self._guard,
             "r",

@@ -45,7 +45,7 @@ def is_cut_off(tail: bytes) -> bool:
 class GapWatch:
     """Looks where a transport stream has none of the video, in case it went on in another PID.
 
-    FFmpeg follows such a move only if a new version of the programme's map announces it.
+    Such a move is followed only if the programme's map announces it, and the codec stays.
     """
 
     def __init__(self, demuxer: Demuxer, video: VideoStream) -> None:
