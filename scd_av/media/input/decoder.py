@@ -127,8 +127,8 @@ class Decoder:
         self._tagger = Tagger(context)
         self._options = dict(context.options)  # opening the decoder empties the context's own
         self._has_timestamps = facts.has_timestamps(stream)
-        # AVI stores decoding times alone; those that FFmpeg passes with each frame are in order.
-        self._by_decoding_time = stream.container.format.name == "avi"
+        # The decoding times that FFmpeg passes with each frame are in display order.
+        self._by_decoding_time = facts.has_only_decoding_times(stream)
         self._next_offset = 0
         # The packets whose frames have not come out yet, by offset.
         self._pending: OrderedDict[int, _PacketInfo] = OrderedDict()

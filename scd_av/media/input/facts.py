@@ -77,6 +77,12 @@ def has_timestamps(stream: VideoStream) -> bool:
     return not _format_has(stream, Flags.no_timestamps)
 
 
+def has_only_decoding_times(stream: VideoStream) -> bool:
+    """FFmpeg makes up the other timestamps of such a stream, and not always rightly."""
+    name = stream.container.format.name
+    return name == "avi" or (name in ("asf", "gxf") and is_mpeg(stream))
+
+
 def clock_may_jump(stream: VideoStream) -> bool:
     """Whether the container's timestamps may wrap or restart, as those of broadcasts do."""
     return _format_has(stream, Flags.ts_discont)

@@ -74,6 +74,7 @@ class Timeline:
         self._tolerance = self.ticks_per_frame // 4  # for timestamps that were rounded
         self._may_jump = may_jump
         self._sound = sound
+        self._trusts_durations = True
         # The ticks to add to a time on the stream's clock to get a time on this timeline.
         self._shift = None if origin is None else -round(origin * self.ticks_per_second)
         self._jumps: list[tuple[int, int]] = []  # the frame, and the shift until then
@@ -83,13 +84,16 @@ class Timeline:
 
     @classmethod
     def of(cls, stream: VideoStream, sound: Sound | None = None) -> "Timeline":
-        return cls(
+        timeline = cls(
             facts.time_base(stream),
             facts.origin(stream),
             facts.frame_rate(stream),
             facts.clock_may_jump(stream),
             sound,
         )
+        # In GXF, FFmpeg gives each frame the duration of one field.
+        timeline._trusts_durations = stream.container.format.name != "gxf"
+        return timeline
 
     def __len__(self) -> int:
         return len(self._times)
@@ -140,7 +144,7 @@ class Timeline:
 
     def add_decoded(self, stamp: int, duration: int | None) -> None:
         """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""
-        ticks = (duration or 0) * self.ticks_per_stamp
+        ticks = (duration or 0) * self.ticks_per_stamp if self._trusts_durations else 0
         if not 0 < ticks < _MAX_FRAME_SECONDS * self.ticks_per_second:
             ticks = self.ticks_per_frame
         self.add((stamp,), (ticks,))
@@ -148,7 +152,7 @@ class Timeline:
     def ticks_of(self, durations: np.ndarray) -> np.ndarray:
         """What `add_decoded` makes of a duration, for many at once."""
         limit = math.ceil(_MAX_FRAME_SECONDS * self.ticks_per_second / self.ticks_per_stamp)
-        is_usable = (durations > 0) & (durations < limit)
+        is_usable = (durations > 0) & (durations < limit) & self._trusts_durations
         return np.where(is_usable, durations * self.ticks_per_stamp, self.ticks_per_frame)
 
     def end_after(self, stamps: Iterable[int], durations: Iterable[int]) -> Fraction:
@@ -221,10 +225,11 @@ class Timeline:
         """
         oldest = max(len(self) - _MAX_SHUFFLED_FRAMES, 0)
         place = bisect_left(self._times, stated, oldest)
-        if not oldest < place < len(self):
+        if place == len(self) or 0 < place == oldest or stated < 0:
             return False
-        room = min(stated - self._times[place - 1], self._times[place] - stated)
-        hole = self._times[place] - self._times[place - 1]
+        before = self._times[place - 1] if place else -self.ticks_per_frame
+        room = min(stated - before, self._times[place] - stated)
+        hole = self._times[place] - before
         if room < self.ticks_per_frame // 2 or hole > _MAX_SHUFFLED_FRAMES * self.ticks_per_frame:
             return False
         self._times.insert(place, stated)

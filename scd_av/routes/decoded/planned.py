@@ -9,6 +9,7 @@ from av.video.stream import VideoStream
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.kernels.network import Floats
+from scd_av.media.input import facts
 from scd_av.pictures import SOME_DAMAGE, Pictures
 from scd_av.routes.decoded.codecs import Codec
 from scd_av.routes.decoded.opening import Output, SpanOpener, ThumbnailDecoder, landmark_packets
@@ -49,8 +50,8 @@ class PlannedReader:
         self._forecaster = Forecaster(context.width * context.height // 256)
         self._threads = request.threads + request.spare_decoder_threads
         self._decoder = ThumbnailDecoder(stream, self._threads, reader_for)
-        # AVI stores decoding times alone, and a frame takes that of the packet that pushes it out.
-        self._dts_delay = context.reorder_depth if stream.container.format.name == "avi" else None
+        # With decoding times alone, a frame takes that of the packet that pushes it out.
+        self._dts_delay = context.reorder_depth if facts.has_only_decoding_times(stream) else None
         self._last_open: tuple[np.ndarray, np.ndarray] | None = None  # the last frame's thumbnails
         self._has_left_gop = False  # The decoder has not kept up with the long GOP that is open.
         self._is_in_range = request.start is None

@@ -10,6 +10,7 @@ from av.video.stream import VideoStream
 from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
 from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.bitstream.payloads import NO_TIMESTAMP
+from scd_av.media.input import facts
 from scd_av.media.input.program_stream import Payloads
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.gathering import Gatherer
@@ -32,6 +33,8 @@ class CompressedRoute(Route):
         np.empty(30 << 20, np.uint8)
         extradata = stream.codec_context.extradata or b""
         self._scanner = Scanner(request.batch_frames, extradata, request.threads)
+        self._has_only_decoding_times = facts.has_only_decoding_times(stream)
+        self._is_reordered = stream.codec_context.reorder_depth > 0
         self._notes = HeaderNotes(self)
         self._workers: Workers[Pictures] = Workers(request.threads)
         self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
@@ -105,7 +108,9 @@ class CompressedRoute(Route):
         shown = batch.frames[order]
         first = len(self.timeline)
         stamps = np.full(len(order), NO_TIMESTAMP)
-        if self._has_timestamps:
+        if self._has_only_decoding_times:
+            stamps = _display_times(batch, self._is_reordered)[order]
+        elif self._has_timestamps:
             # A B picture is shown as soon as it is decoded, so its dts can stand for its pts.
             undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
             stamps = np.where(undated, shown["dts"], shown["pts"])
@@ -157,3 +162,12 @@ class CompressedRoute(Route):
                     self._held.popleft()
                 break
         self._started = len(self._held) > _MAX_HELD_BATCHES
+
+
+def _display_times(batch: CodedBatch, is_reordered: bool) -> np.ndarray:
+    """From the decoding times, in coded order: an anchor is shown when the next is decoded."""
+    stamps = batch.frames["dts"].copy()
+    anchors = np.flatnonzero(batch.types != B_PICTURE)
+    if is_reordered and len(anchors):
+        stamps[anchors] = np.append(stamps[anchors[1:]], NO_TIMESTAMP)
+    return stamps
