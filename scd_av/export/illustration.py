@@ -16,6 +16,7 @@ from scd_av.results import Analysis
 from scd_av.sources.location import Location
 
 _PREVIEW_WIDTH = 192
+_FAVOURITE_WEIGHT = 1.01  # The most typical candidate wins if no other is plainly sharper.
 Slot = tuple[int, int]  # the index of a shot, and that of one of its images
 
 
@@ -25,13 +26,15 @@ class _Contest:
     def __init__(self, candidates: dict[Slot, list[int]]) -> None:
         self.slot_of = {frame: slot for slot, frames in candidates.items() for frame in frames}
         self._waiting = {slot: len(frames) for slot, frames in candidates.items()}
+        self._favourites = {frames[0] for frames in candidates.values()}
         self._leaders: dict[Slot, tuple[float, int, Still]] = {}
 
     def enter(self, frame: int, still: Still) -> Iterator[tuple[Slot, int, Still]]:
         slot = self.slot_of[frame]
         self._waiting[slot] -= 1
         is_alone = not self._waiting[slot] and slot not in self._leaders
-        entry = (0.0 if is_alone else still.sharpness(), frame, still)
+        weight = _FAVOURITE_WEIGHT if frame in self._favourites else 1.0
+        entry = (0.0 if is_alone else weight * still.sharpness(), frame, still)
         self._leaders[slot] = max(entry, self._leaders.get(slot, entry), key=lambda each: each[0])
         if not self._waiting[slot]:
             yield slot, *self._leaders.pop(slot)[1:]

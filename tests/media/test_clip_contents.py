@@ -35,7 +35,7 @@ MATRIX = {
 }
 TONES = "-f lavfi -i sine=440:r=48000:d=3.6 -f lavfi -i sine=880:r=48000:d=3.6"
 TAGS = "-metadata:s:a:0 language=jpn -metadata:s:a:1 language=eng -metadata title=Harbour"
-COPIED_FACTS = ("codec_name", "codec_tag_string", "pix_fmt", "channels", "sample_rate")
+COPIED_FACTS = ("codec_name", "pix_fmt", "channels", "sample_rate")
 KEPT_FACTS = ("codec_type", "width", "height", "sample_aspect_ratio", "channels")
 
 
@@ -71,7 +71,9 @@ def test_a_clip_has_the_streams_and_tags_of_its_source(tmp_path, raw, name):
     clip = copied.clips[1]
     probed = ffprobe(clip.path)
     assert probed["format"]["format_name"] == source["format"]["format_name"]
-    assert facts(probed, COPIED_FACTS + KEPT_FACTS) == facts(source, COPIED_FACTS + KEPT_FACTS)
+    # Matroska names a codec by an ID of its own, and has a tag only in old files.
+    names = COPIED_FACTS + KEPT_FACTS + (() if name.endswith(".mkv") else ("codec_tag_string",))
+    assert facts(probed, names) == facts(source, names)
     assert probed["format"].get("tags", {}).get("title") == title
     assert len(media.sound(clip.path)) / 1920 == pytest.approx(clip.end - clip.start, abs=3)
 
@@ -137,9 +139,9 @@ def test_hdr_metadata_is_kept(tmp_path, raw):
     )
 
     def stated(path):
-        entries = ["-show_entries", "frame=color_transfer:side_data", "-read_intervals", "%+#1"]
+        entries = ["-show_streams", "-show_frames", "-read_intervals", "%+#1"]
         lines = subprocess.check_output(["ffprobe", "-v", "error", *entries, path], text=True)
-        return sorted(re.findall(r"(?:\w+_[xy]|m\w\w_\w+|color_transfer)=.*", lines))
+        return set(re.findall(r"(?:\w+_[xy]|m.._(?:lum|con|ave)\w+|color_transfer)=.*", lines))
 
     assert "max_content=900" in stated(path)
     assert stated(scd_av.split(path, tmp_path / "out").clips[2].path) == stated(path)
@@ -179,7 +181,7 @@ def test_sound_that_starts_late_is_in_step(tmp_path):
 
 def test_a_picture_is_held_while_its_sound_runs_on(tmp_path, raw):
     tone = "-f lavfi -i sine=d=15.6:r=48000"
-    hold = "-vf setpts=(N/25+12*gte(N\\,30))/TB -fps_mode passthrough"
+    hold = "-vf setpts=N+300*gte(N\\,30) -fps_mode passthrough"
     path = make(raw, tmp_path / "a.ts", f"{tone} {hold} {MPEG2}")
     clips = scd_av.split(path, tmp_path / "out").clips
     assert loud_seconds(clips[1].path) == pytest.approx((0, 12.92), abs=0.05)

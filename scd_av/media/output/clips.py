@@ -30,7 +30,7 @@ from scd_av.media.input.decoder import TimedFrame, configure, timed_frames
 from scd_av.media.input.frame_index import FrameIndex
 from scd_av.media.input.geometry import geometry_of
 from scd_av.media.input.timeline import Timeline
-from scd_av.media.output import picture_data
+from scd_av.media.output import hdr_boxes, picture_data
 from scd_av.media.output.containers import MP4
 from scd_av.media.output.contents import Contents
 from scd_av.media.output.side_reader import with_all_streams
@@ -64,7 +64,7 @@ class ClipEncoder:
         self._settings = settings
         self._aspect = Still.aspect_reader(source.stream)
         self._aperture = Aperture(geometry_of(source.stream).margins)
-        self._hdr_parameters: dict[str, str] = {}
+        self._hdr = picture_data.StaticHdr()
         self._has_lost_alpha = False
         self.losses: list[str] = []
 
@@ -86,7 +86,10 @@ class ClipEncoder:
                 self.losses += picture_data.not_kept(first.frame)
                 add_video = partial(self._add_video, frame=first.frame)
                 end_time = self._timeline.time(end)
-                with contents.clip(path, first.start, end_time, add_video) as (output, video):
+                boxes = self._hdr.mp4_boxes()
+                amend = partial(hdr_boxes.add_to_sample_entry, boxes=boxes) if boxes else None
+                writing = contents.clip(path, first.start, end_time, add_video, amend=amend)
+                with writing as (output, video):
                     clip = _Clip(output, cast(VideoStream, video), first.start)
                     for timed in itertools.chain([first], shown):
                         contents.write(timed.start)
@@ -103,7 +106,7 @@ class ClipEncoder:
         context = configure(stream.codec_context, self._settings.threads)
         for timed in timed_frames(stream, context, self._source.packets(), self._timeline):
             if timed.frame.key_frame:  # Some streams state these only once.
-                self._hdr_parameters |= picture_data.hdr_parameters(timed.frame)
+                self._hdr.note(timed.frame)
             yield timed
 
     def _as_shown(self, timed: TimedFrame) -> TimedFrame:
@@ -119,8 +122,8 @@ class ClipEncoder:
         options = {"crf": str(self._settings.crf), "preset": "veryfast"}
         if frame.interlaced_frame and height % 4 == 0:  # each 4:2:0 field needs an even height
             options["flags"] = "+ildct+ilme"
-        if self._hdr_parameters:
-            options["x264-params"] = ":".join(map("=".join, self._hdr_parameters.items()))
+        if hdr_parameters := self._hdr.x264_parameters():
+            options["x264-params"] = hdr_parameters
         stream = output.add_stream("libx264", facts.frame_rate(self._source.stream), options)
         stream.time_base = _TIME_BASE
         context = stream.codec_context

@@ -84,11 +84,15 @@ class Contents:
         start: Fraction,
         end: Fraction,
         add_video: AddVideo,
+        *,
         check_video: Callable[[Input], None] | None = None,
+        amend: Callable[[Path], None] | None = None,
+        shown_end: Fraction | None = None,
     ) -> Iterator[tuple[OutputContainer, Stream]]:
         """A clip of these seconds of the source, with its header written, and its video stream.
 
-        The first clip is read back, to learn what its container did not keep.
+        The first clip is read back, to learn what its container did not keep. `amend` may change
+        the finished file. `shown_end` is when the pictures end, if some lie beyond `end`.
         """
         has_cover_art = any(isinstance(track, CoverArt) for track in self.tracks)
         options = tags.muxer_options(self.container.muxer, self._tags, has_cover_art)
@@ -99,7 +103,7 @@ class Contents:
             self._source.stream, self.tracks, self._tags, self._timecode_at(start), bool(chapters)
         )
         check = None if self._was_checked else partial(self._check, expected, check_video)
-        with output_video(path, self.container.muxer, options, check) as output:
+        with output_video(path, self.container.muxer, options, amend, check) as output:
             video = self._add_streams(output, self.tracks, add_video)
             assert video is not None
             tags.copy_stream_tags(self._source.stream, video, output)
@@ -114,6 +118,8 @@ class Contents:
             self.write(end)
             for track in self.tracks:
                 track.finish()
+                if shown_end and isinstance(track, PcmTrack) and self._is_interleaved_by_frame:
+                    track.add_silence(float(shown_end))
 
     def write(self, until: Fraction | float) -> None:
         """Bring the other tracks up to a time, in steps, so that a held picture costs no memory."""
@@ -132,6 +138,11 @@ class Contents:
             for index in sorted(self._reader.late_streams)
         ]
         return [*lost, *self._source.reader.warnings, *self._found_missing]
+
+    @property
+    def _is_interleaved_by_frame(self) -> bool:
+        """These muxers want the video first, and drop a last frame that has no sound."""
+        return self.container.muxer in ("mxf", "gxf")
 
     def _begin(self, start: float, end: float) -> None:
         self._reader.skip_to(start)
@@ -204,7 +215,7 @@ class Contents:
         self, output: OutputContainer, tracks: list[Track], add_video: AddVideo | None
     ) -> Stream | None:
         """They keep the source's order, where the muxer allows that."""
-        video_place = self._source.stream.index if self.container.muxer not in ("mxf", "gxf") else 0
+        video_place = 0 if self._is_interleaved_by_frame else self._source.stream.index
         for track in tracks:
             if track.stream.index < video_place:
                 track.add_to(output)

@@ -98,7 +98,11 @@ class Copier:
                 if container.muxer == "avi":
                     plan = _from_zero(plan)
                 check = partial(self._check_copy, frames=end - start)
-                with contents.clip(path, start_time, end_time, add_video, check) as (output, video):
+                shown_ticks = max(stamps.pts + stamps.duration for stamps in plan.values())
+                shown_end = start_time + shown_ticks * TIME_BASE
+                with contents.clip(
+                    path, start_time, end_time, add_video, check_video=check, shown_end=shown_end
+                ) as (output, video):
                     for place, (number, stamps) in enumerate(plan.items()):
                         packet = reader.take(number)
                         if place == 0:

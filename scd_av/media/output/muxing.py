@@ -24,9 +24,9 @@ def output_video(
     path: FilePath,
     muxer: str,
     options: Mapping[str, str],
-    check: Callable[[Path], None] | None = None,
+    *last_steps: Callable[[Path], None] | None,
 ) -> Iterator[OutputContainer]:
-    """A container that appears at `path` once it is complete, and `check` has looked at it."""
+    """A container that appears at `path` once it is complete, and the last steps have had it."""
     with outputs.whole_file(path) as temporary:
         container = av.open(f"file:{temporary}", "w", format=muxer, container_options=dict(options))
         try:
@@ -38,5 +38,5 @@ def output_video(
         finally:
             with contextlib.suppress(av.FFmpegError):
                 container.close()
-        if check is not None:
-            check(temporary)
+        for step in filter(None, last_steps):
+            step(temporary)

@@ -5,6 +5,8 @@ import struct
 from av.sidedata.sidedata import Type
 from av.video.frame import VideoFrame
 
+from scd_av.media.output.hdr_boxes import box
+
 _CHROMATICITY_STEPS = 50_000  # H.264, D.2.29
 _LUMINANCE_STEPS = 10_000
 _NOT_KEPT = {
@@ -18,24 +20,50 @@ _NOT_KEPT = {
 }
 
 
-def hdr_parameters(frame: VideoFrame) -> dict[str, str]:
-    """x264's parameters for the frame's mastering display and light levels, if it has them."""
-    parameters = {}
-    if (data := frame.side_data.get(Type.MASTERING_DISPLAY_METADATA)) is not None:
-        # An AVMasteringDisplayMetadata is ten ratios, and then two flags for their presence.
-        *terms, has_primaries, has_luminance = struct.unpack_from("=22i", bytes(data))
-        ratios = [top / (bottom or 1) for top, bottom in zip(terms[::2], terms[1::2])]
-        points = [round(ratio * _CHROMATICITY_STEPS) for ratio in ratios[:8]]
-        red, green, blue, white = (f"({x},{y})" for x, y in zip(points[::2], points[1::2]))
-        darkest, brightest = (round(ratio * _LUMINANCE_STEPS) for ratio in ratios[8:])
-        is_valid = all(0 <= point < 1 << 16 for point in points) and 0 <= darkest < brightest
-        if has_primaries and has_luminance and is_valid:
-            display = f"G{green}B{blue}R{red}WP{white}L({brightest},{darkest})"
-            parameters["mastering-display"] = display
-    if (data := frame.side_data.get(Type.CONTENT_LIGHT_LEVEL)) is not None:
-        brightest_pixel, brightest_frame = struct.unpack_from("=2I", bytes(data))
-        parameters["cll"] = f"{min(brightest_pixel, 65535)},{min(brightest_frame, 65535)}"
-    return parameters
+class StaticHdr:
+    """The mastering display and the light levels of a stream, in the units of H.264, D.2.29."""
+
+    def __init__(self) -> None:
+        # The points of green, blue, red and white, and then the highest and lowest luminance.
+        self._display: list[int] = []
+        self._light_levels: list[int] = []
+
+    def note(self, frame: VideoFrame) -> None:
+        if (data := frame.side_data.get(Type.MASTERING_DISPLAY_METADATA)) is not None:
+            self._display = _mastering_display(bytes(data)) or self._display
+        if (data := frame.side_data.get(Type.CONTENT_LIGHT_LEVEL)) is not None:
+            levels = struct.unpack_from("=2I", bytes(data))
+            self._light_levels = [min(level, 65535) for level in levels]
+
+    def x264_parameters(self) -> str:
+        parameters = []
+        if self._display:
+            form = "mastering-display=G({},{})B({},{})R({},{})WP({},{})L({},{})"
+            parameters.append(form.format(*self._display))
+        if self._light_levels:
+            parameters.append("cll={},{}".format(*self._light_levels))
+        return ":".join(parameters)
+
+    def mp4_boxes(self) -> bytes:
+        boxes = b""
+        if self._display:
+            boxes += box(b"mdcv", struct.pack(">8H2I", *self._display))
+        if self._light_levels:
+            boxes += box(b"clli", struct.pack(">2H", *self._light_levels))
+        return boxes
+
+
+def _mastering_display(data: bytes) -> list[int]:
+    # An AVMasteringDisplayMetadata is ten ratios, and then two flags for their presence.
+    *terms, has_primaries, has_luminance = struct.unpack_from("=22i", data)
+    ratios = [top / (bottom or 1) for top, bottom in zip(terms[::2], terms[1::2])]
+    points = [round(ratio * _CHROMATICITY_STEPS) for ratio in ratios[:8]]
+    darkest, brightest = (round(ratio * _LUMINANCE_STEPS) for ratio in ratios[8:])
+    is_valid = all(0 <= point < 1 << 16 for point in points) and 0 <= darkest < brightest < 1 << 31
+    if not (has_primaries and has_luminance and is_valid):
+        return []
+    red, green_and_blue, white = points[:2], points[2:6], points[6:]
+    return [*green_and_blue, *red, *white, brightest, darkest]
 
 
 def not_kept(frame: VideoFrame) -> list[str]:

@@ -8,7 +8,9 @@ import contextlib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import cast
 
+from av.audio.codeccontext import AudioCodecContext
 from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
 from av.packet import Packet
@@ -19,7 +21,7 @@ from scd_av.media.input.streams import is_cover_art
 from scd_av.media.output import tags
 from scd_av.media.output.side_reader import SideReader, Timed
 
-_PLAIN_PCM = re.compile(r"pcm_[suf](\d+)([lb]e)?")
+_PLAIN_PCM = re.compile(r"pcm_[suf]\d+([lb]e)?")
 _TOUCH_SECONDS = 1e-5  # What ends this soon after a clip's start is not in it.
 
 
@@ -153,18 +155,30 @@ class PcmTrack(CopiedTrack):
     def can_cut(stream: Stream) -> bool:
         return _PLAIN_PCM.fullmatch(codec_of(stream)) is not None
 
+    def __init__(self, stream: Stream, *, keep_tag: bool = False) -> None:
+        super().__init__(stream, keep_tag=keep_tag)
+        context = cast(AudioCodecContext, stream.codec_context)
+        bits = int(re.sub(r"\D", "", self.codec))
+        self._sample_bytes = context.channels * bits // 8
+        self._rate = context.sample_rate
+
     def write(self, until: float) -> None:
-        context = self.stream.codec_context
-        bits = _PLAIN_PCM.fullmatch(self.codec)[1]  # type: ignore[index]
-        sample_bytes = context.channels * int(bits) // 8  # type: ignore[attr-defined]
-        rate = context.sample_rate  # type: ignore[attr-defined]
         for timed in self._overlapping(until):
-            first = max(round((self._start - timed.time) * rate), 0)
-            end = max(round((self._end - timed.time) * rate), 0)
-            data = bytes(timed.packet)[first * sample_bytes : end * sample_bytes]
-            if data:
-                duration = len(data) // sample_bytes / rate
-                self._mux(new_packet(data), timed.time + first / rate, duration)
+            first = max(round((self._start - timed.time) * self._rate), 0)
+            end = max(round((self._end - timed.time) * self._rate), 0)
+            data = bytes(timed.packet)[first * self._sample_bytes : end * self._sample_bytes]
+            self._write_samples(data, timed.time + first / self._rate)
+
+    def add_silence(self, until: float) -> None:
+        """Go on from the last sample that was written. The samples must be signed ones."""
+        samples = max(round((until - self._written_until) * self._rate), 0)
+        self._write_samples(bytes(samples * self._sample_bytes), self._written_until)
+
+    def _write_samples(self, data: bytes, time: float) -> None:
+        if data:
+            duration = len(data) // self._sample_bytes / self._rate
+            self._mux(new_packet(data), time, duration)
+            self._written_until = time + duration
 
 
 class CoverArt(Track):
