@@ -103,7 +103,8 @@ def batch(
         if file.message and file.status != "skipped":
             level = "error" if file.status == "failed" else "warning"
             terminal.complain(level, f"{file.path}: {file.message}")
-    raise typer.Exit(1 if result.failed else 0)
+    if result.failed:
+        raise SystemExit(1)
 
 
 def _layout(result: "scd_av.Batch") -> Iterator[terminal.Part]:

@@ -13,7 +13,7 @@ import typer
 import scd_av
 from scd_av.errors import Error, OptionError
 
-from . import config
+from . import config, shortcut
 from .terminal import complain
 
 COMMANDS = {
@@ -65,6 +65,18 @@ def _named_command(arguments: list[str]) -> str | None:
     return first_argument if is_command else None
 
 
+def _dispatch(arguments: list[str]) -> None:
+    name = _named_command(arguments)
+    # On Windows it is Typer, and not the shell, that expands wildcards.
+    if name is not None and os.name != "nt":
+        command = getattr(import_module(f"scd_av_cli.{name}"), name)
+        keywords = shortcut.read_arguments(command, arguments[1:])
+        if keywords is not None:
+            command(**keywords)
+            return
+    build_app(only=name)(arguments, prog_name="scd-av")
+
+
 def run() -> None:
     # Nothing here uses BLAS, whose threads would start with numpy and spin outside --threads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -76,14 +88,18 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # A redirected result is the same as one from -o. Windows would use its own code page.
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     try:
-        arguments = config.expand(sys.argv[1:])
-        build_app(only=_named_command(arguments))(arguments, prog_name="scd-av")
+        _dispatch(config.expand(sys.argv[1:]))
     except Error as error:
         complain("error", error)
         sys.exit(2 if isinstance(error, OptionError) else 1)
     except MemoryError:
         complain("error", "out of memory")
+        sys.exit(1)
+    except BrokenPipeError:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
