@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-FUZZ_SECONDS ?= 900
+FUZZ_SECONDS ?= 1800
+FUZZ_TARGETS ?= parser headers containers
 COMPILED := setup.py $(shell grep -rlE '^(import|from) cython|^cdef|^ctypedef|^static' scd_av \
 	--include='*.py' --include='*.pxd' --include='*.h')
 
-.PHONY: demo test lint sanitize fuzz package clean
+.PHONY: demo test lint sanitize fuzz wheel package clean
 
 demo: $(VENV)/built
 	$(BIN)/scd-av analyze samples/demo.mpg --keyframes out --html out/demo.html
@@ -25,6 +26,7 @@ $(BIN)/python:
 # An editable install, so only a change to compiled code needs it again.
 $(VENV)/built: pyproject.toml $(COMPILED) | $(BIN)/python
 	@echo "Compiling; this takes a minute or two."
+	find scd_av -name '*.cpython-*.so' -delete # Python would prefer these to the new ones.
 	$(BIN)/python -m pip install --quiet --editable .
 	$(BIN)/python -m compileall -q scd_av cli
 	touch $@
@@ -44,25 +46,31 @@ sanitize: $(VENV)/tools
 	$(CHECKED) PYTHONPATH=build/sanitized \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	$(BIN)/pytest --capture=sys tests/bitstream tests/kernels tests/media/test_program_streams.py \
-		tests/detectors/test_fusion_features.py
+		tests/detectors/test_fusion_features.py tests/detectors/test_local_features.py
 
 fuzz: $(VENV)/tools
 	$(BIN)/python -m pip install --quiet atheris
 	$(call sanitized,fuzzing,clang,address$(COMMA)undefined$(COMMA)fuzzer-no-link \
 		-fno-sanitize-coverage=trace-cmp)
-	for target in parser headers; do \
+	for target in $(FUZZ_TARGETS); do \
 	$(CHECKED) PYTHONPATH=build/fuzzing:tests OPENBLAS_NUM_THREADS=1 \
 	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
 	$(BIN)/python -P -m helpers.fuzz_$$target build/fuzz-corpus-$$target -artifact_prefix=build/ \
 		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10 || exit 1; done
 
-# Builds a wheel from the sdist, and runs it in a clean environment outside the checkout.
-package: $(VENV)/tools
-	rm -rf dist
-	$(BIN)/python -m build --quiet
-	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
-	$(PYTHON) -m venv "$$away"; "$$away/bin/pip" install --quiet dist/*.whl; cd "$$away"; \
-	bin/scd-av analyze "$(CURDIR)/samples/demo.mpg" --keyframes out --html report.html
+# The wheel is built from the sdist, which shows that the sdist is complete.
+wheel: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet build auditwheel patchelf
+	rm -rf dist build/wheel
+	$(BIN)/python -m build --quiet --outdir build/wheel
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
+	mv build/wheel/*.tar.gz dist
+
+# Installs the wheel in a clean environment, where nothing may be compiled, and tries it.
+package: wheel
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; $(PYTHON) -m venv "$$away"; \
+	"$$away/bin/pip" install --quiet --only-binary :all: dist/*.whl; \
+	"$$away/bin/python" tests/try_wheel.py samples/demo.mpg
 
 clean:
 	rm -rf build dist out *.egg-info $(VENV)/built

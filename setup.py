@@ -52,6 +52,8 @@ setup(
                 [name.replace(".", "/") + ".py"],
                 include_dirs=["scd_av/bitstream"],
                 depends=["scd_av/bitstream/bits.h"],
+                define_macros=[("Py_LIMITED_API", "0x030B0000")],
+                py_limited_api=True,
                 extra_compile_args=["/O2"] if sys.platform == "win32" else FLAGS,
             )
             for name in COMPILED
@@ -66,5 +68,6 @@ setup(
             "auto_pickle": False,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    # With Python's stable ABI, one wheel serves 3.11 and every later version.
+    options={"build_ext": {"parallel": os.cpu_count()}, "bdist_wheel": {"py_limited_api": "cp311"}},
 )

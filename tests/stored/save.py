@@ -15,7 +15,7 @@ from pathlib import Path
 import scd_av
 
 STORED = Path(__file__).parent
-SAMPLES = STORED.parents[2] / "samples"
+SAMPLES = STORED.parents[1] / "samples"
 
 
 def results_of_every_function():
