@@ -1,5 +1,6 @@
 """The brightness, contrast and motion of a clip, from a few thumbnails a second."""
 
+from array import array
 from bisect import bisect_left
 from typing import NamedTuple
 
@@ -27,11 +28,10 @@ class Signals(NamedTuple):
     motion: float  # Picture widths a second.
 
 
-class _Sample(NamedTuple):
+class _Step(NamedTuple):
+    """How far the picture has moved since the sample before."""
+
     frame: int
-    brightness: float
-    contrast: float
-    # These are since the sample before.
     seconds: float
     cells: float
 
@@ -40,7 +40,11 @@ class Meter:
     """It is shown frames in order, and looks at those that it needs."""
 
     def __init__(self) -> None:
-        self._samples: list[_Sample] = []
+        self._steps: list[_Step] = []
+        # These say how each frame that was looked at is lit.
+        self._frames = array("q")
+        self._means = array("f")
+        self._deviations = array("f")
         self._last: tuple[float, NDArray[np.uint8]] | None = None
         self._step = 0.0
         self._clock = 0.0
@@ -61,7 +65,8 @@ class Meter:
         thumbnail = np.empty(THUMBNAIL_SHAPE, np.uint8)
         colors = np.empty(COLOR_SHAPE, np.uint8)
         self._reader.thumbnail(self._reader.planar(frame), thumbnail, colors)
-        self._add(number, time, thumbnail)
+        self._add_levels([number], thumbnail[None])
+        self._add_step(number, time, thumbnail)
 
     def add_pictures(self, pictures: Pictures) -> None:
         """Of an analysis's frames, only those that were opened show anything."""
@@ -69,33 +74,41 @@ class Meter:
         times = self._clock + np.cumsum(pictures.intervals, dtype=float)
         self._clock = times[-1]
         opened = np.flatnonzero(~pictures.estimated)
+        self._add_levels((pictures.first + opened).tolist(), pictures.thumbnails[opened])
         for place, time in zip(opened.tolist(), times[opened].tolist()):
             if self._is_due(time):
-                self._add(pictures.first + place, time, pictures.thumbnails[place].copy())
+                self._add_step(pictures.first + place, time, pictures.thumbnails[place].copy())
 
     def signals(self, start: int, end: int) -> Signals:
         """Those of frames [start, end). Without a sample among them, the nearest stands in."""
-        first = bisect_left(self._samples, start, key=lambda sample: sample.frame)
-        last = bisect_left(self._samples, end, key=lambda sample: sample.frame)
-        inside = self._samples[first:last]
-        if len(inside) < 2:
-            sample = self._samples[min(first, len(self._samples) - 1)]
-            return Signals(round(sample.brightness, 4), round(sample.contrast, 4), 0.0)
-        _, brightness, contrast, seconds, cells = np.array(inside).T
-        # Each sample stands for half the time to either neighbour.
-        weights = np.append(seconds[1:], 0) + np.append(0, seconds[1:])
-        widths = cells[1:].sum() / THUMBNAIL_SHAPE[1]
-        values = (
-            np.average(brightness, weights=weights),
-            np.average(contrast, weights=weights),
-            widths / seconds[1:].sum(),
+        first = min(bisect_left(self._frames, start), len(self._frames) - 1)
+        inside = slice(first, max(bisect_left(self._frames, end), first + 1))
+        mean, deviation = (
+            float(np.interp(np.arange(start, end), self._frames[inside], values[inside]).mean())
+            for values in (self._means, self._deviations)
         )
+        brightness = min(max((mean - _BLACK) / _LEVELS, 0), 1)
+        values = (brightness, deviation / _LEVELS, self._motion(start, end))
         return Signals(*(round(float(value), 4) for value in values))
+
+    def _motion(self, start: int, end: int) -> float:
+        first = bisect_left(self._steps, start, key=lambda step: step.frame)
+        last = bisect_left(self._steps, end, key=lambda step: step.frame)
+        steps = self._steps[first + 1 : last]  # The first began before these frames.
+        if not steps:
+            return 0.0
+        widths = sum(step.cells for step in steps) / THUMBNAIL_SHAPE[1]
+        return widths / sum(step.seconds for step in steps)
+
+    def _add_levels(self, frames: list[int], thumbnails: NDArray[np.uint8]) -> None:
+        self._frames.extend(frames)
+        self._means.extend(thumbnails.mean(axis=(1, 2), dtype=np.float32).tolist())
+        self._deviations.extend(thumbnails.std(axis=(1, 2), dtype=np.float32).tolist())
 
     def _is_due(self, time: float) -> bool:
         return self._last is None or time - self._last[0] > max(self._step, 1e-6)
 
-    def _add(self, frame: int, time: float, thumbnail: NDArray[np.uint8]) -> None:
+    def _add_step(self, frame: int, time: float, thumbnail: NDArray[np.uint8]) -> None:
         seconds = 1e-6
         cells = 0.0
         if self._last is not None:
@@ -107,6 +120,4 @@ class Meter:
             # The next frame after this step is taken, so it is a little shorter than the best.
             self._step = min(0.8 * seconds * growth, _MAX_STEP_SECONDS)
         self._last = (time, thumbnail)
-        brightness = min(max((float(thumbnail.mean()) - _BLACK) / _LEVELS, 0), 1)
-        contrast = float(thumbnail.std()) / _LEVELS
-        self._samples.append(_Sample(frame, brightness, contrast, seconds, cells))
+        self._steps.append(_Step(frame, seconds, cells))

@@ -70,10 +70,10 @@ def test_the_three_formats_load_alike_with_the_right_types():
     tables = []
     for extension, read in readers.items():
         build(f"m.{extension}")
-        keywords = {"lines": True, "convert_dates": False} if extension == "jsonl" else {}
+        keywords = {"lines": True, "dtype": False} if extension == "jsonl" else {}
         tables.append(read(f"m.{extension}", **keywords))
         query = f"select typeof(shot), typeof(frame_rate), typeof(blank) from 'm.{extension}'"
-        assert duckdb.sql(query).fetchone() == ("BIGINT", "DOUBLE", "BOOLEAN")
+        assert duckdb.sql(query).fetchall()[0] == ("BIGINT", "DOUBLE", "BOOLEAN")
     for table in tables[1:]:
         pandas.testing.assert_frame_equal(table, tables[0], check_dtype=False)
 

@@ -109,7 +109,7 @@ def test_a_saved_analysis_is_reused(tmp_path, mpeg):
         "split", short, "-o", tmp_path / "none", "--from", tmp_path / "a.json", status=1
     )
     assert "short.mpg: it ends before frame 42" in done.stderr
-    assert not list((tmp_path / "none").iterdir())
+    assert not list(tmp_path.glob("none/*"))
 
 
 def test_what_would_otherwise_surprise_is_said(tmp_path, mpeg):

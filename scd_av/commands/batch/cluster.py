@@ -89,6 +89,7 @@ class _Dispatcher:
         waiting = deque(numbers)
         running: dict[distributed.Future, int] = {}
         suspects = []
+        some_are_done = threading.Event()
         workers_last_seen = time.monotonic()
         while waiting or running:
             threads = sum(self._client.nthreads().values())
@@ -102,11 +103,12 @@ class _Dispatcher:
             self.news.put("alive")
             while waiting and len(running) < (jobs or max(2 * threads, 1)):
                 number = waiting.popleft()
-                running[self._client.submit(run_in_helper, self._tasks[number], pure=False)] = (
-                    number
-                )
-            with contextlib.suppress(TimeoutError, distributed.CancelledError):
-                distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+                future = self._client.submit(run_in_helper, self._tasks[number], pure=False)
+                # Dask's own `wait` needs a default client, which ours must not become.
+                future.add_done_callback(lambda _: some_are_done.set())
+                running[future] = number
+            some_are_done.wait(1)
+            some_are_done.clear()
             for future in [future for future in running if future.done()]:
                 number = running.pop(future)
                 try:
