@@ -88,7 +88,7 @@ class SideDataFile:
     def _append(self, name: str, value: ArrayLike) -> None:
         item = np.asarray(value)
         if name not in self._spools:
-            file = tempfile.TemporaryFile(dir=self._temporary.parent)  # noqa: SIM115
+            file = tempfile.TemporaryFile(dir=outputs.scratch_folder(self._path))  # noqa: SIM115
             self._stack.enter_context(file)
             self._spools[name] = _Spool(file, item.dtype, item.shape)
         self._spools[name].append(item)

@@ -198,6 +198,13 @@ def _named_when_whole(path: Path) -> Iterator[Path]:
                 shutil.copyfile(nameless, path)
 
 
+def scratch_folder(path: FilePath) -> Path | None:
+    """Where to keep what will become a large output: beside it, or else (None) the usual place."""
+    if is_url(path) or _is_device_or_pipe(Path(path)):
+        return None
+    return Path(os.path.realpath(path)).parent
+
+
 def remove_unfinished(folder: FilePath) -> None:
     """Remove what a killed run left in a folder that no other run is writing in."""
     if not is_url(folder):
