@@ -4,36 +4,17 @@ A peer that is not installed (ffmpeg, scenedetect) is left out.
 """
 
 import argparse
-import os
-import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+
+from measuring import find_program, measure, median_cost
 
 BARE_DECODE = """import av, sys
 with av.open(sys.argv[1]) as file:
     file.streams.video[0].codec_context.thread_count = 1
     for frame in file.decode(video=0): pass"""
-
-
-class Cost(NamedTuple):
-    cpu: float
-    wall: float
-    megabytes: float
-
-
-def measure(command: list[str]) -> Cost:
-    began = time.perf_counter()
-    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(command)}")
-    peak = usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
-    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, peak)
 
 
 def commands(path: str, scratch: str) -> dict[str, list[str]]:
@@ -49,9 +30,7 @@ def commands(path: str, scratch: str) -> dict[str, list[str]]:
         "FFmpeg scdet": ["ffmpeg", "-v", "fatal", "-i", path, *scdet],
         "PySceneDetect": ["scenedetect", "-q", "-i", path, "detect-adaptive"],
     }
-    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    programs = {name: shutil.which(command[0], path=search) for name, command in found.items()}
-    return {name: [program, *found[name][1:]] for name, program in programs.items() if program}
+    return {name: command for name, command in found.items() if find_program(command[0])}
 
 
 def main() -> None:
@@ -72,7 +51,7 @@ def main() -> None:
                 for _ in range(given.runs)
             ]
         for place, name in enumerate(plan):
-            cost = Cost(*map(median, zip(*(costs[name] for costs in rounds))))
+            cost = median_cost(costs[name] for costs in rounds)
             cpu, wall = (
                 median(costs[name][i] / costs["scd-av"][i] for costs in rounds) for i in (0, 1)
             )

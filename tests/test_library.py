@@ -67,6 +67,8 @@ def test_the_command_and_the_library_have_the_same_defaults():
             key: p.default for key, p in inspect.signature(getattr(scd_av, name)).parameters.items()
         }
         for parameter in COMMANDS[name].params:
+            if parameter.name == "path":
+                continue  # The command can take it from the result that --from names.
             if parameter.name in library and not parameter.required:
                 assert (
                     parameter.default

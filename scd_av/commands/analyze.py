@@ -94,6 +94,7 @@ def analyze(
 
         check_template(options["name"])
     targets = Targets(keyframes, scores, html, contact_sheet)
+    targets.check([])  # Finding a source can take long, as on a disc or a server.
     listed = None
     source: AbstractContextManager[Location] = located(path, options["title"], options["rate"])
     if from_ is not None:

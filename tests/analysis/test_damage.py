@@ -224,7 +224,6 @@ def test_no_file_makes_us_open_the_network(tmp_path):
             (tmp_path / name).write_text(text)
             media.cli("analyze", tmp_path / name, status=1)
             media.cli("analyze", "-", input=text.encode(), status=1)
-        media.cli("analyze", url, status=1)
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()

@@ -1,6 +1,7 @@
 """The command's edges: names, outputs, interruptions and the terminal."""
 
 import contextlib
+import csv
 import json
 import os
 import pty
@@ -67,7 +68,7 @@ def test_names_stay_plain_text(tmp_path, mpeg):
     rows = media.cli(
         "analyze", name, "--keyframes", ".", "-f", "csv", cwd=tmp_path
     ).stdout.splitlines()
-    assert rows[1].split(",")[-1].startswith("'=1+2")
+    assert next(csv.DictReader(rows))["images"].startswith("'=1+2")
 
 
 @pytest.mark.parametrize("option", ["-o", "--html", "--scores", "--contact-sheet", "--keyframes"])

@@ -83,6 +83,8 @@ def companions(demuxer: Demuxer, video: VideoStream) -> list[Stream]:
 
 def _listed(demuxer: Demuxer, videos: list[VideoStream]) -> str:
     programmes = programmes_of(demuxer) if len(videos) > 1 else []
+    if len(programmes) < 2:  # A single programme does not tell its streams apart.
+        programmes = []
 
     def described(stream: VideoStream) -> str:
         for programme in programmes:
