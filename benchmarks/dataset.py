@@ -18,7 +18,7 @@ NO_VIDEO = {".md", ".tsv", ".txt"}
 
 
 def batch(folder: Path, output: Path) -> Command:
-    targets = ["--clips", output / "clips", "--manifest", output / "clips.jsonl"]
+    targets: Command = ["--clips", output / "clips", "--manifest", output / "clips.jsonl"]
     return ["scd-av", "batch", folder, "-o", output / "results", *targets, "--quiet"]
 
 

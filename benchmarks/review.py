@@ -17,6 +17,7 @@ from playwright.sync_api import Page, sync_playwright
 
 JUMPS = 40
 STEPS_AFTER_A_JUMP = 10
+STEPS = [("The next frame", "ArrowRight"), ("The frame before", "ArrowLeft")]
 SETTLE = "lastCommand.then(() => viewer.loading)"
 QUIET_BROWSER = [
     "--disable-quic",
@@ -42,7 +43,7 @@ def move_about(page: Page) -> dict[str, list[float]]:
         page.keyboard.press("g")
         page.keyboard.type(str(rng.randrange(frames)))
         seconds["A jump"].append(timed_press(page, "Enter"))
-        name, key = ("The frame before", "ArrowLeft") if jump % 2 else ("The next frame", "ArrowRight")
+        name, key = STEPS[jump % len(STEPS)]
         seconds[name] += [timed_press(page, key) for _ in range(STEPS_AFTER_A_JUMP)]
     return seconds
 

@@ -14,6 +14,16 @@ _BT2020 = 9
 _BT2020_CONSTANT_LUMINANCE = 10
 # The nearest of I, P and B to each AVPictureType: none, I, P, B, S, SI, SP and BI.
 _TYPE_NAMES = "?IPBPIPB"
+# FFmpeg's scaler refuses these floats, aborts on them, or loses their darkest levels. Each has the
+# places of red, green, blue and any alpha.
+_PACKED_FLOATS = {
+    "grayf16le": [0, 0, 0],
+    "grayf32le": [0, 0, 0],
+    "yaf16le": [0, 0, 0, 1],
+    "yaf32le": [0, 0, 0, 1],
+    "rgbaf32le": [0, 1, 2, 3],
+}
+PACKED_FLOAT_CODECS = ("exr", "tiff")
 
 
 def picture_type(frame: VideoFrame) -> str:
@@ -28,6 +38,21 @@ def plane_array(frame: VideoFrame, index: int, dtype: DTypeLike = np.uint8) -> n
     """A view of a plane, line padding included."""
     plane = frame.planes[index]
     return np.frombuffer(plane, dtype).reshape(plane.height, -1)  # type: ignore[call-overload]
+
+
+def with_planar_floats(frame: VideoFrame) -> VideoFrame:
+    """The frame itself, or if the scaler cannot take its packed floats, a copy in planes."""
+    places = _PACKED_FLOATS.get(frame.format.name)
+    if places is None:
+        return frame
+    components = frame.format.components
+    dtype = np.float16 if components[0].bits == 16 else np.float32
+    rows = plane_array(frame, 0, dtype)[:, : frame.width * len(components)]
+    image = rows.reshape(frame.height, frame.width, -1)[..., places].astype(np.float32)
+    planar = VideoFrame.from_ndarray(image, "gbrapf32le" if has_alpha(frame) else "gbrpf32le")
+    for name in ("pts", "dts", "key_frame", "pict_type", "color_trc", "color_primaries"):
+        setattr(planar, name, getattr(frame, name))
+    return planar
 
 
 def is_rgb(frame: VideoFrame) -> bool:

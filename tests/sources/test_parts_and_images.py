@@ -1,4 +1,5 @@
 import itertools
+import struct
 
 import numpy as np
 import opentimelineio as otio
@@ -91,6 +92,42 @@ def test_each_kind_of_image_gives_shots_and_clips(tmp_path, raw, extension):
     media.ffmpeg("-i", raw, "-s", "96x54", "-q:v", 2, tmp_path / f"in/%04d.{extension}")
     clips = scd_av.split(tmp_path / "in", tmp_path / "out", rate="30000/1001").clips
     assert [len(media.decode(clip.path)) for clip in clips] == list(media.LENGTHS)
+
+
+def grey_exr(levels):
+    """An uncompressed OpenEXR file of opaque grey in 32-bit floats, which FFmpeg cannot write."""
+    rows, columns = levels.shape
+    window = struct.pack("<4i", 0, 0, columns - 1, rows - 1)
+    channels = b"".join(name + struct.pack("<x4i", 2, 0, 1, 1) for name in (b"A", b"Y")) + b"\0"
+    header = b"v/1\1\2\0\0\0"
+    for name, value in (
+        (b"channels\0chlist", channels),
+        (b"compression\0compression", b"\0"),
+        (b"dataWindow\0box2i", window),
+        (b"displayWindow\0box2i", window),
+        (b"lineOrder\0lineOrder", b"\0"),
+    ):
+        header += name + struct.pack("<xi", len(value)) + value
+    lines = [
+        struct.pack("<2i", number, 8 * columns) + np.array([np.ones(columns), row], "<f4").tobytes()
+        for number, row in enumerate(levels)
+    ]
+    offsets = len(header) + 1 + 8 * rows + len(lines[0]) * np.arange(rows, dtype="<u8")
+    return header + b"\0" + offsets.tobytes() + b"".join(lines)
+
+
+def test_grey_floats_with_alpha_give_shots_stills_and_clips(tmp_path):
+    (tmp_path / "in").mkdir()
+    greys = [frame.mean(axis=2) for frame in media.film(size=(96, 54))]
+    for number, grey in enumerate(greys):
+        (tmp_path / f"in/{number}.exr").write_bytes(grey_exr((grey / 255) ** 2.2))
+    media.cli("analyze", "in", "--keyframes", ".", "-o", "a.json", cwd=tmp_path)
+    analysis = scd_av.read_result(tmp_path / "a.json")
+    assert media.cuts_of(analysis) == media.CUTS
+    shot = analysis.shots[0]
+    still = media.read_image(tmp_path / shot.images[0]).mean(axis=2)
+    assert np.abs(still - greys[shot.keyframe]).mean() < 8
+    assert len(scd_av.split(tmp_path / "in", tmp_path / "out").clips) == len(media.LENGTHS)
 
 
 def test_a_gap_is_a_warning_and_another_size_an_error(tmp_path):

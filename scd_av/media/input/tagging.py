@@ -9,6 +9,8 @@ from av.packet import Packet
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 
+from scd_av.media.frames import PACKED_FLOAT_CODECS, with_planar_floats
+
 
 class TaggedFrame(NamedTuple):
     frame: VideoFrame
@@ -27,6 +29,7 @@ class Tagger:
         self._context = context
         self._field = "opaque" if _opaque_is_safe(context) else "pts"
         context.copy_opaque = self._field == "opaque"
+        self._may_pack_floats = context.name in PACKED_FLOAT_CODECS
 
     def decode(self, packet: Packet, tag: int | None) -> list[TaggedFrame] | None:
         """The frames that the decoder puts out for the packet, or None if it refuses it."""
@@ -51,7 +54,10 @@ class Tagger:
             return None
 
     def _with_tags(self, frames: list[VideoFrame]) -> list[TaggedFrame]:
-        return [TaggedFrame(frame, getattr(frame, self._field)) for frame in frames]
+        tagged = [TaggedFrame(frame, getattr(frame, self._field)) for frame in frames]
+        if self._may_pack_floats:
+            return [TaggedFrame(with_planar_floats(frame), tag) for frame, tag in tagged]
+        return tagged
 
 
 def _opaque_is_safe(context: VideoCodecContext) -> bool:
