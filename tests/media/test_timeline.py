@@ -60,3 +60,7 @@ def test_positions(text, amount, in_frames):
 def test_bad_positions(text):
     with pytest.raises(OptionError, match="not a time"):
         parse_position(text, "start")
+
+
+def test_frames_before_the_first_timestamp_lead_up_to_it():
+    assert times([NO_TIMESTAMP, NO_TIMESTAMP, 3, NO_TIMESTAMP, 7]) == [1, 2, 3, 4, 7, 8]

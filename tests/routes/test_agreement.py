@@ -39,6 +39,13 @@ def test_a_stream_that_begins_with_an_open_gop_keeps_its_timecode(tmp_path, raw)
     assert (timecode, len(times)) == ("10:00:00:24", 66)
 
 
+def test_the_rate_of_the_container_overrides_the_coded_one(tmp_path, raw):
+    coded_rate = ("-bsf:v", "mpeg2_metadata=frame_rate=30000/1001")
+    media.ffmpeg("-i", raw, *MPEG2, *coded_rate, tmp_path / "a.mov")
+    ((_, _, times),) = readings(tmp_path / "a.mov")
+    assert times == tuple(frame / 25 for frame in range(1, 91))
+
+
 def moving_pid(tmp_path, raw, versions):
     parts = []
     for part, version in enumerate(versions):

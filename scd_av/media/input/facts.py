@@ -57,8 +57,8 @@ def _rates_by_trust(stream: VideoStream) -> list[Fraction | None]:
     """The frame rates that FFmpeg offers for a stream, the most trustworthy first."""
     guessed = fraction(stream.guessed_rate)
     average = fraction(stream.average_rate)
-    if stream.container.format.name in ("mpeg", "mpegts") or not has_timestamps(stream):
-        # Such containers state no rate, and a guess from timestamps may count fields.
+    if not container_states_rate(stream):
+        # A guess from timestamps may count fields.
         coded = fraction(stream.codec_context.framerate)
         if is_mpeg(stream) or not has_timestamps(stream):
             return [coded, guessed, average]
@@ -66,6 +66,10 @@ def _rates_by_trust(stream: VideoStream) -> list[Fraction | None]:
     if guessed and average and guessed > _MAX_GUESSED_TO_AVERAGE_RATE * average:
         return [average, guessed]
     return [guessed, average]
+
+
+def container_states_rate(stream: VideoStream) -> bool:
+    return has_timestamps(stream) and stream.container.format.name not in ("mpeg", "mpegts")
 
 
 def _format_has(stream: VideoStream, flag: Flags) -> bool:

@@ -79,6 +79,7 @@ class Timeline:
         self._shift = None if origin is None else -round(origin * self.ticks_per_second)
         self._jumps: list[tuple[int, int]] = []  # the frame, and the shift until then
         self._times = array("q")
+        self._has_stamp = False
         self._end = 0  # of the last frame, and so the time at which the next is expected
         self._discontinuity: _Discontinuity | None = None  # at the latest timestamp, if any
 
@@ -185,10 +186,23 @@ class Timeline:
                 ):
                     time = stated
                     self._discontinuity = None
+                elif not self._has_stamp and self._count_back_from(stated):
+                    time = stated
                 else:
                     time = self._reconcile(stated, self._shift)
+                self._has_stamp = True
             times.append(time)
             self._end = time + duration
+
+    def _count_back_from(self, stated: int) -> bool:
+        """Move the few frames that came before the first timestamp, so that they lead up to it."""
+        delay = stated - self._end
+        is_near = 0 < delay <= _JUMP_SECONDS * self.ticks_per_second
+        if not (is_near and 0 < len(self) <= _MAX_SHUFFLED_FRAMES):
+            return False
+        for frame in range(len(self)):
+            self._times[frame] += delay
+        return True
 
     def _reconcile(self, stated: int, shift: int) -> int:
         """The time of a frame whose timestamp, `stated` under `shift`, is not the one expected."""

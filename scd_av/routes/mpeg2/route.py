@@ -34,6 +34,7 @@ class CompressedRoute(Route):
         extradata = stream.codec_context.extradata or b""
         self._scanner = Scanner(request.batch_frames, extradata, request.threads)
         self._has_only_decoding_times = facts.has_only_decoding_times(stream)
+        self._container_states_rate = facts.container_states_rate(stream)
         self._is_reordered = stream.codec_context.reorder_depth > 0
         self._notes = HeaderNotes(self)
         self._workers: Workers[Pictures] = Workers(request.threads)
@@ -114,9 +115,12 @@ class CompressedRoute(Route):
             # A B picture is shown as soon as it is decoded, so its dts can stand for its pts.
             undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
             stamps = np.where(undated, shown["dts"], shown["pts"])
-        field_ticks = round(
-            self.timeline.ticks_per_second / (2 * (batch.frame_rate or self.frame_rate))
-        )
+        rate = batch.frame_rate or self.frame_rate
+        # A container may play the pictures at another rate than they were coded for. Repeated
+        # fields, though, are always counted at the coded rate.
+        if self._container_states_rate and (shown["fields"] == 2).all():
+            rate = self.frame_rate
+        field_ticks = round(self.timeline.ticks_per_second / (2 * rate))
         self.timeline.add(stamps.tolist(), (shown["fields"] * field_ticks).tolist())
         if self.index is not None:
             self.index.offsets.extend(shown["offset"].tolist())
@@ -124,8 +128,9 @@ class CompressedRoute(Route):
             self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
         self._notes.add(batch)
         intervals = self.timeline.intervals(first, first + len(order))
-        rate = float(self.frame_rate)
-        return ParseJob(batch, order, first, rate, intervals, self._geometry, self.request)
+        return ParseJob(
+            batch, order, first, float(self.frame_rate), intervals, self._geometry, self.request
+        )
 
     def _survey(self, job: ParseJob) -> ParseJob:
         is_planned = self.request.effort != "exhaustive"
