@@ -32,8 +32,11 @@ def read_result(path: FilePath) -> Analysis:
             release does not know, or has a field that is missing or wrong. The message names the
             file, and the line or field at fault.
     """
-    name = os.fspath(path)
-    text = read_text(path, lenient=False)
+    return mended_result(read_text(path, lenient=False), os.fspath(path))
+
+
+def mended_result(text: str, name: str) -> Analysis:
+    """The analysis in a JSON text. `name` is what error messages call its file."""
     analysis = parse_result(text, name)
     try:
         transitions, notes = intended_transitions(analysis)

@@ -101,6 +101,22 @@ def test_a_later_run_redoes_only_what_is_affected():
 
 
 @pytest.mark.usefixtures("videos")
+def test_clips_follow_a_result_that_was_corrected_by_hand():
+    build()
+    saved = Path("out/=c.mpg.json")
+    document = json.loads(saved.read_text())
+    document["transitions"][0] |= {"start": 22, "end": 22}
+    saved.write_text(json.dumps(document))
+    assert build() == ["done", "skipped", "skipped"]
+    assert [row["end"] for row in rows()[:4]] == [22, 43, 66, 90]
+
+    document["transitions"][0] |= {"start": 900, "end": 900}
+    saved.write_text(json.dumps(document))
+    assert build() == ["failed", "skipped", "skipped"]
+    assert json.loads(saved.read_text()) == document
+
+
+@pytest.mark.usefixtures("videos")
 def test_a_full_disk_leaves_no_half_clip_and_no_row_without_one():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))

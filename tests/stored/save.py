@@ -23,6 +23,8 @@ def results_of_every_function():
     return {
         "analyze": analysis,
         "batch": scd_av.batch("videos", "batch", min_shot="0.2s", exhaustive=True, jobs=1),
+        "dataset": scd_av.batch("videos", "dataset", clips="copies", copy=True, jobs=1),
+        "edit": scd_av.edit(analysis, add=[30, "280~290:fade"]),
         "compare": scd_av.compare("demo.mpg", detectors=["fusion"], truth="demo.labels.tsv"),
         "encode": scd_av.encode("demo.mpg", "encoded.m2v", bitrate="400k"),
         "evaluate": scd_av.evaluate("demo.mpg"),
@@ -50,7 +52,7 @@ def main():
         (target / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(result))
     documents = {name: r.to_dict() for name, r in results.items() if hasattr(r, "to_dict")}
     (target / "pickles" / "documents.json").write_text(json.dumps(documents) + "\n")
-    for name in ("images", "batch"):
+    for name in ("images", "batch", "dataset"):
         shutil.copytree(name, target / name)
     for name in ("result.json", "side-data.npz"):
         shutil.copy(name, target)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from scd_av.commands.batch.finding import Found
 from scd_av.commands.batch.records import ClipRecord
+from scd_av.commands.read_result import mended_result
 from scd_av.errors import Error
 from scd_av.files import outputs
-from scd_av.files.saved_results import parse_result
 from scd_av.formatting import is_url
 from scd_av.options import ClipOptions, FilePath
 from scd_av.results import Analysis, Document, checksum_of
@@ -99,14 +99,18 @@ class Task:
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 
     def earlier_analysis(self) -> Analysis | None:
-        """The result of an earlier run, if it still holds and all its files are still there."""
+        """The result of an earlier run, if it still holds and all its files are still there.
+
+        Raises:
+            InputError: It was changed by hand, and the meaning is not plain.
+        """
         try:
             text = (outputs.read_back(self.result_path) or b"").decode()
             if json.loads(text).get("batch") != self.fingerprint():
                 return None
-            analysis = parse_result(text, self.result_path)
         except (ValueError, AttributeError, Error):
             return None
+        analysis = mended_result(text, outputs.shown(self.result_path))
         files = [image for shot in analysis.shots for image in shot.images]
         files += [path for option, path in self.targets.items() if PER_FILE_OUTPUTS[option]]
         return analysis if all(outputs.size_of(file) is not None for file in files) else None
@@ -121,7 +125,10 @@ class Task:
         return record if all(row.is_in(self.clip_folder) for row in record.rows) else None
 
     def already_done(self) -> FileResult | None:
-        analysis = self.earlier_analysis()
+        try:
+            analysis = self.earlier_analysis()
+        except Error as error:
+            return self.failure(str(error))
         if analysis is None:
             return None
         if self.settings.clips is None:
