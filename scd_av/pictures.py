@@ -74,8 +74,12 @@ class Pictures:
     @cached_property
     def blank(self) -> NDArray[np.bool_]:
         """Which frames show nothing: one flat level but for bars and a logo, or snow."""
-        blank = are_blank(np.ascontiguousarray(self.thumbnails))
-        return blank if self.surveyed_only is None else blank & ~self.surveyed_only
+        if self.surveyed_only is None or not self.surveyed_only.any():
+            return are_blank(np.ascontiguousarray(self.thumbnails))
+        is_known = ~self.surveyed_only
+        blank = np.zeros(len(self), bool)
+        blank[is_known] = are_blank(self.thumbnails[is_known])
+        return blank
 
 
 def arrays_of(pictures: Pictures) -> dict[str, np.ndarray]:

@@ -144,7 +144,9 @@ class _Plan:
         return np.maximum.accumulate(np.where(mask, self._places, 0))
 
     def _blank_ends(self, gaps: Gaps) -> tuple[Mask, Mask]:
-        blank = are_blank(self._stretch.thumbnails) & self._stretch.is_open
+        is_open = self._stretch.is_open
+        blank = np.zeros_like(is_open)
+        blank[is_open] = are_blank(self._stretch.thumbnails[is_open])
         return blank[gaps.starts], blank[gaps.ends]
 
 
