@@ -1,6 +1,6 @@
-"""Rapid cutting between restless shots, spliced from thumbnails.
+"""Rapid cutting and pushes between restless shots, spliced from thumbnails.
 
-Such cuts are the ones most often missed, and splicing makes them at almost no cost.
+Such edits are the ones most often missed, and splicing makes them at almost no cost.
 """
 
 from dataclasses import replace
@@ -10,9 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from scd_av.pictures import Pictures, join_frames
+from scd_av.pictures import Pictures, join_frames, take_frames
 from scd_av.scoring.labels import Label
 from training.dataset import Example, example_of, regrade, select_frames, targets_of
+from training.edits import ramp
 from training.footage import shots_between
 from training.planning import Video
 from training.sampling import random_length, weighted_index
@@ -23,6 +24,9 @@ _MIN_SHOT_FRAMES = 4
 _SAME_CLIP_WEIGHT = 20
 # A join between frames that correlate better than this may not be seen as a cut.
 _MAX_CUT_CORRELATION = 0.85
+_PUSHES_PER_MONTAGE = 24
+_MIN_PUSHED_SHOT_FRAMES = 40
+_MIN_PURE_FRAMES = 6  # Each shot has at least this many frames that are in no push.
 
 
 class _Shot(NamedTuple):
@@ -53,6 +57,91 @@ def montages(videos: list[Video], count: int, rng: Generator) -> list[Example]:
             pieces.append(_random_piece(rng, shots[index], stride))
         examples.append(_splice(rng, pieces, 25 / stride))
     return examples
+
+
+def push_montages(videos: list[Video], count: int, rng: Generator) -> list[Example]:
+    """A push looks much like a pan. To tell them apart takes more examples than the reels have."""
+    shots = [shot for shot in _usable_shots(videos) if len(shot.frames) >= _MIN_PUSHED_SHOT_FRAMES]
+    weights = np.sqrt([_weight(shot) for shot in shots])
+    chances = weights / weights.sum()
+    examples = []
+    for _ in range(count):
+        chosen = rng.choice(len(shots), min(_PUSHES_PER_MONTAGE, len(shots)), False, chances)
+        pictures, labels = _join_by_pushes(rng, [_excerpt(rng, shots[index]) for index in chosen])
+        pictures = regrade(rng, pictures)
+        if rng.random() < 0.5:
+            pictures = _without_b_pictures(pictures, anchor_distance=int(rng.integers(2, 5)))
+        examples.append(example_of(pictures, targets_of(labels, len(pictures), exact=True)))
+    return examples
+
+
+def _excerpt(rng: Generator, shot: _Shot) -> Pictures:
+    length = min(random_length(rng, _MIN_PUSHED_SHOT_FRAMES, 120), len(shot.frames))
+    start = rng.integers(len(shot.frames) - length + 1)
+    return select_frames(shot.pictures, np.array(shot.frames[start : start + length]), 25)
+
+
+def _join_by_pushes(rng: Generator, shots: list[Pictures]) -> tuple[Pictures, list[Label]]:
+    parts: list[Pictures] = []
+    labels = []
+    old = shots[0]
+    for new in shots[1:]:
+        length = min(random_length(rng, 4, 50), min(len(old), len(new)) - _MIN_PURE_FRAMES)
+        if length < 4:  # The shot before has too few frames left, so this is a cut.
+            length = 0
+        parts.append(take_frames(old, 0, len(old) - length))
+        start = sum(map(len, parts))
+        labels.append(Label(start, start + length, "wipe" if length else "cut"))
+        if length:
+            leaving = take_frames(old, len(old) - length, len(old))
+            parts.append(_push(rng, leaving, take_frames(new, 0, length)))
+        old = take_frames(new, length, len(new))
+    return replace(join_frames([*parts, old]), first=0), labels
+
+
+def _push(rng: Generator, old: Pictures, new: Pictures) -> Pictures:
+    """Both shots slide, or the new one covers the old, or the old one uncovers the new."""
+    axis = int(rng.choice([-1, -2]))
+    is_backwards = rng.random() < 0.5
+    style = rng.choice(["push", "cover", "uncover"], p=[0.7, 0.15, 0.15])
+    shares = ramp(rng, len(old), eased_share=0.55)
+
+    def slide(leaving: np.ndarray, coming: np.ndarray, share: float) -> np.ndarray:
+        # A cell is repeated along the axis, so that the picture can move by a part of one.
+        size = leaving.shape[axis]
+        leaving, coming = (np.moveaxis(each, axis, 0).repeat(8, 0) for each in (leaving, coming))
+        if is_backwards:
+            leaving, coming = leaving[::-1], coming[::-1]
+        shift = round(share * len(leaving))
+        rest = len(leaving) - shift
+        staying = leaving[:rest] if style == "cover" else leaving[shift:]
+        entered = coming[rest:] if style == "uncover" else coming[:shift]
+        both = np.concatenate([staying, entered])[:: -1 if is_backwards else 1]
+        cells = both.reshape(size, -1, *both.shape[1:]).mean(axis=1)
+        return np.moveaxis(cells.round().astype(np.uint8), 0, axis)
+
+    thumbnails = np.stack(list(map(slide, old.thumbnails, new.thumbnails, shares)))
+    colors = np.stack(list(map(slide, old.colors, new.colors, shares)))
+    return replace(new, thumbnails=thumbnails, colors=colors)
+
+
+def _without_b_pictures(pictures: Pictures, anchor_distance: int) -> Pictures:
+    """As the plan leaves a video: the frames between its anchors are blends of those."""
+    frames = np.arange(len(pictures))
+    before = frames - frames % anchor_distance
+    after = np.minimum(before + anchor_distance, frames[-1])
+    shares = (frames - before) / np.maximum(after - before, 1)
+
+    def blend(images: np.ndarray) -> np.ndarray:
+        weights = shares.reshape(-1, *[1] * (images.ndim - 1))
+        return (images[before] * (1 - weights) + images[after] * weights).round().astype(np.uint8)
+
+    return replace(
+        pictures,
+        thumbnails=blend(pictures.thumbnails),
+        colors=blend(pictures.colors),
+        estimated=frames != before,
+    )
 
 
 def _usable_shots(videos: list[Video]) -> list[_Shot]:

@@ -106,6 +106,9 @@ class Run:
             for video in originals:
                 for _ in range(3 if video.labels else 1):
                     real.append(dataset.thinned_example(rng, video.pictures, video.labels))
+            pushes_rng = np.random.default_rng((self.seed, fold, 1))
+            pushes = montage.push_montages(originals, self.reels // 3, pushes_rng)
+            synthetic += [replace(example, family="pushes") for example in pushes]
         write_file(self._examples_file(name, fold), pickle.dumps([real, synthetic]))
 
     def fit(self, name: str, held_out_fold: int | None) -> None:

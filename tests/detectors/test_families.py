@@ -69,6 +69,15 @@ def test_slides_change_but_a_pointer_does_not(tmp_path, route):
     assert cuts_of(analysed(tmp_path, frames, route)) == [60, 120]
 
 
+def test_slides_that_are_stored_as_one_frame_each(tmp_path, route):
+    for number in range(6):
+        Image.fromarray(slide(number)).save(tmp_path / f"{number}.png")
+    slides = ("-framerate", "1/3", "-i", tmp_path / "%d.png")
+    coding = ("-c:v", "mpeg2video", "-q:v", 3, "-r", 25, "-fps_mode", "vfr")
+    media.ffmpeg(*slides, *coding, tmp_path / "a.mkv")
+    assert cuts_of(scd_av.analyze(tmp_path / "a.mkv", route=route)) == [1, 2, 3, 4, 5]
+
+
 def test_a_small_video_on_a_still_picture(tmp_path, route):
     still = slide(0)
     frames = []

@@ -32,12 +32,14 @@ _EPISODE_THRESHOLD = 0.12
 # one of them was not opened, it and the forecast are right about as often as they say.
 _CUT_THRESHOLD = 0.7
 _UNSEEN_CUT_THRESHOLD = 0.5
+# A cut that is this likely stands beside another, as where each slide is stored as one frame.
+_SURE_CUT = 0.9
 # The frames over this make up a gradual transition's span.
 _SPAN_THRESHOLD = 0.5
 _MIN_CONFIDENCE = 0.5
 # Gradual transitions are far commoner in training than in real video, so their logits are too
 # high by about this much. It is taken off for a transition's confidence, but not to find its span.
-_GRADUAL_PRIOR_LOGITS = 2.5
+_GRADUAL_PRIOR_LOGITS = 1.5
 # A span's confidence comes from this many of its strongest frames.
 _CONFIDENCE_FRAMES = 5
 # A longer episode is judged in pieces, which bounds the look-ahead.
@@ -221,9 +223,12 @@ def _cut_peaks(probabilities: list[float], is_unseen: list[bool]) -> dict[int, f
     peaks = {}
     for index, probability in enumerate(probabilities):
         far_before, before, _, after, far_after = near = padded[index : index + 5]
-        if not before < probability >= after:
+        if min(probability, max(before, after)) > _SURE_CUT:
+            confidence = probability
+            is_cut = True
+        elif not before < probability >= after:
             continue
-        if is_unseen[index]:
+        elif is_unseen[index]:
             confidence = sum(near)
             is_cut = confidence > _UNSEEN_CUT_THRESHOLD and far_before < probability >= far_after
         else:
