@@ -70,11 +70,9 @@ def test_the_command_and_the_library_have_the_same_defaults():
             if parameter.name == "path":
                 continue  # The command can take it from the result that --from names.
             if parameter.name in library and not parameter.required:
-                assert (
-                    parameter.default
-                    == library[parameter.name]
-                    == shared.get(parameter.name, parameter.default)
-                )
+                # An option that can be repeated is None until it is given.
+                default = None if library[parameter.name] == () else library[parameter.name]
+                assert parameter.default == default == shared.get(parameter.name, default)
 
 
 @pytest.mark.parametrize("name", ["analyze", "batch", "split", "evaluate", "Analyzer"])

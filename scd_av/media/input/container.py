@@ -49,6 +49,8 @@ class Input:
         self.reader = self._reader()
         self._hears_in_passing = not self.demuxer.can_seek
         self.sound = Sound() if self._hears_in_passing else Sound(self._audio, self._read_sound)
+        # The sound refers back to this input, which would then wait for the garbage collector.
+        self._closers.callback(setattr, self, "sound", Sound())
         self._gap_watch = None
         if self.container.format.name == "mpegts":
             self._gap_watch = losses.GapWatch(self.demuxer, self.stream)

@@ -53,6 +53,7 @@ class Demuxer:
         self.container.flags &= ~cast(int, Flags.gen_pts.value)
 
     def close(self) -> None:
+        self.on_read_error = lambda: None  # Its owner can then be freed at once.
         with contextlib.closing(self._file):
             self.container.close()
 

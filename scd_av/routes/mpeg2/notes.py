@@ -1,6 +1,7 @@
 """What the headers of MPEG-1/2 say about a whole stream. Both routes take it from here."""
 
 import contextlib
+import weakref
 
 from av import Packet
 from av.video.stream import VideoStream
@@ -17,7 +18,7 @@ class HeaderNotes:
     """Gives a route its timecode, unless the container has one, and notes a change of aspect."""
 
     def __init__(self, route: Route) -> None:
-        self._route = route
+        self._route: Route = weakref.proxy(route)  # The route holds these notes.
         self._frames = 0
         self._aspect: int | None = None
 
