@@ -155,3 +155,13 @@ def test_references_are_followed_to_the_end(distances, data):
 )
 def test_rows_of_mpeg_pictures_are_passed_over_only_in_large_ones(height, steps):
     assert [row_step(height, effort) for effort in ("fast", "normal", "exhaustive")] == steps
+
+
+def test_a_slight_change_that_comes_with_a_key_frame_is_looked_at():
+    changed = SCENES[0].copy()
+    changed[4:8, 4:12] += 12
+    opener = FakeOpener(GOP * 2, [SCENES[0]] * 58 + [changed] * 62)
+    opener.stretch.survey["size"] = np.where(opener.stretch.survey["is_key"], 40_000, 300)
+    _, opened = opener.read()
+    assert {57, 58, 59} <= set(opened)
+    assert [frame for frame in opened if frame > 59] == [119]

@@ -17,6 +17,9 @@ from scd_av.routes.planning.stretch import Costs, Mask, Opener, Stretch
 
 _MAX_LOOKS_BACK = 2
 _CERTAIN_GAIN = 1000  # in cuts. It outweighs the cost of going back any distance.
+# A still picture has changed if so many cells of its thumbnail differ by more than so many levels.
+_MIN_CHANGED_CELLS = 16
+_MAX_STILL_LEVELS = 6
 
 
 # A parser goes back for a picture at no extra cost.
@@ -188,6 +191,8 @@ class _NormalPlan(_Plan):
         starts_blank, ends_blank = self._blank_ends(gaps)
         is_doubtful |= starts_blank != ends_blank
         is_doubtful |= starts_blank & (gaps.lengths > MAX_BRIDGED_GAP)
+        changes_at_key = ~is_short & self._still_yet_changed(gaps)
+        is_doubtful |= changes_at_key
         is_doubtful &= ~is_short
 
         hides_cut = is_short & (verdicts[:, CUT] > costs.cut_in_short_gap)
@@ -195,9 +200,29 @@ class _NormalPlan(_Plan):
             chances = np.where(is_doubtful, _CERTAIN_GAIN, sigmoid(verdicts[:, CUT]) * hides_cut)
             hides_cut &= self._worth_going_back_for(gaps, chances)
         wanted = gaps.select(hides_cut).covered(count)
+        for end in gaps.ends[changes_at_key]:  # It may begin with a B picture before the key frame.
+            wanted[end - MAX_SHORT_GAP + 1 : end] = True
         if not is_doubtful.any():
             return wanted
         return self._read_closely(gaps.select(is_doubtful).covered(count), wanted)
+
+    def _still_yet_changed(self, gaps: Gaps) -> Mask:
+        """The gaps that took fewer bytes than the key frame at their end, and yet show a change.
+
+        So it is when a slide changes with a key frame that was due anyway. The survey shows no
+        trace of that, and the two slides are too alike for the judge of gaps.
+        """
+        survey = self._stretch.survey
+        key_bytes = survey["size"][gaps.ends]
+        other_bytes = gaps.reduce(np.add, survey["size"]) - key_bytes
+        found = gaps.is_closed & survey["is_key"][gaps.ends]
+        found &= other_bytes < key_bytes
+        if found.any():
+            thumbnails = self._stretch.thumbnails
+            changes = thumbnails[gaps.ends[found]] - thumbnails[gaps.starts[found]].astype(np.int16)
+            changed_cells = (np.abs(changes) > _MAX_STILL_LEVELS).sum(axis=(1, 2))
+            found[found] = changed_cells >= _MIN_CHANGED_CELLS
+        return found
 
     def _worth_going_back_for(self, gaps: Gaps, chances: np.ndarray) -> Mask:
         """In each GOP, the gaps up to where the cuts that they promise most outweigh the cost."""
