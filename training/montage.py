@@ -26,6 +26,7 @@ _SAME_CLIP_WEIGHT = 20
 _MAX_CUT_CORRELATION = 0.85
 _PUSHES_PER_MONTAGE = 24
 _MIN_PUSHED_SHOT_FRAMES = 40
+_PANNED_SHARE = 0.4  # These shots teach that fast motion alone is no push.
 _MIN_PURE_FRAMES = 6  # Each shot has at least this many frames that are in no push.
 
 
@@ -78,7 +79,35 @@ def push_montages(videos: list[Video], count: int, rng: Generator) -> list[Examp
 def _excerpt(rng: Generator, shot: _Shot) -> Pictures:
     length = min(random_length(rng, _MIN_PUSHED_SHOT_FRAMES, 120), len(shot.frames))
     start = rng.integers(len(shot.frames) - length + 1)
-    return select_frames(shot.pictures, np.array(shot.frames[start : start + length]), 25)
+    excerpt = select_frames(shot.pictures, np.array(shot.frames[start : start + length]), 25)
+    return _pan(rng, excerpt) if rng.random() < _PANNED_SHARE else excerpt
+
+
+def _pan(rng: Generator, shot: Pictures) -> Pictures:
+    """The view runs along the picture and its mirror images, with no seam, in changing light."""
+    axis = -1 if rng.random() < 0.7 else -2
+    speeds = np.full(len(shot), np.exp(rng.uniform(np.log(0.015), np.log(0.12))))  # in pictures
+    if rng.random() < 0.5:  # It starts and stops.
+        length = random_length(rng, 10, len(shot))
+        start = rng.integers(len(shot) - length + 1)
+        speeds *= np.pad(np.hanning(length) * 1.5, (start, len(shot) - length - start))
+    offsets = rng.choice([-1, 1]) * np.cumsum(speeds)
+
+    def scroll(images: np.ndarray, light_range: float) -> np.ndarray:
+        lines = np.moveaxis(images, axis, 1).astype(np.float32)
+        size = lines.shape[1]
+        places = offsets[:, None] * size + np.arange(size)
+        whole = np.floor(places).astype(int)
+        mirrored = np.append(np.arange(size), np.arange(size)[::-1])
+        frames = np.arange(len(images))[:, None]
+        first, second = (lines[frames, mirrored[(whole + step) % (2 * size)]] for step in (0, 1))
+        per_line = (*places.shape, *[1] * (images.ndim - 2))
+        moved = first + (second - first) * (places - whole).reshape(per_line)
+        waves = np.sin(places / size * rng.uniform(1, 4) + rng.uniform(0, 2 * np.pi))
+        moved += rng.uniform(0, light_range) * waves.reshape(per_line)
+        return np.ascontiguousarray(np.moveaxis(moved, 1, axis).round().clip(16, 235), np.uint8)
+
+    return replace(shot, thumbnails=scroll(shot.thumbnails, 30), colors=scroll(shot.colors, 6))
 
 
 def _join_by_pushes(rng: Generator, shots: list[Pictures]) -> tuple[Pictures, list[Label]]:

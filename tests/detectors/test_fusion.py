@@ -230,4 +230,5 @@ def test_transitions_come_within_a_bounded_look_ahead():
         for count, packet in enumerate(file.demux()):
             delays += [count - transition.end for transition in analyzer.feed(packet)]
     assert len(delays) >= 2
-    assert max(delays) < network.LOOK_AHEAD + forecast.SHAPE.reach + forecast.MARGIN + 50
+    reach = network.LOOK_AHEAD + forecast.SHAPE.reach + forecast.MARGIN
+    assert max(delays) < reach + 75  # The survey and the plan each wait for whole GOPs too.
