@@ -96,17 +96,19 @@ def write(
     with av.open(f"file:{path}", "w", format=muxer) as file:
         file.metadata.update(metadata or {})
         stream = file.add_stream(codec, Fraction(rate), options)
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt = pix_fmt
-        stream.thread_count = 1
-        stream.codec_context.time_base = time_base
+        encoder = stream.codec_context
+        encoder.height, encoder.width = frames[0].shape[:2]
+        encoder.pix_fmt = pix_fmt
+        encoder.thread_count = 1
+        encoder.time_base = time_base
         for name, value in context.items():
-            setattr(stream.codec_context, name, value)
+            setattr(encoder, name, value)
         if rotation:
             stream.set_display_rotation(rotation)
         sound = None
         if audio:
-            sound = file.add_stream(audio, SAMPLE_RATE, {"aac_coder": "fast"}, layout="mono")
+            quick = {"aac_coder": "fast"} if audio == "aac" else {}
+            sound = file.add_stream(audio, SAMPLE_RATE, quick, layout="mono")
         for number, image in enumerate(frames):
             frame = _video_frame(image, pix_fmt, context)
             frame.pts = stamps[number] if stamps else number

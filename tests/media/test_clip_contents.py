@@ -207,7 +207,8 @@ def test_only_the_clean_aperture_is_shown(tmp_path, raw):
 @pytest.mark.parametrize(("limit", "size"), [(72, (128, 72)), (720, (256, 144))])
 def test_clip_height_scales_down_and_never_up(tmp_path, h264, limit, size):
     with av.open(scd_av.split(h264, tmp_path, clip_height=limit).clips[0].path) as file:
-        assert (file.streams.video[0].width, file.streams.video[0].height) == size
+        context = file.streams.video[0].codec_context
+        assert (context.width, context.height) == size
 
 
 def test_encode_keeps_a_shape_that_mpeg2_cannot_state_and_tone_maps(tmp_path, raw):

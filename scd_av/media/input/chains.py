@@ -42,7 +42,7 @@ class _Look:
             self.is_container = facts.has_timestamps(videos[0])
             self.has_header = self.is_container and self.format not in _HEADERLESS_FORMATS
             # A stream whose size is unknown has shown no header, so its codec is only a guess.
-            known = [video for video in videos if video.codec_context and video.width]
+            known = [video for video in videos if video.codec_context and video.codec_context.width]
             self.codecs = {facts.codec_name(video) for video in known}
 
     def __str__(self) -> str:
@@ -176,7 +176,8 @@ class ChainReader(FileReader):
 
 
 def _form(video: VideoStream) -> str:
-    return f"{facts.codec_name(video)} of {video.width}x{video.height}"
+    context = video.codec_context
+    return f"{facts.codec_name(video)} of {context.width}x{context.height}"
 
 
 def _setup(stream: Stream) -> tuple[object, ...]:

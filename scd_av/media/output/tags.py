@@ -20,6 +20,7 @@ _OF_THE_FILE = re.compile(
     re.IGNORECASE,
 )
 _STOCK_HANDLER = re.compile(r".*Handler|Core Media .*|.* produced by .*|", re.IGNORECASE)
+_UNSET = (("language", "und"), ("creation_time", "1970-01-01T00:00:00.000000Z"))
 _ISO_MUXERS = ("mp4", "mov")
 # These have a box of their own in both MP4 and MOV.
 _ISO_TAGS = ("title", "artist", "album", "date", "comment", "genre", "copyright", "location")
@@ -31,7 +32,7 @@ def kept_tags(tags: Mapping[str, str]) -> dict[str, str]:
     kept = {}
     for key, value in tags.items():
         is_stock = key.lower() == "handler_name" and _STOCK_HANDLER.fullmatch(value)
-        is_unset = (key.lower(), value) == ("language", "und") or not value.strip()
+        is_unset = (key.lower(), value) in _UNSET or not value.strip()
         # FFmpeg repeats a tag that has a language under a second name, as "title-eng".
         is_repeat = tags.get(key.rpartition("-")[0]) == value
         if not (_OF_THE_FILE.fullmatch(key) or is_stock or is_unset or is_repeat):

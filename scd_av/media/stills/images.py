@@ -126,7 +126,9 @@ class Still:
             pixel_format = "rgba64le" if is_deep else "rgba"
         else:
             pixel_format = "rgb48le" if is_deep else "rgb24"
-        if frame.interlaced_frame and frame.height == 1:  # the scaler refuses an empty field
+        if (
+            frame.interlaced_frame and frame.height < 4
+        ):  # The scaler refuses a field without chroma.
             frame = marked_progressive(frame)
         elif frame.interlaced_frame:  # the scaler would keep its fields apart
             frame = deinterlace(_convert(frame, pixel_format))
