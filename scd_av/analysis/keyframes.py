@@ -22,7 +22,7 @@ _DAMAGED_COST = 1000.0
 _LOW_CONTRAST_SHARE = 0.3
 _BEST_CONTRAST_PERCENTILE = 90
 
-_CANDIDATES = 4  # Each is the best of its own stretch of the shot, so that they are not all alike.
+_CANDIDATES = 3  # Each is the best of its own stretch of the shot, so that they are not all alike.
 _MAX_EXTRA_COST = 15.0  # A frame that costs this much more than the best is not typical.
 
 
