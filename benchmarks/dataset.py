@@ -31,7 +31,7 @@ def ours(folder: Path, output: Path) -> list[Command]:
 
 
 def pyscenedetect(folder: Path, output: Path) -> list[Command]:
-    steps = ["detect-adaptive", "split-video", "--args", ENCODER]
+    steps = ["detect-adaptive", "split-video", "--args", f"-v fatal {ENCODER}"]
     return [["scenedetect", "-q", "-i", video, "-o", output, *steps] for video in videos_in(folder)]
 
 

@@ -13,7 +13,7 @@ from scd_av.results import Shot, Transition
 # The frame with the lowest cost wins. Costs are in levels of difference from the shot's typical
 # picture, and these are added to that difference.
 _OFF_CENTRE_COST = 3.0
-_PREDICTED_COST = 2.0  # An I picture wins when it is about as good, since it is decoded alone.
+_PREDICTED_COST = 8.0  # An I picture wins unless it is clearly worse, since it is decoded alone.
 _EDGE_COST = 20.0  # A shot's first or last frame may hold a field of the neighbouring shot.
 _LOW_CONTRAST_COST = 60.0
 _DAMAGED_COST = 1000.0

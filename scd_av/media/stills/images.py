@@ -36,7 +36,7 @@ class _Encoder(NamedTuple):
 
 
 _ENCODERS = {
-    "jpg": _Encoder("mjpeg", "yuvj420p", {"qmin": "3", "qmax": "3"}),
+    "jpg": _Encoder("mjpeg", "yuvj420p", {"qmin": "3", "qmax": "3", "huffman": "default"}),
     "png": _Encoder("png", "rgb24", {"pred": "paeth", "compression_level": "3"}),
     "webp": _Encoder("libwebp", "bgra", {"quality": "85"}),
 }
@@ -149,9 +149,9 @@ class Still:
 
 
 def _laplacian_variance(gray: np.ndarray) -> float:
-    levels = np.pad(gray.astype(np.float32), 1, "edge")
+    levels = np.pad(gray, 1, "edge").astype(np.int16)
     neighbours = levels[:-2, 1:-1] + levels[2:, 1:-1] + levels[1:-1, :-2] + levels[1:-1, 2:]
-    return float((4 * levels[1:-1, 1:-1] - neighbours).var())
+    return float((4 * levels[1:-1, 1:-1] - neighbours).var(dtype=np.float32))
 
 
 def _whole_side(pixels: float) -> int:
