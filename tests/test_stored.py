@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 import scd_av
+from scd_av.commands.batch.records import ClipRecord
 
 STORED = Path(__file__).with_name("stored")
 SAMPLE = Path(__file__).parents[1] / "samples" / "demo.mpg"
 
 
-@pytest.fixture(params=["0.1.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0"])
 def release(request):
     return STORED / request.param
 
@@ -72,6 +73,12 @@ def test_a_batch_folder_is_resumed(release, tmp_path):
     assert_holds(scd_av.read_result(saved).to_dict(), document)
 
 
+def test_a_record_of_clips_opens_whole():
+    path = STORED / "0.2.0/dataset/reel/demo.mpg.clips"
+    rows = [row._asdict() for row in ClipRecord.read(str(path)).rows]
+    assert_holds(rows, json.loads(path.read_text())["rows"])
+
+
 def test_side_data_is_still_written_as_it_was(release, tmp_path):
     scd_av.inspect(SAMPLE, frame=66, npz=tmp_path / "new.npz")
     with np.load(release / "side-data.npz") as old, np.load(tmp_path / "new.npz") as new:
@@ -86,6 +93,15 @@ def test_side_data_is_still_written_as_it_was(release, tmp_path):
     ["analyze", "batch", "compare", "encode", "evaluate", "inspect", "read_result", "split"],
 )
 def test_a_pickled_result_opens_whole(release, function):
+    assert_pickle_is_whole(release, function)
+
+
+@pytest.mark.parametrize("function", ["dataset", "edit"])
+def test_a_pickled_result_of_a_later_function_opens_whole(function):
+    assert_pickle_is_whole(STORED / "0.2.0", function)
+
+
+def assert_pickle_is_whole(release, function):
     documents = json.loads((release / "pickles/documents.json").read_text())
     result = unpickle(release, function)
     assert_holds(json.loads(json.dumps(result.to_dict())), documents[function])
