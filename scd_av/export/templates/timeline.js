@@ -162,12 +162,32 @@ class Timeline {
     const stripTop = canvas.clientHeight - strip;
     const shotsTop = stripTop - shots - 2;
     const baseline = shotsTop - 2 - (this.mix ? mix + 2 : 0);
-    if (this.shots.length) this.drawRuler();
-    this.drawMarks(ruler, marks, baseline);
-    this.drawColumns(ruler + marks + 2, baseline);
-    this.drawShots(shotsTop, shots);
+    this.drawBackdrop(() => {
+      if (this.shots.length) this.drawRuler();
+      this.drawMarks(ruler, marks, baseline);
+      this.drawColumns(ruler + marks + 2, baseline);
+      const last = this.shots.length ? this.shotAt(this.left + this.span) : -1;
+      for (let index = this.shotAt(this.left); index <= last; index++) this.drawShot(index, shotsTop, shots, false);
+    });
+    if (this.shots[this.currentShot]) this.drawShot(this.currentShot, shotsTop, shots, true);
     this.drawStrip(stripTop, strip);
     if (this.cursor !== null) this.drawCursor(ruler, canvas.clientHeight - ruler);
+  }
+
+  // A whole film is slow to draw, so a copy serves for as long as only the cursor moves.
+  drawBackdrop(drawAnew) {
+    const { width, height, clientWidth, clientHeight } = this.canvas;
+    if (!width || !height) return;
+    const ink = this.style.getPropertyValue("--ink");
+    const inputs = [width, height, ink, this.left, this.span, this.shots, this.transitions, this.nearMisses];
+    if (this.backdropInputs?.every((input, index) => input === inputs[index])) {
+      this.pen.drawImage(this.backdrop, 0, 0, clientWidth, clientHeight);
+      return;
+    }
+    drawAnew();
+    this.backdrop = Object.assign(document.createElement("canvas"), { width, height });
+    this.backdrop.getContext("2d").drawImage(this.canvas, 0, 0);
+    this.backdropInputs = inputs;
   }
 
   colour(name) {
@@ -256,20 +276,17 @@ class Timeline {
     return totals.map((total) => total / all);
   }
 
-  drawShots(top, height) {
-    const last = this.shotAt(this.left + this.span);
-    for (let index = this.shotAt(this.left); index <= last && this.shots.length; index++) {
-      const shot = this.shots[index];
-      const left = Math.max(this.xOf(shot.start), 0);
-      const width = Math.min(this.xOf(shot.end), this.canvas.clientWidth) - left;
-      const isCurrent = index === this.currentShot;
-      this.colour(isCurrent ? "dissolve" : "line");
-      const shownWidth = width > 3 ? width - 1 : width;
-      this.pen.fillRect(left, top, isCurrent ? Math.max(shownWidth, 2) : shownWidth, height);
-      const label = String(index + 1);
-      this.colour(isCurrent ? "card" : "ink");
-      if (width > 7 * label.length + 6) this.pen.fillText(label, left + 3, top + 12);
-    }
+  drawShot(index, top, height, isCurrent) {
+    const shot = this.shots[index];
+    const left = Math.max(this.xOf(shot.start), 0);
+    const width = Math.min(this.xOf(shot.end), this.canvas.clientWidth) - left;
+    if (width <= 0) return;
+    this.colour(isCurrent ? "dissolve" : "line");
+    const shownWidth = width > 3 ? width - 1 : width;
+    this.pen.fillRect(left, top, isCurrent ? Math.max(shownWidth, 2) : shownWidth, height);
+    const label = String(index + 1);
+    this.colour(isCurrent ? "card" : "ink");
+    if (width > 7 * label.length + 6) this.pen.fillText(label, left + 3, top + 12);
   }
 
   // Tiles begin at multiples of a power of two, so that panning and small zooms reuse their images.
