@@ -11,19 +11,16 @@ from pathlib import Path
 
 from measuring import Command, Cost, measure, median_cost, total_cost
 
+from scd_av.scoring.finding import clips_in
+
 ENCODER = "-map 0:v:0 -map 0:a? -c:v libx264 -preset veryfast -crf 18 -c:a aac"
 TINY_CLIP = "testsrc2=size=64x48:rate=25:duration=0.4"
 FILES_PER_FOLDER = 100
-NO_VIDEO = {".md", ".tsv", ".txt"}
 
 
 def batch(folder: Path, output: Path) -> Command:
     targets: Command = ["--clips", output / "clips", "--manifest", output / "clips.jsonl"]
     return ["scd-av", "batch", folder, "-o", output / "results", *targets, "--quiet"]
-
-
-def videos_in(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if path.suffix not in NO_VIDEO)
 
 
 def ours(folder: Path, output: Path) -> list[Command]:
@@ -32,13 +29,13 @@ def ours(folder: Path, output: Path) -> list[Command]:
 
 def pyscenedetect(folder: Path, output: Path) -> list[Command]:
     steps = ["detect-adaptive", "split-video", "--args", f"-v fatal {ENCODER}"]
-    return [["scenedetect", "-q", "-i", video, "-o", output, *steps] for video in videos_in(folder)]
+    return [["scenedetect", "-q", "-i", video, "-o", output, *steps] for video in clips_in(folder)]
 
 
 def transcode(folder: Path, output: Path) -> list[Command]:
     return [
         ["ffmpeg", "-v", "fatal", "-i", video, *ENCODER.split(), output / f"{video.name}.mp4"]
-        for video in videos_in(folder)
+        for video in clips_in(folder)
     ]
 
 

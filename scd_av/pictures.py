@@ -76,10 +76,14 @@ class Pictures:
         """Which frames show nothing: one flat level but for bars and a logo, or snow."""
         if self.surveyed_only is None or not self.surveyed_only.any():
             return are_blank(np.ascontiguousarray(self.thumbnails))
-        is_known = ~self.surveyed_only
-        blank = np.zeros(len(self), bool)
-        blank[is_known] = are_blank(self.thumbnails[is_known])
-        return blank
+        return blank_among(self.thumbnails, ~self.surveyed_only)
+
+
+def blank_among(thumbnails: NDArray[np.uint8], is_known: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which thumbnails are both known and blank. The others are not looked at."""
+    blank = np.zeros_like(is_known)
+    blank[is_known] = are_blank(thumbnails[is_known])
+    return blank
 
 
 def arrays_of(pictures: Pictures) -> dict[str, np.ndarray]:

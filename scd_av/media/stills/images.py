@@ -126,9 +126,8 @@ class Still:
             pixel_format = "rgba64le" if is_deep else "rgba"
         else:
             pixel_format = "rgb48le" if is_deep else "rgb24"
-        if (
-            frame.interlaced_frame and frame.height < 4
-        ):  # The scaler refuses a field without chroma.
+        # The scaler refuses a field that has no line of chroma.
+        if frame.interlaced_frame and frame.height < 4:
             frame = marked_progressive(frame)
         elif frame.interlaced_frame:  # the scaler would keep its fields apart
             frame = deinterlace(_convert(frame, pixel_format))

@@ -7,8 +7,8 @@ the pictures at its ends, and goes back for those that may hide a transition.
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.kernels.blanks import are_blank
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats, sigmoid
+from scd_av.pictures import blank_among
 from scd_av.routes.planning import gaps as gap_judge
 from scd_av.routes.planning.filling import MAX_BRIDGED_GAP, MAX_SHORT_GAP, Reading, fill_gaps
 from scd_av.routes.planning.forecast import MARGIN
@@ -147,9 +147,7 @@ class _Plan:
         return np.maximum.accumulate(np.where(mask, self._places, 0))
 
     def _blank_ends(self, gaps: Gaps) -> tuple[Mask, Mask]:
-        is_open = self._stretch.is_open
-        blank = np.zeros_like(is_open)
-        blank[is_open] = are_blank(self._stretch.thumbnails[is_open])
+        blank = blank_among(self._stretch.thumbnails, self._stretch.is_open)
         return blank[gaps.starts], blank[gaps.ends]
 
 
@@ -191,7 +189,7 @@ class _NormalPlan(_Plan):
         starts_blank, ends_blank = self._blank_ends(gaps)
         is_doubtful |= starts_blank != ends_blank
         is_doubtful |= starts_blank & (gaps.lengths > MAX_BRIDGED_GAP)
-        changes_at_key = ~is_short & self._still_yet_changed(gaps)
+        changes_at_key = self._still_yet_changed(gaps)
         is_doubtful |= changes_at_key
         is_doubtful &= ~is_short
 
@@ -207,7 +205,7 @@ class _NormalPlan(_Plan):
         return self._read_closely(gaps.select(is_doubtful).covered(count), wanted)
 
     def _still_yet_changed(self, gaps: Gaps) -> Mask:
-        """The gaps that took fewer bytes than the key frame at their end, and yet show a change.
+        """The long gaps that took fewer bytes than the key frame at their end, yet show a change.
 
         So it is when a slide changes with a key frame that was due anyway. The survey shows no
         trace of that, and the two slides are too alike for the judge of gaps.
@@ -215,7 +213,7 @@ class _NormalPlan(_Plan):
         survey = self._stretch.survey
         key_bytes = survey["size"][gaps.ends]
         other_bytes = gaps.reduce(np.add, survey["size"]) - key_bytes
-        found = gaps.is_closed & survey["is_key"][gaps.ends]
+        found = gaps.is_closed & (gaps.lengths > MAX_SHORT_GAP) & survey["is_key"][gaps.ends]
         found &= other_bytes < key_bytes
         if found.any():
             thumbnails = self._stretch.thumbnails
