@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -40,9 +41,11 @@ COMPILED = [
     "scd_av.ratecontrol.motion",
     "scd_av.routes.planning.survey_features",
 ]
+HEADERS = [Path("scd_av/bitstream/bits.h"), Path("scd_av/detectors/fusion/block_errors.h")]
 
 # Fused multiply-adds would round differently from one machine to the next.
 FLAGS = ["-O3", "-g0", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS += ["-funroll-loops"]
 
 setup(
     ext_modules=cythonize(
@@ -50,8 +53,8 @@ setup(
             Extension(
                 name,
                 [name.replace(".", "/") + ".py"],
-                include_dirs=["scd_av/bitstream"],
-                depends=["scd_av/bitstream/bits.h"],
+                include_dirs=[str(header.parent) for header in HEADERS],
+                depends=[str(header) for header in HEADERS],
                 define_macros=[("Py_LIMITED_API", "0x030B0000")],
                 py_limited_api=True,
                 extra_compile_args=["/O2"] if sys.platform == "win32" else FLAGS,

@@ -7,6 +7,7 @@ nearer the middle, such as a title, is something.
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import uint8_t
+from cython.cimports.libc.string import memset
 
 Levels = cython.typedef(cython.pointer[cython.const[uint8_t]])
 Box = cython.struct(top=cython.int, bottom=cython.int, left=cython.int, right=cython.int)
@@ -57,15 +58,22 @@ def _is_blank(image: Levels) -> cython.bint:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _range(image: Levels, box: Box) -> cython.int:
-    lowest: uint8_t = 255
-    highest: uint8_t = 0
+    """Whole rows are compared first, as those fit vector instructions."""
+    lowest = cython.declare(uint8_t[32])  # That is COLUMNS, which Cython needs as a literal.
+    highest = cython.declare(uint8_t[32])
+    memset(lowest, 255, 32)
+    memset(highest, 0, 32)
     row: cython.int
     column: cython.int
     for row in range(box.top, box.bottom):
-        for column in range(box.left, box.right):
-            lowest = min(lowest, image[row * COLUMNS + column])
-            highest = max(highest, image[row * COLUMNS + column])
-    return highest - lowest
+        line: Levels = image + row * 32
+        for column in range(32):
+            lowest[column] = min(lowest[column], line[column])
+            highest[column] = max(highest[column], line[column])
+    for column in range(box.left + 1, box.right):
+        lowest[box.left] = min(lowest[box.left], lowest[column])
+        highest[box.left] = max(highest[box.left], highest[column])
+    return highest[box.left] - lowest[box.left]
 
 
 @cython.cfunc
@@ -133,6 +141,10 @@ def _is_in_corner(row: cython.int, column: cython.int) -> cython.bint:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _is_snow(image: Levels, picture: Box) -> cython.bint:
+    # Most pictures end here, which is much the cheaper test.
+    spread: cython.double = _range(image, picture) / MAX_SNOW_RANGE_IN_DEVIATIONS
+    if spread * spread > MAX_SNOW_VARIANCE:
+        return False
     total: cython.int = 0
     squares: cython.int = 0
     steps_across: cython.int = 0
@@ -155,5 +167,4 @@ def _is_snow(image: Levels, picture: Box) -> cython.bint:
     # The mean squared step between neighbours is twice the variance, less twice their covariance.
     if min(steps_across, steps_down) / count < 2 * variance * (1 - MAX_SNOW_CORRELATION):
         return False
-    spread: cython.double = _range(image, picture) / MAX_SNOW_RANGE_IN_DEVIATIONS
     return spread * spread <= variance

@@ -13,18 +13,26 @@ import bisect
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabsf, sqrtf
-from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t
+from cython.cimports.libc.stdint import int16_t, int32_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.scd_av.detectors.fusion.measures import Bytes, distance_between, half_log, sad
+from cython.cimports.scd_av.detectors.fusion.measures import (
+    NO_ERROR_YET,
+    Bytes,
+    distance_between,
+    half_log,
+    lower_block_errors,
+    products,
+    sad,
+    total_of,
+)
 from cython.cimports.scd_av.detectors.fusion.sizes import (
-    ALL_STRIP_BYTES,
     BINS_PER_CHROMA,
     BLOCK_CELLS,
     BLOCK_HEIGHT,
-    BLOCK_WIDTH,
     BLOCKS,
     BLOCKS_ACROSS,
+    BLOCKS_DOWN,
     CELLS,
     CHROMA_CELLS,
     COLOR_BYTES,
@@ -39,10 +47,9 @@ from cython.cimports.scd_av.detectors.fusion.sizes import (
     PADDED_HEIGHT,
     PADDED_WIDTH,
     RING_FRAMES,
+    RING_MATCHED,
     RING_ROWS,
     ROW_DELAY,
-    STRIP_BYTES,
-    STRIPS,
     TREND_LAG,
     WIDTH,
 )
@@ -119,11 +126,7 @@ Frame = cython.struct(
     edges=int16_t[CELLS],  # luma less its surroundings: the Laplacian
     levels=uint8_t[LEVEL_BINS],  # cumulative histogram of luma
     hues=uint8_t[HUE_BINS],  # joint histogram of Cb and Cr
-    # The padded, contrast-normalised image, strip by strip. Any block at any shift is then
-    # BLOCK_CELLS bytes in a row.
-    strips=uint8_t[ALL_STRIP_BYTES],
     color=uint8_t[COLOR_BYTES],
-    texture=cython.float[BLOCKS],  # a block's mean error against itself, shifted by one cell
     mean=cython.float,
     energy=cython.float,  # mean square of `centred`
     edge_energy=cython.float,  # mean square of `edges`
@@ -134,12 +137,19 @@ Frame = cython.struct(
     square_distance=cython.float[OCTAVES],
     edge_distance=cython.float[OCTAVES],
     color_distance=cython.float[OCTAVES],
-    filler=cython.float[7],
+    filler=cython.float[3],
 )
 FramePointer = cython.typedef(cython.pointer[Frame])
+# A thumbnail as its blocks are matched.
+Matched = cython.struct(
+    padded=uint8_t[PADDED_CELLS],  # with its contrast normalised
+    texture=cython.float[BLOCKS],  # a block's mean error against itself, shifted by one cell
+)
+MatchedPointer = cython.typedef(cython.pointer[Matched])
 
 History = cython.struct(
     frames=Frame[RING_FRAMES],  # a ring of the latest frames
+    matched=Matched[RING_MATCHED],  # and a shorter one
     chroma_bins=uint8_t[256],  # the bin of each level of Cb or Cr
     rows=cython.p_float,  # a ring of the rows that are still being filled
     newest=int64_t,  # the number of the frame that is being measured
@@ -176,11 +186,7 @@ def _mean_difference(a: Bytes, b: Bytes, count: cython.int) -> cython.double:
 @cython.nogil
 @cython.exceptval(check=False)
 def _mean_product(a: cython.pointer[int16_t], b: cython.pointer[int16_t]) -> cython.float:
-    total: cython.int = 0
-    i: cython.int
-    for i in range(CELLS):
-        total += a[i] * b[i]
-    return total / cython.cast(cython.float, CELLS)
+    return products(a, b, CELLS) / cython.cast(cython.float, CELLS)
 
 
 @cython.cfunc
@@ -202,23 +208,31 @@ def _pad(image: Bytes, padded: cython.p_uchar) -> cython.void:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _block(frame: FramePointer, block: cython.uint) -> Bytes:
-    """A block's cells. STRIP_BYTES further on it is one cell right, and BLOCK_WIDTH on one down."""
-    x: cython.int = MAX_SHIFT_X + BLOCK_WIDTH * (block % BLOCKS_ACROSS)
-    y: cython.int = MAX_SHIFT_Y + BLOCK_HEIGHT * (block // BLOCKS_ACROSS)
-    return frame.strips + STRIP_BYTES * x + BLOCK_WIDTH * y
+def _block_row(image: MatchedPointer, row: cython.int) -> Bytes:
+    """The first cell of a row of blocks."""
+    return image.padded + PADDED_WIDTH * (MAX_SHIFT_Y + BLOCK_HEIGHT * row) + MAX_SHIFT_X
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _block_errors(a: Bytes, b: Bytes, errors: cython.pointer[int32_t]) -> cython.void:
+    """The error of each block in a row of them."""
+    i: cython.int
+    for i in range(BLOCKS_ACROSS):
+        errors[i] = NO_ERROR_YET
+    lower_block_errors(a, b, PADDED_WIDTH, errors)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def _derive_contrast(frame: FramePointer) -> cython.void:
-    total: cython.int = 0
-    i: cython.int
-    for i in range(CELLS):
-        total += frame.luma[i]
+    total: cython.int = total_of(frame.luma, CELLS)
     frame.mean = total / cython.cast(cython.float, CELLS)
     rounded_mean: int16_t = (total + CELLS // 2) // CELLS
+    i: cython.int
     for i in range(CELLS):
         frame.centred[i] = frame.luma[i] - rounded_mean
     frame.energy = _mean_product(frame.centred, frame.centred)
@@ -229,22 +243,31 @@ def _derive_contrast(frame: FramePointer) -> cython.void:
 @cython.nogil
 @cython.exceptval(check=False)
 def _derive_histograms(frame: FramePointer, chroma_bins: Bytes) -> cython.void:
-    counts = cython.declare(int16_t[LEVEL_BINS])
-    memset(counts, 0, cython.sizeof(counts))
+    # Cells near each other often share a bin, and each count would wait for the one before. So each
+    # histogram is counted in four parts, which take turns.
+    levels = cython.declare(uint8_t[LEVEL_BINS][4])  # Cython lists the last index first.
+    memset(levels, 0, cython.sizeof(levels))
+    y: cython.int
     i: cython.int
-    for i in range(CELLS // 2):  # A chequerboard of the cells is sample enough.
-        y: cython.int = i // (WIDTH // 2)
-        counts[frame.luma[2 * i + (y & 1)] >> 1] += 1
-    total: cython.int = 0
+    for y in range(HEIGHT):
+        for i in range(WIDTH // 2):  # A chequerboard of the cells is sample enough.
+            levels[i & 3][frame.luma[WIDTH * y + 2 * i + (y & 1)] >> 1] += 1
+    counts = cython.declare(int16_t[LEVEL_BINS])
     for i in range(LEVEL_BINS):
-        total += counts[i]
-        frame.levels[i] = (total * 7) >> 3  # Seven eighths of the 288 samples fit a byte.
+        counts[i] = levels[0][i] + levels[1][i] + levels[2][i] + levels[3][i]
+    for i in range(1, LEVEL_BINS):
+        counts[i] += counts[i - 1]
+    for i in range(LEVEL_BINS):
+        frame.levels[i] = (counts[i] * 7) >> 3  # Seven eighths of the 288 samples fit a byte.
 
-    memset(frame.hues, 0, HUE_BINS)
+    hues = cython.declare(uint8_t[HUE_BINS][4])
+    memset(hues, 0, cython.sizeof(hues))
     for i in range(CHROMA_CELLS):
         cb_bin: cython.int = chroma_bins[frame.color[i]]
         cr_bin: cython.int = chroma_bins[frame.color[CHROMA_CELLS + i]]
-        frame.hues[BINS_PER_CHROMA * cb_bin + cr_bin] += 1
+        hues[i & 3][BINS_PER_CHROMA * cb_bin + cr_bin] += 1
+    for i in range(HUE_BINS):
+        frame.hues[i] = hues[0][i] + hues[1][i] + hues[2][i] + hues[3][i]
 
 
 @cython.cfunc
@@ -276,7 +299,7 @@ def _derive_edges(frame: FramePointer) -> cython.void:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _derive_blocks(frame: FramePointer) -> cython.void:
+def _derive_blocks(frame: FramePointer, image: MatchedPointer) -> cython.void:
     """Blocks are matched at a mean of 112 and a deviation of about 40, whatever the lighting."""
     normalised = cython.declare(uint8_t[CELLS])
     gain: cython.float = 40 / (sqrtf(frame.energy) + 2)
@@ -284,21 +307,16 @@ def _derive_blocks(frame: FramePointer) -> cython.void:
     for i in range(CELLS):
         level: int16_t = cython.cast(cython.int, 112 + gain * frame.centred[i])
         normalised[i] = min(max(level, 0), 255)
+    _pad(normalised, image.padded)
 
-    padded = cython.declare(uint8_t[PADDED_CELLS])
-    _pad(normalised, padded)
-    x: cython.int
-    y: cython.int
-    for x in range(STRIPS):
-        strip: cython.p_uchar = frame.strips + STRIP_BYTES * x
-        for y in range(PADDED_HEIGHT):
-            memcpy(strip + BLOCK_WIDTH * y, padded + PADDED_WIDTH * y + x, BLOCK_WIDTH)
-
+    across = cython.declare(int32_t[BLOCKS])
+    down = cython.declare(int32_t[BLOCKS])
+    for i in range(BLOCKS_DOWN):
+        blocks: Bytes = _block_row(image, i)
+        _block_errors(blocks, blocks + 1, across + BLOCKS_ACROSS * i)
+        _block_errors(blocks, blocks + PADDED_WIDTH, down + BLOCKS_ACROSS * i)
     for i in range(BLOCKS):
-        block: Bytes = _block(frame, i)
-        across: cython.int = sad(block, block + STRIP_BYTES, BLOCK_CELLS)
-        down: cython.int = sad(block, block + BLOCK_WIDTH, BLOCK_CELLS)
-        frame.texture[i] = _mean(across + down, 2 * BLOCK_CELLS)
+        image.texture[i] = _mean(across[i] + down[i], 2 * BLOCK_CELLS)
 
 
 @cython.cfunc
@@ -364,9 +382,26 @@ def _measure_pair(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
+def _search_row(
+    wanted: Bytes, unshifted: Bytes, max_shift_y: cython.int, errors: cython.pointer[int32_t]
+) -> cython.void:
+    """The lowest error of each block in a row of them, over all shifts."""
+    lowest = cython.declare(int32_t[BLOCKS_ACROSS])
+    _block_errors(wanted, unshifted, lowest)
+    dx: cython.int
+    dy: cython.int
+    for dy in range(-max_shift_y, max_shift_y + 1):
+        for dx in range(-MAX_SHIFT_X, MAX_SHIFT_X + 1):
+            lower_block_errors(wanted, unshifted + PADDED_WIDTH * dy + dx, PADDED_WIDTH, lowest)
+    memcpy(errors, lowest, cython.sizeof(lowest))
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _measure_match(
-    earlier: FramePointer,
-    later: FramePointer,
+    earlier: MatchedPointer,
+    later: MatchedPointer,
     max_shift_y: cython.int,
     row: cython.p_float,
     columns: MatchColumns,
@@ -377,21 +412,26 @@ def _measure_match(
     total_texture: cython.float = 0
     weighted_fit: cython.float = 0
     total_weight: cython.float = 0
+    unshifted_errors = cython.declare(int32_t[BLOCKS_ACROSS])
+    searched_errors = cython.declare(int32_t[BLOCKS_ACROSS])
+    is_searched: cython.bint = False
     block: cython.int
-    dx: cython.int
-    dy: cython.int
     for block in range(BLOCKS):
-        wanted: Bytes = _block(later, block)
-        unshifted: Bytes = _block(earlier, block)
-        unshifted_error: cython.int = sad(wanted, unshifted, BLOCK_CELLS)
+        wanted: Bytes = _block_row(later, block // BLOCKS_ACROSS)
+        unshifted: Bytes = _block_row(earlier, block // BLOCKS_ACROSS)
+        column: cython.int = block % BLOCKS_ACROSS
+        if column == 0:
+            _block_errors(wanted, unshifted, unshifted_errors)
+            is_searched = False
+        unshifted_error: cython.int = unshifted_errors[column]
         texture: cython.float = (earlier.texture[block] + later.texture[block]) / 2
         error: cython.int = unshifted_error
         # With an error below this, any shift by a whole cell would be worse.
         if unshifted_error > BLOCK_CELLS + 20 * texture:
-            for dx in range(-MAX_SHIFT_X, MAX_SHIFT_X + 1):
-                for dy in range(-max_shift_y, max_shift_y + 1):
-                    shifted: Bytes = unshifted + STRIP_BYTES * dx + BLOCK_WIDTH * dy
-                    error = min(error, sad(wanted, shifted, BLOCK_CELLS))
+            if not is_searched:
+                _search_row(wanted, unshifted, max_shift_y, searched_errors)
+                is_searched = True
+            error = searched_errors[column]
         total_error += error
         total_unshifted_error += unshifted_error
         worst_error = max(worst_error, error)
@@ -441,10 +481,7 @@ def _measure_between(
         after: uint8_t = later.luma[i]
         blend[i] = (before + after + 1) >> 1
         to_nearer[i] = min(distance_between(before, level), distance_between(after, level))
-    patchwork_error: cython.int = 0
-    for i in range(CELLS):
-        # As a difference from zero, the sum compiles to sum-of-absolute-difference instructions.
-        patchwork_error += int_abs(to_nearer[i] - 0)
+    patchwork_error: cython.int = total_of(to_nearer, CELLS)
     whole: cython.float = later.distance[octave + 1] + 1
     row[columns.blend_error] = half_log((_mean_difference(blend, middle.luma, CELLS) + 0.4) / whole)
     row[columns.patchwork_error] = half_log((_mean(patchwork_error, CELLS) + 0.3) / whole)
@@ -504,6 +541,13 @@ def _frame(history: HistoryPointer, frames_back: cython.int) -> FramePointer:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
+def _matched(history: HistoryPointer, frames_back: cython.int) -> MatchedPointer:
+    return history.matched + max(history.newest - frames_back, 0) % RING_MATCHED
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _row(history: HistoryPointer, frames_back: cython.int) -> cython.p_float:
     return history.rows + _ROW_WIDTH * ((history.newest - frames_back) & (RING_ROWS - 1))
 
@@ -520,7 +564,7 @@ def _measure_newest(history: HistoryPointer) -> hot_void:
     _derive_contrast(newest)
     _derive_histograms(newest, history.chroma_bins)
     _derive_edges(newest)
-    _derive_blocks(newest)
+    _derive_blocks(newest, _matched(history, 0))
     _measure_frame(newest, _row(history, 0))
 
     lag: cython.int
@@ -534,7 +578,8 @@ def _measure_newest(history: HistoryPointer) -> hot_void:
     for i in range(MATCH_LAGS):
         lag = _MATCH_LAG[i]
         shift_y: cython.int = MAX_SHIFT_Y if i == 0 else MAX_SHIFT_Y - 1
-        _measure_match(_frame(history, lag), newest, shift_y, _row(history, lag // 2), _MATCH[i])
+        row: cython.p_float = _row(history, lag // 2)
+        _measure_match(_matched(history, lag), _matched(history, 0), shift_y, row, _MATCH[i])
 
     for octave in range(OCTAVES - 1):
         lag = 1 << octave

@@ -10,7 +10,14 @@ import numpy as np
 from cython.cimports.libc.math import fabsf, sqrtf
 from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t, uint16_t
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.scd_av.detectors.fusion.measures import Bytes, distance_between, half_log, sad
+from cython.cimports.scd_av.detectors.fusion.measures import (
+    Bytes,
+    distance_between,
+    half_log,
+    products,
+    sad,
+    total_of,
+)
 from cython.cimports.scd_av.detectors.fusion.sizes import (
     ALIVE_LAGS,
     CELLS,
@@ -120,18 +127,6 @@ def _beyond(value: uint8_t, limit: uint8_t) -> uint8_t:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _total(values: Bytes, count: cython.int) -> cython.int:
-    total: cython.int = 0
-    i: cython.int
-    for i in range(count):
-        total += values[i]
-    return total
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
 def _count_over(values: Bytes, count: cython.int, limit: uint8_t) -> cython.int:
     total: uint16_t = 0
     i: cython.int
@@ -154,7 +149,7 @@ def _note_change(history: HistoryPointer, row: cython.p_float) -> cython.void:
     for i in range(CELLS):
         change[i] = distance_between(newest.luma[i], before[i])
     memcpy(newest.change, change, CELLS)
-    newest.total_change = _total(change, CELLS)
+    newest.total_change = total_of(change, CELLS)
 
     for i in range(CELLS):
         aged: uint8_t = _beyond(history.frames_alive[i], 1)
@@ -206,7 +201,7 @@ def _measure_suddenness(history: HistoryPointer, row: cython.p_float) -> cython.
 @cython.nogil
 @cython.exceptval(check=False)
 def _describe_excess(excess: Bytes, before: Bytes, luma: Bytes, row: cython.p_float) -> cython.void:
-    total: cython.int = _total(excess, CELLS)
+    total: cython.int = total_of(excess, CELLS)
     row[_LOCAL.sudden_change] = half_log(total + 8)
     row[_LOCAL.sudden_cells] = half_log(_count_over(excess, CELLS, 0) + 2)
     row[_LOCAL.strongly_sudden_cells] = half_log(_count_over(excess, CELLS, _STRONG) + 1)
@@ -219,7 +214,7 @@ def _describe_excess(excess: Bytes, before: Bytes, luma: Bytes, row: cython.p_fl
     i: cython.int
     for y in range(HEIGHT):
         line: Bytes = excess + WIDTH * y
-        line_total: cython.int = _total(line, WIDTH)
+        line_total: cython.int = total_of(line, WIDTH)
         rows += line_total > 2 * _STRONG
         depth += line_total * (y - (HEIGHT - 1) / 2.0)
         for i in range(WIDTH):
@@ -232,7 +227,7 @@ def _describe_excess(excess: Bytes, before: Bytes, luma: Bytes, row: cython.p_fl
     for i in range(CELLS):
         value: uint8_t = excess[i]
         chosen[i] = value if luma[i] > before[i] else 0
-    brighter: cython.int = _total(chosen, CELLS)
+    brighter: cython.int = total_of(chosen, CELLS)
     row[_LOCAL.sudden_balance] = 4.0 * min(brighter, total - brighter) / (total + 30)
 
     detail: uint8_t = _DETAIL
@@ -248,39 +243,48 @@ def _describe_excess(excess: Bytes, before: Bytes, luma: Bytes, row: cython.p_fl
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _measure_alive(
-    mask: Bytes, earlier: Bytes, later: Bytes, row: cython.p_float, columns: AliveColumns
-) -> cython.void:
+def _measure_alive(history: HistoryPointer) -> cython.void:
+    """Hold the newest frame against an earlier one at each lag, within the cells that are alive."""
+    mask: Bytes = history.alive_mask
+    later: Bytes = _frame(history, 0).luma
     a = cython.declare(uint8_t[CELLS])
     b = cython.declare(uint8_t[CELLS])
     change = cython.declare(uint8_t[CELLS])
+    wide_a = cython.declare(int16_t[CELLS])
+    wide_b = cython.declare(int16_t[CELLS])
     i: cython.int
     for i in range(CELLS):
-        a[i] = earlier[i] & mask[i]
         b[i] = later[i] & mask[i]
-        change[i] = distance_between(a[i], b[i])
+    _widen(b, wide_b)
     count: cython.double = max(_count_over(mask, CELLS, 0), 1)
-    mean_a: cython.double = _total(a, CELLS) / count
-    mean_b: cython.double = _total(b, CELLS) / count
-    variance_a: cython.double = _products(a, a) / count - mean_a * mean_a
-    variance_b: cython.double = _products(b, b) / count - mean_b * mean_b
-    covariance: cython.double = _products(a, b) / count - mean_a * mean_b
-    correlation: cython.double = (covariance + 4) / sqrtf((variance_a + 4) * (variance_b + 4))
-    changed: cython.int = _count_over(change, CELLS, _VISIBLE)
-    row[columns.alive_decorrelation] = half_log(max(1.002 - correlation, 0.002))
-    row[columns.alive_changed_share] = 3 * changed / (count + 4)
+    mean_b: cython.double = total_of(b, CELLS) / count
+    variance_b: cython.double = products(wide_b, wide_b, CELLS) / count - mean_b * mean_b
+    index: cython.int
+    for index in range(ALIVE_LAGS):
+        earlier: Bytes = _frame(history, _ALIVE_LAG[index]).luma
+        for i in range(CELLS):
+            a[i] = earlier[i] & mask[i]
+            change[i] = distance_between(a[i], b[i])
+        _widen(a, wide_a)
+        mean_a: cython.double = total_of(a, CELLS) / count
+        variance_a: cython.double = products(wide_a, wide_a, CELLS) / count - mean_a * mean_a
+        covariance: cython.double = products(wide_a, wide_b, CELLS) / count - mean_a * mean_b
+        correlation: cython.double = (covariance + 4) / sqrtf((variance_a + 4) * (variance_b + 4))
+        changed: cython.int = _count_over(change, CELLS, _VISIBLE)
+        row: cython.p_float = _row(history, _ALIVE_LAG[index] // 2)
+        row[_ALIVE[index].alive_decorrelation] = half_log(max(1.002 - correlation, 0.002))
+        row[_ALIVE[index].alive_changed_share] = 3 * changed / (count + 4)
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _products(a: Bytes, b: Bytes) -> cython.int:
-    total: cython.int = 0
+def _widen(values: Bytes, words: cython.pointer[int16_t]) -> cython.void:
+    """Products of words compile to multiply-add instructions, and those of bytes do not."""
     i: cython.int
     for i in range(CELLS):
-        total += cython.cast(int16_t, a[i]) * cython.cast(int16_t, b[i])
-    return total
+        words[i] = values[i]
 
 
 @cython.cfunc
@@ -376,7 +380,7 @@ def _measure_seams(
             level[x] = min(distance_between(line[x - WIDTH], line[x + WIDTH]), moving)
         for x in range(WIDTH):
             by_column[x] += upright[x]
-        by_row[y] = _total(level, WIDTH)
+        by_row[y] = total_of(level, WIDTH)
     column: Seam = _strongest(by_column, WIDTH)
     level_row: Seam = _strongest(by_row, HEIGHT)
     row[_LOCAL.upright_seam] = 2 * half_log(column.strength)
@@ -396,12 +400,9 @@ def _measure_newest(history: HistoryPointer) -> hot_void:
     newest: FramePointer = _frame(history, 0)
     _note_change(history, _row(history, 0))
     _measure_suddenness(history, _row(history, NEIGHBOURS))
+    _measure_alive(history)
     i: cython.int
     lag: cython.int
-    for i in range(ALIVE_LAGS):
-        lag = _ALIVE_LAG[i]
-        earlier: Bytes = _frame(history, lag).luma
-        _measure_alive(history.alive_mask, earlier, newest.luma, _row(history, lag // 2), _ALIVE[i])
     for i in range(SHIFT_LAGS):
         lag = _SHIFT_LAG[i]
         row: cython.p_float = _row(history, lag // 2)

@@ -1,10 +1,17 @@
 # The small sums that the feature kernels share. They are inlined into each.
 
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.stdlib cimport abs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 ctypedef const uint8_t* Bytes
+
+cdef enum:
+    NO_ERROR_YET = 0x7FFF  # It is above any block's error.
+
+cdef extern from "block_errors.h" nogil:
+    # Lower each of four numbers, of at most NO_ERROR_YET, to the error of one block in a row of four.
+    void lower_block_errors "scd_lower_block_errors"(Bytes a, Bytes b, int stride, int32_t *lowest)
 
 
 cdef inline float half_log(float value) noexcept nogil:
@@ -29,3 +36,18 @@ cdef inline int sad(Bytes a, Bytes b, int count) noexcept nogil:
 
 cdef inline uint8_t distance_between(uint8_t a, uint8_t b) noexcept nogil:
     return (a if a > b else b) - (b if a > b else a)
+
+
+cdef inline int total_of(Bytes values, int count) noexcept nogil:
+    # As differences from zero, the sum compiles to sum-of-absolute-difference instructions.
+    cdef uint8_t zeros[576]
+    memset(zeros, 0, count)
+    return sad(values, zeros, count)
+
+
+cdef inline int products(const int16_t* a, const int16_t* b, int count) noexcept nogil:
+    cdef int total = 0
+    cdef int i
+    for i in range(count):
+        total += a[i] * b[i]
+    return total

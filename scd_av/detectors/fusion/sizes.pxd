@@ -17,6 +17,7 @@ cdef enum:
     BLOCK_HEIGHT = 6
     BLOCK_CELLS = 48
     BLOCKS_ACROSS = 4
+    BLOCKS_DOWN = 3
     BLOCKS = 12
 
     # A thumbnail is padded on each side by the furthest that a block is shifted.
@@ -26,11 +27,6 @@ cdef enum:
     PADDED_HEIGHT = 24
     PADDED_CELLS = 960
 
-    # A strip is one block wide and as high as the padded image. One starts at each column.
-    STRIPS = 33
-    STRIP_BYTES = 192
-    ALL_STRIP_BYTES = 6336
-
     # Frames are compared at lags of 1, 2, 4 and so on to 128. An octave is the log2 of such a lag.
     OCTAVES = 8
     MATCH_LAGS = 3
@@ -38,6 +34,7 @@ cdef enum:
     # The rings hold the longest lag's frames, and more rows than are ever unfinished.
     RING_FRAMES = 129
     RING_ROWS = 128
+    RING_MATCHED = 8  # Blocks are matched across few frames, so fewer of those are kept.
     ROW_DELAY = 64  # A frame's row is complete once this many more frames have come.
 
     # These are the sizes of local_features.py.
