@@ -207,7 +207,7 @@ def expected_field_pair(macroblocks, references, kind, first):
     return assemble(macroblock_at)
 
 
-def rebuilt(macroblocks, references, kind=B_PICTURE, first_field=None):
+def rebuilt(macroblocks, references, kind=B_PICTURE, first_field=None, row_step=1):
     """What the kernel makes of a frame picture, or of two fields if the first's parity is given."""
     luma, colour = prediction.new_images(3, COLUMNS, ROWS)
     junk = np.random.default_rng(0)  # The margins must have no effect, whatever they hold.
@@ -230,7 +230,9 @@ def rebuilt(macroblocks, references, kind=B_PICTURE, first_field=None):
     pictures["chroma_weight"] = CHROMA_WEIGHT
     batch = CodedBatch(None, sequence_of_this_size(), None, pictures, False)
     chosen, past, future = np.arange(3).reshape(3, 1)
-    prediction.rebuild(batch, chosen, past, future, macroblocks[None], luma, colour)
+    prediction.rebuild(
+        batch, chosen, past, future, np.full(3, row_step), macroblocks[None], luma, colour
+    )
     return Image(blocks[0] / 16, values[0, :2] / 16, values[0, 2] / 16 - 128)
 
 
@@ -332,3 +334,21 @@ def test_pairs_of_field_pictures(rng, references, kind, flags, modes, first):
     add_residuals(rng, macroblocks)
     expected = expected_field_pair(macroblocks, references, kind, first)
     assert_close(rebuilt(macroblocks, references, kind, first), expected, 4)
+
+
+@pytest.mark.parametrize("row_step", [2, 3, 4])
+def test_rows_that_were_not_parsed_are_blends_of_those_that_were(rng, references, row_step):
+    macroblocks = moving(rng, list(DIRECTIONS.values()), [FRAME_BASED, FIELD_BASED])
+    whole = rebuilt(macroblocks, references)
+
+    def blended(image, rows_to_a_macroblock):
+        rows = np.arange(len(image))
+        known = rows[rows // rows_to_a_macroblock % row_step == 0]
+        return np.transpose([np.interp(rows, known, column[known]) for column in image.T])
+
+    chroma = np.array([blended(plane, 1) for plane in whole.chroma])
+    expected = Image(blended(whole.luma, 2), chroma, blended(whole.gap, 1))
+    # Weights are rounded to sixteenths, and neighbours in this noise are up to 196 levels apart.
+    assert_close(rebuilt(macroblocks, references, row_step=row_step), expected, steps=99)
+    parsed_rows = rebuilt(macroblocks, references, row_step=row_step).chroma[:, ::row_step]
+    assert np.array_equal(parsed_rows, whole.chroma[:, ::row_step])

@@ -151,7 +151,7 @@ def test_references_are_followed_to_the_end(distances, data):
 
 
 @pytest.mark.parametrize(
-    ("height", "steps"), [(288, [1, 1, 1]), (480, [3, 2, 1]), (720, [3, 2, 1]), (1080, [4, 3, 1])]
+    ("height", "steps"), [(288, [1, 1, 1]), (480, [3, 2, 1]), (720, [4, 3, 1]), (1080, [4, 4, 1])]
 )
 def test_rows_of_mpeg_pictures_are_passed_over_only_in_large_ones(height, steps):
     assert [row_step(height, effort) for effort in ("fast", "normal", "exhaustive")] == steps

@@ -37,6 +37,7 @@ def _count_of(tally: uint64_t, flag: cython.int) -> cython.int:
 def count(
     batch: CodedBatch,
     chosen: cython.Py_ssize_t[::1],
+    row_steps: cython.Py_ssize_t[::1],
     macroblocks: np.ndarray,
     rows: slice,
     columns: slice,
@@ -45,7 +46,8 @@ def count(
     """Fill each chosen frame's row of `out`: intra, forward, backward, both, skipped, concealed.
 
     Only the macroblocks in `rows` and `columns` of the frame are counted. A skipped macroblock
-    also counts under the prediction that it implies.
+    also counts under the prediction that it implies. A row that was not parsed counts as the one
+    above it.
     """
     pictures: Picture[:, ::1] = batch.pictures
     parsed: uint8_t[:, :, ::1] = macroblocks.view("u1")
@@ -68,16 +70,20 @@ def count(
             backward: cython.int = 0
             skipped: cython.int = 0
             concealed: cython.int = 0
+            tally: uint64_t = 0
+            tallied: cython.Py_ssize_t = -1
             for row in range(top, bottom):
-                stored: cython.Py_ssize_t = row
+                stored: cython.Py_ssize_t = row - row % row_steps[frame]
                 if in_fields:  # The second field's rows are stored after all of the first's.
                     stored = row // 2 + row % 2 * height // 2
-                line: cython.pointer[Macroblock] = cython.cast(
-                    cython.pointer[Macroblock], cython.address(parsed[frame, stored, 0])
-                )
-                tally: uint64_t = 0
-                for column in range(left, right):
-                    tally += ((line[column].flags & 0b11111) * SPREAD) & LANES
+                if stored != tallied:
+                    line: cython.pointer[Macroblock] = cython.cast(
+                        cython.pointer[Macroblock], cython.address(parsed[frame, stored, 0])
+                    )
+                    tallied = stored
+                    tally = 0
+                    for column in range(left, right):
+                        tally += ((line[column].flags & 0b11111) * SPREAD) & LANES
                 intra += _count_of(tally, INTRA)
                 forward += _count_of(tally, FORWARD)
                 backward += _count_of(tally, BACKWARD)

@@ -72,6 +72,7 @@ Grid = cython.struct(
     luma_weight=cython.int,  # the first weight of each non-intra matrix
     chroma_weight=cython.int,
     chroma_shift=cython.int,  # log2 of a macroblock's blocks of each chroma component
+    row_step=cython.int,  # Of a frame picture, one row of macroblocks in this many was parsed.
     sharp=cython.bint,  # luma is predicted by _fetch_sharply
     weights=cython.p_float,  # _six_tap_weights, or NULL if the batch has no field pictures
 )
@@ -311,14 +312,40 @@ def _dequantise(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
+def _bridge_rows(
+    image: cython.pointer[uint16_t],
+    stride: cython.Py_ssize_t,
+    rows: cython.int,
+    known: cython.int,
+    period: cython.int,
+) -> cython.void:
+    """Of each `period` rows, the first `known` are there. The others become blends of those."""
+    row: cython.int
+    x: cython.Py_ssize_t
+    for row in range(rows):
+        if row % period < known:
+            continue
+        above: cython.int = row - row % period + known - 1
+        below: cython.int = row - row % period + period
+        weight: uint16_t = (16 * (row - above) + (below - above) // 2) // (below - above)
+        a: cython.pointer[uint16_t] = image + stride * above
+        b: cython.pointer[uint16_t] = image + stride * below if below < rows else a
+        line: cython.pointer[uint16_t] = image + stride * row
+        for x in range(stride):  # vectorised
+            line[x] = cython.cast(uint16_t, a[x] * (16 - weight) + b[x] * weight + 8) >> 4
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _rebuild_frame(
     shared: cython.pointer[Grid],
-    mb: cython.pointer[Macroblock],
+    macroblocks: cython.pointer[Macroblock],
     past: Image,
     future: Image,
     target: Image,
 ) -> hot_void:
-    """Rebuild a frame picture, whose macroblocks begin at `mb`."""
+    """Rebuild a frame picture."""
     local: Grid = shared[0]  # The compiler may keep a local copy in registers.
     grid: cython.pointer[Grid] = cython.address(local)
     terms = cython.declare(cython.int[8])
@@ -326,6 +353,9 @@ def _rebuild_frame(
     row: cython.int
     column: cython.int
     for row in range(grid.mb_height):
+        if row % grid.row_step:
+            continue
+        mb: cython.pointer[Macroblock] = macroblocks + row * grid.mb_width
         for column in range(grid.mb_width):
             if mb.flags & INTRA:
                 levels = Levels(0, _with_gap(0, 0))
@@ -349,6 +379,10 @@ def _rebuild_frame(
             terms[GAP_TERM] = (left + right) >> 1
             _store(grid, target, column, row, levels, terms)
             mb += 1
+    if grid.row_step > 1:
+        luma_rows: cython.int = 2 * grid.mb_height
+        _bridge_rows(target.luma, grid.luma_stride, luma_rows, 2, 2 * grid.row_step)
+        _bridge_rows(target.colour, grid.colour_stride, grid.mb_height, 1, grid.row_step)
 
 
 @cython.cfunc
@@ -547,14 +581,16 @@ def rebuild(
     chosen: cython.Py_ssize_t[::1],
     past: cython.Py_ssize_t[::1],
     future: cython.Py_ssize_t[::1],
+    row_steps: cython.Py_ssize_t[::1],
     macroblocks: np.ndarray,
     luma: uint16_t[:, :, ::1],
     colour: uint16_t[:, :, ::1],
 ) -> None:
     """Rebuild the chosen frames in turn, each at its own index of `luma` and `colour`.
 
-    Those arrays come from `new_images`, and `macroblocks` from `slices.parse`. `past` and `future`
-    give the indices of each frame's references, which must be rebuilt before it.
+    Those arrays come from `new_images`, and `macroblocks` from `slices.parse` with the same
+    `row_steps`. `past` and `future` give the indices of each frame's references, which must be
+    rebuilt before it.
     """
     sequence: Sequence = batch.sequence
     pictures: Picture[:, ::1] = batch.pictures
@@ -567,6 +603,7 @@ def rebuild(
         luma_weight=0,
         chroma_weight=0,
         chroma_shift=sequence.chroma_format - 1,
+        row_step=1,
         sharp=False,
         weights=cython.NULL,
     )
@@ -593,6 +630,7 @@ def rebuild(
             target: Image = _image(luma, colour, frame)
             grid.luma_weight = picture.luma_weight
             grid.chroma_weight = picture.chroma_weight
+            grid.row_step = row_steps[frame]
             if picture.picture_structure == FRAME_PICTURE:
                 _rebuild_frame(cython.address(grid), first, before, after, target)
             else:

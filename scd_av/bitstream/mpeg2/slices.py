@@ -582,18 +582,20 @@ def _fill_gap(
     end: cython.int,
     width: cython.int,
     row_step: cython.int,
+    is_frame: cython.bint,
 ) -> cython.void:
     """Fill in macroblocks that no slice gave.
 
-    A row that `row_step` passed over repeats the row above. Any other is damage, and is concealed.
+    A row that `row_step` passed over repeats the row above in a field, and is left unset in a
+    frame. Any other is damage, and is concealed.
     """
     while first < end:
         stop: cython.int = min((first // width + 1) * width, end)
-        if first // width % row_step:
+        if first // width % row_step == 0:
+            _conceal(macroblocks, first, stop)
+        elif not is_frame:
             size: cython.size_t = (stop - first) * cython.sizeof(Macroblock)
             memcpy(macroblocks + first, macroblocks + first - width, size)
-        else:
-            _conceal(macroblocks, first, stop)
         first = stop
 
 
@@ -636,7 +638,7 @@ def _read_picture(
     row_step: cython.int,
     bad_slices: cython.pointer[cython.Py_ssize_t],
 ) -> hot_void:
-    """Fill in all `count` macroblocks, by concealment if need be, and count the bad slices."""
+    """Fill in a picture of `count` macroblocks, concealing if need be, and count bad slices."""
     state = cython.declare(Slice)
     memset(cython.address(state), 0, cython.sizeof(Slice))
     state.data = data
@@ -667,13 +669,13 @@ def _read_picture(
         if after < 0:
             bad_slices[0] += 1
         else:
-            _fill_gap(macroblocks, filled, start, sequence.mb_width, row_step)
+            _fill_gap(macroblocks, filled, start, sequence.mb_width, row_step, state.is_frame)
             filled = after
             last_start = start
         # A damaged slice may have run a little way into the next start code.
         overrun_bytes: cython.int = 8 if after < 0 else 0
         at = max(at + 3, (state.position >> 3) - overrun_bytes)
-    _fill_gap(macroblocks, filled, count, sequence.mb_width, row_step)
+    _fill_gap(macroblocks, filled, count, sequence.mb_width, row_step, state.is_frame)
 
 
 def parse(

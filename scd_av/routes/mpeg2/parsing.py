@@ -41,9 +41,9 @@ from scd_av.routes.regions import blocks, even_cells
 _GREY = 128
 _DC_GREY = 16 * _GREY  # DC images hold sixteenths of a level.
 _PUBLIC_FLAGS = 31  # These are the bits of MacroblockType.
-# A thumbnail needs no more than every other row of macroblocks from this height on.
-_MIN_LINES_TO_HALVE = 480
-_MIN_LINES_FOR_A_THIRD = 1000
+# A thumbnail needs only one row of macroblocks in so many, from each of these heights on.
+_ROW_STEPS = {1000: 4, 700: 3, 480: 2, 0: 1}
+_MAX_ROW_STEP = 4  # Past 128 rows, slices are numbered afresh, so it must divide that.
 
 
 class Geometry:
@@ -92,10 +92,10 @@ class ParseJob:
 
 def row_step(height: int, effort: str) -> int:
     """One in how many rows of macroblocks to parse, in MPEG-2, where each row begins a slice."""
-    if effort == "exhaustive" or height < _MIN_LINES_TO_HALVE:
+    step = next(step for min_height, step in _ROW_STEPS.items() if height >= min_height)
+    if effort == "exhaustive" or step == 1:
         return 1
-    step = 3 if height >= _MIN_LINES_FOR_A_THIRD else 2
-    return step + 1 if effort == "fast" else step
+    return min(step + 1, _MAX_ROW_STEP) if effort == "fast" else step
 
 
 class _Workspace:
@@ -124,7 +124,7 @@ class _Workspace:
         self.bad_slices = np.zeros(count, np.intp)
         self.is_parsed = np.zeros(count, bool)
         self.row_steps = np.ones(count, np.intp)
-        if batch.sequence["mpeg2"]:
+        if batch.sequence["mpeg2"] and "macroblocks" not in self.request.needs:
             self.row_steps[:] = row_step(self.geometry.region.height, self.request.effort)
             self.row_steps[batch.frames["suspect"] > 0] = 1
 
@@ -229,11 +229,20 @@ class _Workspace:
         rows, columns = blocks(self.geometry.region, 16)
         if self.request.crop is None:
             rows = slice(None)
-        census.count(self.batch, chosen, self.macroblocks, rows, columns, self.counts)
+        census.count(
+            self.batch, chosen, self.row_steps, self.macroblocks, rows, columns, self.counts
+        )
 
     def _rebuild(self, chosen: NDArray[np.intp], past: NDArray[np.intp]) -> None:
         prediction.rebuild(
-            self.batch, chosen, past, self.future, self.macroblocks, self.luma, self.colour
+            self.batch,
+            chosen,
+            past,
+            self.future,
+            self.row_steps,
+            self.macroblocks,
+            self.luma,
+            self.colour,
         )
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
         self.geometry.colour(self.colour, chosen, self.colors)
