@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Unpack
 
-import typer
-
 import scd_av
 from scd_av.formatting import counted
 from scd_av.options import CLIPS, IMAGES, BatchOptions
@@ -47,7 +45,7 @@ class _Tally:
 def batch(
     paths: Annotated[
         list[str],
-        typer.Argument(metavar="PATH...", help="Videos and discs, and folders or URLs to search."),
+        flags.argument("PATH...", "Videos and discs, and folders or URLs to search."),
     ],
     output: flags.OutputFolder,
     format: flags.ReportFormat = None,

@@ -1,37 +1,10 @@
 """`--config FILE.toml`: the file's values become flags, which go before those that were typed."""
 
-import inspect
-from collections.abc import Callable
-from functools import wraps
-from typing import Annotated
-
 from scd_av.errors import OptionError
 from scd_av.files.config import keys_by_command, read_config
-from scd_av.options import INPUT
-
-from . import flags
 
 _FLAG = "--config"
 _SHORT_FLAGS = {"-o": "output", "-f": "format", "-q": "quiet", "-j": "jobs"}
-
-
-def with_config_flag(command: Callable[..., None]) -> Callable[..., None]:
-    """The flag is there for the help alone, as `expand` has taken it out by then."""
-    signature = inspect.signature(command)
-    option = flags.option(INPUT, "FILE.toml", "Defaults for these options. Typed ones win.")
-    annotation = Annotated[str | None, option]
-    parameter = inspect.Parameter(
-        "config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
-
-    @wraps(command)
-    def configured(config: str | None = None, **arguments: object) -> None:
-        command(**arguments)
-
-    parameters = [*signature.parameters.values(), parameter]
-    configured.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    configured.__annotations__ = {each.name: each.annotation for each in parameters}
-    return configured
 
 
 def expand(arguments: list[str]) -> list[str]:

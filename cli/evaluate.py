@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Unpack
 
-import typer
-
 import scd_av
 from scd_av.options import TOLERANCE, DetectionOptions
 
@@ -19,7 +17,7 @@ EXAMPLE = "clips --detector mcifc --set preset=paper"
 def evaluate(
     path: Annotated[
         str,
-        typer.Argument(metavar="PATH", help="A clip or a folder, with labels beside each clip."),
+        flags.argument("PATH", "A clip or a folder, with labels beside each clip."),
     ],
     truth: flags.Truth = None,
     tolerance: flags.Tolerance = TOLERANCE,

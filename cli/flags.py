@@ -5,10 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, get_args, get_origin
-
-import typer
-from typer.models import OptionInfo
+from typing import Annotated, NamedTuple, get_args, get_origin
 
 from scd_av.detectors.names import BUILT_IN
 from scd_av.errors import OptionError
@@ -21,17 +18,24 @@ from .terminal import warn
 REPORT_FORMATS = ("table", "json", "jsonl", "csv")
 
 
+class Flag(NamedTuple):
+    """What annotates a command's parameter. `app.py` turns it into Typer's own kind."""
+
+    placeholder: str | None
+    help: str
+    heading: str | None = None  # An argument has none.
+    names: Sequence[str] = ()  # If an option has none, it is named after its parameter.
+    choices: Sequence[str] = ()  # They are offered to the shell, and the library checks them.
+
+
 def option(
-    heading: str, placeholder: str | None, help: str, *flags: str, choices: Sequence[str] = ()
-) -> OptionInfo:
-    """An option whose `choices` are offered to the shell. It is the library that checks them."""
-    return typer.Option(
-        *flags,
-        metavar=placeholder,
-        help=help,
-        rich_help_panel=heading,
-        autocompletion=(lambda: list(choices)) if choices else None,
-    )
+    heading: str, placeholder: str | None, help: str, *names: str, choices: Sequence[str] = ()
+) -> Flag:
+    return Flag(placeholder, help, heading, names, tuple(choices))
+
+
+def argument(placeholder: str, help: str) -> Flag:
+    return Flag(placeholder, help)
 
 
 def with_library_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -54,11 +58,10 @@ def with_library_options(command: Callable[..., None]) -> Callable[..., None]:
         command(**arguments | {"parameters": parse_parameters(arguments["parameters"])})
 
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags
 
 
-def _flag(name: str, definition: Option) -> OptionInfo:
+def _flag(name: str, definition: Option) -> Flag:
     flag = definition.flag or "--" + name.replace("_", "-")
     choices = list(BUILT_IN) if name == "detector" else definition.choices
     return option(
@@ -76,15 +79,15 @@ def _flag_type(value_type: object) -> object:
     return str | None
 
 
-def _library_flag(name: str) -> OptionInfo:
+def _library_flag(name: str) -> Flag:
     _, definition = definitions(FileOptions)[name]
     return _flag(name, definition)
 
 
 _VIDEO_HELP = "A video or its parts, a DVD, numbered images, a URL, or - for a pipe."
-Video = Annotated[list[str], typer.Argument(metavar="VIDEO...", help=_VIDEO_HELP)]
-OptionalVideo = Annotated[list[str] | None, typer.Argument(metavar="[VIDEO]...", help=_VIDEO_HELP)]
-SavedResult = Annotated[str, typer.Argument(metavar="RESULT.json", help="A result saved as JSON.")]
+Video = Annotated[list[str], argument("VIDEO...", _VIDEO_HELP)]
+OptionalVideo = Annotated[list[str] | None, argument("[VIDEO]...", _VIDEO_HELP)]
+SavedResult = Annotated[str, argument("RESULT.json", "A result saved as JSON.")]
 Title = Annotated[int | None, _library_flag("title")]
 Rate = Annotated[str | None, _library_flag("rate")]
 Listed = Annotated[

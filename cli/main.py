@@ -6,15 +6,15 @@ import os
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-import scd_av
 from scd_av.errors import Error, OptionError
 
 from . import config, shortcut
 from .terminal import complain
+
+if TYPE_CHECKING:
+    import typer
 
 COMMANDS = {
     "Finding shots": ("analyze", "batch"),
@@ -24,39 +24,11 @@ COMMANDS = {
 }
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"scd-av {scd_av.__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Find the shots in a video without decoding it."""
-
-
-def build_app(only: str | None = None) -> typer.Typer:
+def build_app(only: str | None = None) -> "typer.Typer":
     """With `only`, the other commands are left out, which saves their share of start-up."""
-    app = typer.Typer(
-        name="scd-av",
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-        epilog="Example: scd-av analyze film.mpg --keyframes out",
-    )
-    app.callback()(_root)
-    for panel, names in COMMANDS.items():
-        for name in names:
-            if only in (None, name):
-                module = import_module(f"scd_av_cli.{name}")
-                example = f"Example: scd-av {name} {module.EXAMPLE}"
-                command = config.with_config_flag(getattr(module, name))
-                app.command(name, rich_help_panel=panel, epilog=example)(command)
-    return app
+    from . import app
+
+    return app.build(COMMANDS, only)
 
 
 def _named_command(arguments: list[str]) -> str | None:

@@ -1,14 +1,11 @@
-"""Reads a plain, correct command line without Typer's converters.
+"""Reads a plain, correct command line without Typer, which is a large part of a short run.
 
-From 0.29 on, those load pydantic, which doubles the start-up of a run. Help, completion, mistakes
-and every unusual spelling are still left to Typer.
+Help, completion, mistakes and every unusual spelling are still left to Typer.
 """
 
 import inspect
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, get_args, get_origin
-
-from typer.models import OptionInfo
 
 _PLAIN_NUMBER_CHARACTERS = frozenset("0123456789.")
 
@@ -41,15 +38,13 @@ def read_arguments(command: Callable[..., None], words: list[str]) -> dict[str, 
 
 
 def _slot(parameter: inspect.Parameter) -> _Slot:
-    value_type, info = get_args(parameter.annotation)
+    value_type, flag = get_args(parameter.annotation)
     if type(None) in get_args(value_type):
         value_type = get_args(value_type)[0]
     is_list = get_origin(value_type) is list
     flags = []
-    if isinstance(info, OptionInfo):
-        # Inside Annotated, Typer keeps the first flag where the default would be.
-        flags = [flag for flag in (info.default, *(info.param_decls or ())) if type(flag) is str]
-        flags = flags or ["--" + parameter.name.replace("_", "-")]
+    if flag.heading is not None:
+        flags = list(flag.names) or ["--" + parameter.name.replace("_", "-")]
     return _Slot(parameter.name, str if is_list else value_type, is_list, flags)
 
 

@@ -230,6 +230,14 @@ def test_help_and_version_load_neither_numpy_nor_pyav(flag):
     assert not {"numpy", "av"} & loaded
 
 
+def test_a_plain_command_line_does_not_load_typer():
+    command = [sys.executable, "-X", "importtime", *media.COMMAND[1:], "detectors"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "scd_av_cli.shortcut" in loaded
+    assert "typer" not in loaded
+
+
 def test_the_shell_is_offered_completions():
     environment = {
         "_SCD_AV_COMPLETE": "complete_bash",

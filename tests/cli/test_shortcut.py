@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scd_av_cli import main, shortcut
+from scd_av_cli.app import for_typer
 
 NAMES = [name for names in main.COMMANDS.values() for name in names]
 VALUES = ["a.mpg", "-", "3", "0.5", "1_0", "-2", "a=b", "", "--quiet"]
@@ -23,7 +24,7 @@ def command_named(name):
 def test_what_it_reads_is_what_typer_reads(name):
     calls = []
     app = typer.Typer(add_completion=False)
-    app.command()(wraps(command_named(name))(lambda **keywords: calls.append(keywords)))
+    app.command()(for_typer(wraps(command_named(name))(lambda **keywords: calls.append(keywords))))
     parser = typer.main.get_command(app)
     flags = [flag for parameter in parser.params for flag in parameter.opts if flag[0] == "-"]
     piece = st.tuples(st.sampled_from(flags), st.sampled_from(VALUES) | st.none())
