@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from scd_av.kernels.displacement import mean_displacement
 from scd_av.options import Crop
-from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE, Pictures
-from scd_av.routes.decoded.planes import PlaneReader
+from scd_av.pictures import THUMBNAIL_SHAPE, Pictures
+from scd_av.routes.decoded.planes import PlaneReaders, stacked
 
 _BLACK = 16
 _LEVELS = 219
@@ -48,7 +48,7 @@ class Meter:
         self._last: tuple[float, NDArray[np.uint8]] | None = None
         self._step = 0.0
         self._clock = 0.0
-        self._form: tuple[object, ...] = ()
+        self._readers = PlaneReaders(lambda frame: Crop(frame.width, frame.height, 0, 0))
         self.shape = 9 / 16  # The picture's height over its width, as it is shown.
 
     def begin_shot(self) -> None:
@@ -58,15 +58,10 @@ class Meter:
     def add_frame(self, number: int, time: float, frame: VideoFrame) -> None:
         if not self._is_due(time):
             return
-        form = (frame.width, frame.height, frame.format.name, frame.color_range)
-        if form != self._form:
-            self._reader = PlaneReader(frame, Crop(frame.width, frame.height, 0, 0))
-            self._form = form
-        thumbnail = np.empty(THUMBNAIL_SHAPE, np.uint8)
-        colors = np.empty(COLOR_SHAPE, np.uint8)
-        self._reader.thumbnail(self._reader.planar(frame), thumbnail, colors)
-        self._add_levels([number], thumbnail[None])
-        self._add_step(number, time, thumbnail)
+        reader = self._readers.reader_for(frame)
+        thumbnails, _ = stacked([reader.thumbnail(reader.planar(frame))])
+        self._add_levels([number], thumbnails)
+        self._add_step(number, time, thumbnails[0])
 
     def add_pictures(self, pictures: Pictures) -> None:
         """Of an analysis's frames, only those that were opened show anything."""

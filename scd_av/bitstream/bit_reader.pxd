@@ -17,6 +17,7 @@ cdef class BitReader:
     cdef void start(self, const uint8_t *data, int64_t size, bint escaped) noexcept
     cdef void _load_byte(self) noexcept
     cdef uint32_t bits(self, int count) noexcept
+    cdef int64_t bits_read(self) noexcept
     cdef bint flag(self) noexcept
     cdef void skip(self, int64_t count) noexcept
     cdef int64_t ue(self) noexcept

@@ -55,6 +55,11 @@ class BitReader:
 
     @cython.cfunc
     @cython.exceptval(check=False)
+    def bits_read(self) -> int64_t:
+        return 8 * self._position - self._cached_bits
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
     def flag(self) -> cython.bint:
         return self.bits(1)
 

@@ -105,6 +105,7 @@ class NalReader(PacketReader):
         history.digest = digest
         history.packet = self.number
         history.varies |= changed
+        self.has_changed_setup |= changed
         return changed
 
     @cython.cfunc

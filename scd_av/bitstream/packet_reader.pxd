@@ -38,6 +38,7 @@ cdef class PacketReader:
     cdef int64_t _last_anchor
     cdef int64_t _anchor_before_last
     cdef int64_t _last_reference
+    cdef readonly bint has_changed_setup  # the extradata no longer says all that a decoder needs
     cdef int max_reordered
     cdef int64_t _previous_anchor_order
     cdef int64_t _run_orders[MAX_RUN_PICTURES]  # the anchor's comes first

@@ -2,6 +2,7 @@
 
 import cython
 from cython.cimports.libc.stdint import int64_t, uint8_t
+from cython.cimports.libc.string import memset
 from cython.cimports.scd_av.bitstream.bit_reader import BitReader
 from cython.cimports.scd_av.bitstream.packet_reader import I_TYPE, P_TYPE, Headers, PacketReader
 
@@ -12,6 +13,7 @@ SYNC_CODE = cython.declare(cython.uint, 0x498342)
 SUPERFRAME_MARKER = cython.declare(cython.int, 0b110)
 CS_RGB = cython.declare(cython.uint, 7)
 ALL_SLOTS = cython.declare(cython.int, 0xFF)
+FILTER_LEVEL_BITS = cython.declare(cython.int, 6)
 
 # A coded frame, as a slot of the decoder holds it. An empty slot has a picture_type of 0.
 Frame = cython.struct(picture_type=cython.int, size=cython.int, base_q_idx=cython.int)
@@ -59,12 +61,36 @@ class Vp9Reader(PacketReader):
 
     _slots: Frame[8]
     _frames_in_packet: cython.int
+    _filter_levels: Bytes[8]  # Of each frame in the packet, the byte in which its level begins,
+    _filter_bits: cython.int[8]  # and the bit.
+    _filter_count: cython.int
+
+    def switch_off_loop_filter(self, packet: uint8_t[::1]) -> None:
+        """Set filter_level to 0 in each frame of a packet, from anywhere in a stream.
+
+        The frames then decode as before, but for their block edges. A reader that does this must
+        not be used for reading as well.
+        """
+        headers = cython.declare(Headers)
+        memset(cython.address(headers), 0, cython.sizeof(Headers))
+        i: cython.int
+        for i in range(8):
+            self._slots[i].picture_type = P_TYPE
+        start: cython.p_uchar = cython.address(packet[0])
+        self.headers = cython.address(headers)
+        self.read_packet(start, packet.shape[0])
+        self.headers = cython.NULL
+        bit: cython.int
+        for i in range(self._filter_count):
+            level: cython.p_uchar = start + (self._filter_levels[i] - start)
+            for bit in range(self._filter_bits[i], self._filter_bits[i] + FILTER_LEVEL_BITS):
+                level[bit >> 3] &= ~(0x80 >> (bit & 7))
 
     @cython.cfunc
     @cython.exceptval(check=False)
     def read_packet(self, data: Bytes, size: int64_t) -> cython.bint:
         self.headers.is_key = False
-        self._frames_in_packet = 0
+        self._frames_in_packet = self._filter_count = 0
         self.place(0, True)
         understood: cython.bint = size > 0 and self._read_frames(data, size)
         if not self.headers.is_key:
@@ -129,10 +155,14 @@ class Vp9Reader(PacketReader):
             refresh_frame_flags = reader.bits(8)
             self._read_inter_fields()
         reader.skip(2 if error_resilient_mode else 4)  # the use of frame contexts
+        filter_position: int64_t = reader.bits_read()
         _skip_loop_filter(reader)
         frame: Frame = Frame(I_TYPE if is_intra else P_TYPE, size, reader.bits(8))
         if reader.failed:
             return False
+        self._filter_levels[self._filter_count] = data + (filter_position >> 3)
+        self._filter_bits[self._filter_count] = filter_position & 7
+        self._filter_count += 1
 
         slot: cython.int
         for slot in range(8):

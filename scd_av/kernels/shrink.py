@@ -2,14 +2,9 @@
 
 import cython
 import numpy as np
-from cython.cimports.cpython.buffer import (
-    PyBUF_SIMPLE,
-    PyBUF_WRITABLE,
-    PyBuffer_Release,
-    PyObject_GetBuffer,
-)
-from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t
-from cython.cimports.libc.string import memset
+from cython.cimports.cpython.buffer import PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t, uint64_t
+from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.scd_av.kernels.hot import hot_void
 from cython.cimports.scd_av.kernels.shrink import GROUP_CELLS
 from numpy.typing import ArrayLike
@@ -40,6 +35,7 @@ Plane = cython.struct(
 
 # More source rows than this to one row of output add nothing but time.
 MAX_ROWS = cython.declare(cython.int, 9)
+EVEN_LANES = cython.declare(uint64_t, 0x0000_FFFF_0000_FFFF)
 Rows = cython.struct(first=int64_t, end=int64_t, step=int64_t)
 
 
@@ -149,19 +145,30 @@ def _shrink(grid: Grid, plane: Plane, out: Plane, sums: cython.p_float) -> hot_v
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
+def _pair_sums(sums: cython.pointer[uint16_t], count: cython.int) -> uint64_t:
+    """Up to four 16-bit sums, added in pairs into the two halves of a word."""
+    word = cython.declare(uint64_t)
+    memcpy(cython.address(word), sums, 8)
+    if count < 4:
+        word &= (cython.cast(uint64_t, 1) << 16 * count) - 1
+    return (word & EVEN_LANES) + (word >> 16 & EVEN_LANES)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _shrink_bytes(
-    grid: Grid, plane: Plane, out: cython.p_uchar, scratch: cython.p_uint
+    grid: Grid, plane: Plane, out: cython.p_uchar, scratch: cython.pointer[uint64_t]
 ) -> hot_void:
     """`_shrink` for one plane of 8-bit samples, in whole numbers.
 
-    A decoded picture has many columns to a cell. A running total passes each in one addition, and
+    A decoded picture has many columns to a cell. A running total passes four in one addition, and
     a cell's sum is the difference between the totals at its edges.
     """
-    totals: cython.p_uint = scratch  # Each is the sum of the columns before it.
+    fours: cython.Py_ssize_t = grid.samples // 4 + 1
+    totals: cython.pointer[uint64_t] = scratch  # Each is the sum of the fours before it.
     # MAX_ROWS samples, each weighted by up to 16, fit 16 bits.
-    sums: cython.pointer[uint16_t] = cython.cast(
-        cython.pointer[uint16_t], totals + grid.samples + 1
-    )
+    sums: cython.pointer[uint16_t] = cython.cast(cython.pointer[uint16_t], scratch + fours)
     samples: cython.Py_ssize_t = grid.samples
     y: cython.Py_ssize_t
     x: cython.Py_ssize_t
@@ -169,7 +176,7 @@ def _shrink_bytes(
         top: int64_t = grid.rows[y]
         bottom: int64_t = grid.rows[y + 1]
         rows: Rows = _rows_between(top, bottom)
-        memset(sums, 0, (samples + 1) * cython.sizeof(uint16_t))
+        memset(sums, 0, 4 * fours * cython.sizeof(uint16_t))
         total_weight: cython.int = 0
         row: int64_t = rows.first
         while row < rows.end:
@@ -180,15 +187,16 @@ def _shrink_bytes(
             total_weight += weight
             row += rows.step
 
-        total: cython.uint = 0
-        for x in range(samples + 1):
+        total: uint64_t = 0
+        for x in range(fours):
             totals[x] = total
-            total += sums[x]
+            total += _pair_sums(sums + 4 * x, 4)
         scale: cython.float = 1.0 / total_weight
         at_left: int64_t = 0
         for x in range(grid.width + 1):
             column: int64_t = grid.columns[x] >> 4
-            at_edge: int64_t = 16 * cython.cast(int64_t, totals[column])
+            total = totals[column >> 2] + _pair_sums(sums + (column & ~3), column & 3)
+            at_edge: int64_t = 16 * ((total >> 32) + cython.cast(cython.uint, total))
             at_edge += (grid.columns[x] & 15) * sums[column]
             if x:
                 cell: cython.float = at_edge - at_left
@@ -213,7 +221,8 @@ class Shrinker:
     _taps: uint8_t[::1]
     _scales: cython.float[::1]
     _grid: Grid  # points into those four
-    _scratch: cython.float[::1]  # It is used only while the GIL is held.
+    _scratch: cython.float[::1]  # These two are used only while the GIL is held.
+    _cells: uint8_t[::1]
     shape = cython.declare(tuple, visibility="readonly")
 
     def __init__(
@@ -245,6 +254,7 @@ class Shrinker:
             offset=offset + 0.5,  # The half makes truncation round to the nearest level.
         )
         self._scratch = np.empty(2 * self._grid.samples + width + GROUP_CELLS, np.float32)
+        self._cells = np.empty(components * height * width, np.uint8)
 
     def __call__(self, planes: np.ndarray, chosen: cython.Py_ssize_t[::1], out: np.ndarray) -> None:
         """Shrink planes[i] into out[i] for each chosen i. Both hold 8- or 16-bit samples."""
@@ -268,33 +278,30 @@ class Shrinker:
                 _shrink(grid, plane, shrunk, cython.address(scratch[0]))
 
     def shrink_plane(
-        self, plane: object, line_bytes: cython.Py_ssize_t, wide: cython.bint, out: object
-    ) -> None:
-        """Shrink one plane of 8- or 16-bit samples into 8-bit ones. Both may be any buffers.
+        self, plane: object, line_bytes: cython.Py_ssize_t, wide: cython.bint
+    ) -> bytes:
+        """Shrink one plane of 8- or 16-bit samples, which may be any buffer, into 8-bit ones.
 
         This is called for every decoded frame, so it makes no arrays.
         """
         grid: Grid = self._grid
         source = cython.declare(cython.Py_buffer)
-        target = cython.declare(cython.Py_buffer)
         PyObject_GetBuffer(plane, cython.address(source), PyBUF_SIMPLE)
         try:
-            PyObject_GetBuffer(out, cython.address(target), PyBUF_WRITABLE)
-            PyBuffer_Release(cython.address(target))  # The caller's reference keeps it in place.
             if (
-                target.len != grid.components * grid.height * grid.width
-                or line_bytes < grid.samples * (2 if wide else 1)
+                line_bytes < grid.samples * (2 if wide else 1)
                 or source.len < (grid.rows[grid.height] + 15) // 16 * line_bytes
             ):
-                raise ValueError("the plane or its target does not fit this grid")
+                raise ValueError("the plane does not fit this grid")
             samples: Plane = Plane(cython.cast(cython.p_uchar, source.buf), 0, line_bytes, wide)
-            cells: cython.p_uchar = cython.cast(cython.p_uchar, target.buf)
+            cells: cython.p_uchar = cython.address(self._cells[0])
             shrunk: Plane = Plane(cells, grid.height * grid.width, grid.width, False)
             scratch: cython.p_float = cython.address(self._scratch[0])
             if wide or grid.components > 1:
                 _shrink(grid, samples, shrunk, scratch)
             else:
-                _shrink_bytes(grid, samples, cells, cython.cast(cython.p_uint, scratch))
+                _shrink_bytes(grid, samples, cells, cython.cast(cython.pointer[uint64_t], scratch))
+            return cells[: self._cells.shape[0]]
         finally:
             PyBuffer_Release(cython.address(source))
 

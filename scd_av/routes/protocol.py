@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 from av import Packet
 from av.video.stream import VideoStream
 
@@ -41,6 +42,9 @@ class Route(ABC):
     """Turns a stream's packets into summaries of its frames, numbered as FFmpeg numbers them."""
 
     def __init__(self, stream: VideoStream, request: Request) -> None:
+        # Freeing one large block, untouched, teaches glibc to keep such memory. Otherwise it maps
+        # and faults in each batch's arrays afresh, which costs a tenth of the run.
+        np.empty(30 << 20, np.uint8)
         self.request = request
         self.timeline = Timeline.of(stream, request.sound)
         self.index = FrameIndex() if request.keep_index else None

@@ -2,13 +2,16 @@
 
 import re
 import subprocess
+from itertools import chain
 
+import av
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import fuzz_headers, handmade_h264, media, modern
+from scd_av.media.input.decoder import with_data
 
 FIELD = re.compile(r"\] \d+ +([\w\[\]]+) +[01]+ = (-?\d+)$")
 TRACED = [name for name in modern.VARIETIES if not re.match("vp8|mpeg4|packed|wmv|mjpeg", name)]
@@ -159,3 +162,21 @@ def test_mutated_headers_are_read_safely(variety, name, data):
 @given(st.sampled_from(list(fuzz_headers.READERS)), st.binary(), st.lists(st.binary(max_size=40)))
 def test_any_bytes_are_read_safely(codec, extradata, packets):
     assert len(fuzz_headers.exercise(codec, extradata, packets)) == len(packets)
+
+
+@media.needs_ffmpeg
+def test_switching_off_vp9s_loop_filter_changes_no_other_field(variety, tmp_path):
+    original = variety("vp9-hidden.webm")
+    switch = fuzz_headers.Vp9Reader()
+    with av.open(str(original)) as source, av.open(str(tmp_path / "off.webm"), "w") as target:
+        stream = target.add_stream_from_template(source.streams.video[0])
+        for packet in source.demux():
+            if packet.size:
+                copy = with_data(packet, bytes(packet))
+                switch.switch_off_loop_filter(memoryview(copy))
+                copy.time_base = packet.time_base
+                copy.stream = stream
+                target.mux(copy)
+    before, after = (list(chain(*trace(path))) for path in (original, tmp_path / "off.webm"))
+    assert any(value for name, value in before if name == "loop_filter_level")
+    assert after == [(name, 0 if name == "loop_filter_level" else value) for name, value in before]

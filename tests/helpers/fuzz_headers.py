@@ -37,6 +37,10 @@ def exercise(codec, extradata, packets):
     assert (headers["references"] >= 0).all()
     assert (headers["references"].max(axis=1, initial=0) <= np.arange(len(packets))).all()
     with_references(np.ones(len(packets), bool), headers["references"])
+    if codec == "vp9":
+        switch = Vp9Reader()
+        for packet in filter(len, exact):
+            switch.switch_off_loop_filter(packet)
     return headers
 
 

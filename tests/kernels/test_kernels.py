@@ -48,10 +48,11 @@ def test_a_grid_larger_than_the_plane_is_refused():
 
 
 @pytest.mark.parametrize("rectify", [False, True])
-def test_convolution(rng, rectify):
-    inputs = rng.normal(size=(20, 7)).astype("f4")
-    weights = rng.normal(size=(3, 7, 48)).astype("f4")
-    bias = rng.normal(size=48).astype("f4")
+@pytest.mark.parametrize(("width", "outputs"), [(7, 48), (64, 64), (150, 64)])
+def test_convolution(rng, rectify, width, outputs):
+    inputs = rng.normal(size=(20, width)).astype("f4")
+    weights = rng.normal(size=(3, width, outputs)).astype("f4")
+    bias = rng.normal(size=outputs).astype("f4")
     inputs[5] = -abs(inputs[5])
     counted = np.maximum(inputs, 0) if rectify else inputs
     expected = bias + sum(counted[4 * tap :][:12] @ weights[tap] for tap in range(3))
@@ -209,8 +210,8 @@ def test_one_plane_shrinks_as_a_stack_does(rng, dtype, size):
     shrinker = Shrinker(np.linspace(0.5, width, 33), np.linspace(0, height, 19), 0.86, 16)
     expected = np.empty((1, 1, 18, 32), "u1")
     shrinker(plane[None], np.zeros(1, np.intp), expected)
-    shrunk = np.empty((18, 32), "u1")
-    shrinker.shrink_plane(plane, plane.strides[0], dtype == "u2", shrunk)
+    cells = shrinker.shrink_plane(plane, plane.strides[0], dtype == "u2")
+    shrunk = np.frombuffer(cells, "u1").reshape(18, 32)
     assert np.abs(shrunk - expected[0, 0].astype(int)).max() <= (size == (1280, 720))
     with pytest.raises(ValueError, match="does not fit"):
-        shrinker.shrink_plane(plane[:-1], plane.strides[0], dtype == "u2", shrunk)
+        shrinker.shrink_plane(plane[:-1], plane.strides[0], dtype == "u2")

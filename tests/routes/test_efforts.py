@@ -166,6 +166,18 @@ def test_neither_threads_nor_spans_change_a_score(long_film, monkeypatch, effort
     assert len(results) == 1
 
 
+def test_spans_of_h264_are_read_by_two_decoders_at_most(tmp_path, monkeypatch):
+    path = modern.write(tmp_path, "pyramid.mp4", media.film(LONG_FILM))
+    monkeypatch.setattr(Request, "batch_frames", 40)
+    taggers = set()
+    decode = Tagger.decode
+    monkeypatch.setattr(Tagger, "decode", lambda *given: taggers.add(given[0]) or decode(*given))
+    for threads, decoders in ((1, 1), (8, 2)):
+        taggers.clear()
+        assert len(cuts_of(scd_av.analyze(path, threads=threads))) == len(LONG_FILM) - 1
+        assert len(taggers) == decoders
+
+
 def test_each_effort_opens_less_than_the_next(long_film, decoded_packets):
     opened = []
     for effort in EFFORTS:

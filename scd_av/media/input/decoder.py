@@ -75,6 +75,17 @@ def configure(context: VideoCodecContext, threads: int, **options: str) -> Video
     return context
 
 
+def with_data(packet: Packet, data: bytes | memoryview) -> Packet:
+    """A new packet with the same times, and a copy of these bytes."""
+    # Unlike one that is made from bytes, this packet has the padding that a decoder reads into.
+    substitute = Packet(len(data))
+    substitute.update(data)  # type: ignore[arg-type]
+    substitute.pts = packet.pts
+    substitute.dts = packet.dts
+    substitute.duration = packet.duration
+    return substitute
+
+
 def decode_quietly(context: VideoCodecContext, packet: Packet | None) -> list[VideoFrame] | None:
     """The frames that a packet gives, or None if it was refused."""
     try:

@@ -32,6 +32,8 @@ _OPEN_OPTIONS = {
     "merge_pmt_versions": "1",
 }
 _BUFFER_BYTES = 1 << 16
+# A transport stream is read from end to end, and each read passes through SteadyPids.
+_TRANSPORT_BUFFER_BYTES = 1 << 18
 _MAX_ERRORS_IN_A_ROW = 200
 _PLAYLIST = re.compile(rb"#EXTM3U|ffconcat version|(<\?xml[^>]*>\s*)?<(MPD|CompositionPlaylist)")
 _SCRAMBLED = "the video is scrambled; decrypt it first"
@@ -151,12 +153,13 @@ class Demuxer:
         may_be_transport = self.location.is_live or stride_of(self._head) is not None
         is_plain = self.location.demuxer is not None or not may_be_transport
         self._guard = Guard(self._file if is_plain else SteadyPids(self._file), name)
+        is_stored_transport = not is_plain and self.location.kind == "file" and self.can_seek
         return av.open(
             self._guard,
             "r",
             format=self.location.demuxer,
             options={**_OPEN_OPTIONS, **self.location.demuxer_options, **self._options},
-            buffer_size=_BUFFER_BYTES,
+            buffer_size=_TRANSPORT_BUFFER_BYTES if is_stored_transport else _BUFFER_BYTES,
             **LENIENT_METADATA,
         )
 

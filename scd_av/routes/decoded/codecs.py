@@ -33,6 +33,7 @@ class Codec(NamedTuple):
     family: Family
     log_step: Callable[[np.ndarray], np.ndarray] | None = None  # None if no quantiser is read.
     may_be_packed: bool = False  # See bitstream/packed_b.py.
+    suits_lanes: bool = False  # See lanes.py.
 
     def open_reader(self, stream: VideoStream) -> PacketReader:
         module, _, name = self.reader.partition(":")
@@ -57,7 +58,7 @@ class Codec(NamedTuple):
 
 
 CODECS = {
-    "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp),
+    "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp, suits_lanes=True),
     "hevc": Codec("hevc:HevcReader", Family.H26X, _log_step_of_qp),
     "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index),
     "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index),

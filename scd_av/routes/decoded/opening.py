@@ -1,134 +1,55 @@
-"""Decodes the chosen packets of spans, and shrinks the frames that come out."""
+"""Gives a decoder the packets of a span that the plan needs, and checks what comes out."""
 
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from av.video.frame import VideoFrame
-from av.video.stream import VideoStream
 
+from scd_av.kernels.network import Floats
 from scd_av.kernels.references import with_references
-from scd_av.limits import check_picture_size
-from scd_av.media.frames import picture_type
-from scd_av.media.input.decoder import configure, private_context
-from scd_av.media.input.tagging import TaggedFrame, Tagger
-from scd_av.pictures import COLOR_SHAPE, SOME_DAMAGE, THUMBNAIL_SHAPE
-from scd_av.routes.decoded.planes import PlaneReader
-from scd_av.routes.decoded.sequential import CHEAP_DECODING
+from scd_av.pictures import SOME_DAMAGE
+from scd_av.routes.decoded.planes import Thumbnail, stacked
 from scd_av.routes.decoded.spans import Span
+from scd_av.routes.decoded.thumbnail_decoder import Output, ThumbnailDecoder, landmark_packets
 from scd_av.routes.planning import plan
+from scd_av.routes.planning.filling import Reading
 from scd_av.routes.planning.stretch import Mask, Stretch
 
-# Each thread holds a packet back, and PUSH_PACKETS must cover those and the reordered ones.
-_MAX_THREADS = 16
+
+class OpenedSpan(NamedTuple):
+    """What came of reading a span by the plan."""
+
+    span: Span
+    reading: Reading
+    damage: Floats
+    agrees_with_survey: bool
+    last: Thumbnail | None  # That of its last frame, if that was opened.
 
 
-class Output(NamedTuple):
-    """What is kept of a decoded frame."""
-
-    packet: int | None  # This is its number in the stream.
-    thumbnail: np.ndarray
-    colors: np.ndarray
-    type: str
-    is_key: bool
-    is_corrupt: bool
-    follows_refusal: bool  # The decoder refused a packet just before.
-    dts: int | None
-    duration: int | None
-
-
-class ThumbnailDecoder:
-    """One decoder, which may be given any packets whose references it has had."""
-
-    def __init__(
-        self, stream: VideoStream, threads: int, reader_for: Callable[[VideoFrame], PlaneReader]
-    ) -> None:
-        context = private_context(stream.codec_context)
-        self._context = configure(context, min(threads, _MAX_THREADS), **CHEAP_DECODING)
-        self._tagger = Tagger(self._context)
-        self._reader_for = reader_for
-        self.outputs: list[Output] = []  # They gather here until they are taken.
-        self.next_number = 0  # It is that of the packet after the last that was fed.
-        self.has_failed = False  # A packet was refused, or a frame was corrupt.
-        self.refused = False  # A packet was refused since the last frame.
-        self._is_fresh = True
-
-    def feed(self, span: Span, indices: Iterable[int]) -> None:
-        for index in indices:
-            number = span.first_number + index
-            frames = self._tagger.decode(span.packets[index], number)
-            self._is_fresh = False
-            self.next_number = number + 1
-            if frames is None:
-                self.refused = self.has_failed = True
-                check_picture_size(self._context.width, self._context.height)
-            elif frames:
-                self._keep(frames)
-
-    def restart(self) -> None:
-        """Take the frames that the decoder holds back, and make it ready for any key frame."""
-        if self._is_fresh:
-            return
-        frames = self._tagger.drain_strictly()
-        self.has_failed |= frames is None
-        self._keep(frames or [])
-        self._context.flush_buffers()
-        self._is_fresh = True
-
-    def _keep(self, frames: list[TaggedFrame]) -> None:
-        for frame, number in frames:
-            thumbnail = np.empty(THUMBNAIL_SHAPE, np.uint8)
-            colors = np.empty(COLOR_SHAPE, np.uint8)
-            reader = self._reader_for(frame)
-            reader.thumbnail(reader.planar(frame), thumbnail, colors)
-            is_corrupt = frame.is_corrupt
-            self.outputs.append(
-                Output(
-                    number,
-                    thumbnail,
-                    colors,
-                    picture_type(frame),
-                    frame.key_frame,
-                    is_corrupt,
-                    self.refused,
-                    frame.dts,
-                    frame.duration,
-                )
-            )
-            self.has_failed |= is_corrupt
-            self.refused = False
-
-    def take(self, span: Span) -> list[Output]:
-        """The frames of the span's own packets. Later ones are kept, and earlier ones dropped."""
-        start = span.first_number + span.own.start
-        end = span.first_number + span.own.stop
-        outputs = self.outputs
-        self.outputs = [each for each in outputs if each.packet is not None and each.packet >= end]
-        return [each for each in outputs if each.packet is None or start <= each.packet < end]
-
-    def end_span(self, span: Span) -> None:
-        """Get out the last frames of a span. Inside a GOP, only more packets can push them out."""
-        if not span.ends_inside_gop:
-            self.restart()
-            return
-        first_unfed = max(self.next_number - span.first_number, span.own.stop)
-        self.feed(span, range(first_unfed, len(span.packets)))
-
-    def decode_whole(self, span: Span) -> list[Output]:
-        if span.begins_inside_gop:
-            start = max(self.next_number - span.first_number, 0)
-        else:
-            start = span.own.start
-            self.feed(span, landmark_packets(span))
-        self.feed(span, range(start, span.own.stop))
-        self.end_span(span)
-        return self.take(span)
-
-
-def landmark_packets(span: Span) -> range:
-    """The key frame that a span is predicted from, without the pictures shown before it."""
-    has_second_field = span.own.start > 1 and span.headers["is_second_field"][1]
-    return range(min(span.own.start, 2 if has_second_field else 1))
+def open_span(
+    span: Span,
+    forecast: Floats,
+    effort: str,
+    decoder: ThumbnailDecoder,
+    *,
+    is_first: bool,
+    before: Thumbnail | None = None,
+) -> OpenedSpan:
+    """`before` is the frame before the span. If it is not given, it is decoded where it can be."""
+    decoder.has_failed = False
+    stretch = Stretch(span.survey, forecast, span.ends_inside_gop)
+    if is_first:
+        stretch.survey["is_landmark"][1] = True
+    elif before is None and not span.begins_inside_gop:
+        before = decoder.decode_alone(span, landmark_packets(span))
+    if before is not None:
+        stretch.thumbnails[:1], stretch.colors[:1] = stacked([before])
+        stretch.is_open[0] = True
+    opener = SpanOpener(span, stretch, decoder)
+    reading = plan.read(stretch, opener, effort)
+    last = None
+    if stretch.is_open[-1]:
+        last = (stretch.thumbnails[-1].tobytes(), stretch.colors[-1].tobytes())
+    return OpenedSpan(span, reading, opener.damage[1:], opener.agrees_with_survey, last)
 
 
 class SpanOpener:
@@ -204,16 +125,17 @@ class SpanOpener:
     def _store(self, outputs: list[Output], fed: Mask) -> None:
         stretch = self._stretch
         first_number = self._span.first_number
+        row_of = self._rows.tolist()
         rows = [
-            0 if each.packet is None else self._rows[each.packet - first_number] for each in outputs
+            0 if each.packet is None else row_of[each.packet - first_number] for each in outputs
         ]
         if not all(rows):
             self.agrees_with_survey = False
             outputs = [each for each, row in zip(outputs, rows) if row]
             rows = [row for row in rows if row]
         if rows:
-            stretch.thumbnails[rows] = [each.thumbnail for each in outputs]
-            stretch.colors[rows] = [each.colors for each in outputs]
+            thumbnails = [each.thumbnail for each in outputs]
+            stretch.thumbnails[rows], stretch.colors[rows] = stacked(thumbnails)
             stretch.is_open[rows] = True
             self.damage[rows] = [each.is_corrupt for each in outputs]
         is_missing = fed[self._span.frames] & ~stretch.is_open[1:]

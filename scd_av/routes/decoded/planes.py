@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import cast
 
@@ -12,6 +13,7 @@ from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
 from scd_av.kernels.shrink import Shrinker
+from scd_av.limits import check_picture_size
 from scd_av.media.frames import convert, plane_array, use_scaler_matrix
 from scd_av.options import Crop
 from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE
@@ -22,6 +24,11 @@ _FIRST_ROW = np.zeros(1, np.intp)  # A Shrinker works on stacks, and each frame 
 _BLACK = 16
 _GREY = 128
 _DC_STEPS = 16  # A Shrinker writes whole numbers, so DC levels are made in sixteenths.
+_NO_COLOR = bytes([_GREY]) * math.prod(COLOR_SHAPE)
+
+# A frame's luma and its colours. Bytes are much cheaper to make and to join than small arrays.
+Thumbnail = tuple[bytes, bytes]
+RegionOf = Callable[[VideoFrame], Crop]  # It says which part of a frame to look at.
 
 
 @lru_cache(maxsize=8)
@@ -42,6 +49,12 @@ def _thumbnail_shrinkers(
         offset=_GREY * (1 - chroma_gain),
     )
     return luma, chroma
+
+
+def stacked(thumbnails: Sequence[Thumbnail]) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """The `thumbnails` and the `colors` of some frames' `Pictures`."""
+    luma, colors = (np.frombuffer(bytearray().join(part), np.uint8) for part in zip(*thumbnails))
+    return luma.reshape(-1, *THUMBNAIL_SHAPE), colors.reshape(-1, *COLOR_SHAPE)
 
 
 class PlaneReader:
@@ -75,18 +88,15 @@ class PlaneReader:
             return frame
         return convert(self._to_yuv, frame, max(frame.width, 2), max(frame.height, 2), "yuv444p")
 
-    def thumbnail(
-        self, frame: VideoFrame, luma: NDArray[np.uint8], color: NDArray[np.uint8]
-    ) -> None:
-        """Write a planar frame's thumbnail and colours into these arrays."""
+    def thumbnail(self, frame: VideoFrame) -> Thumbnail:
+        """That of a planar frame."""
         planes = frame.planes
         is_wide = self._bits > 8
-        self._thumbnail.shrink_plane(planes[0], planes[0].line_size, is_wide, luma)
+        luma = self._thumbnail.shrink_plane(planes[0], planes[0].line_size, is_wide)
         if not self._has_chroma:
-            color[:] = _GREY
-            return
-        self._color.shrink_plane(planes[1], planes[1].line_size, is_wide, color[0])
-        self._color.shrink_plane(planes[2], planes[2].line_size, is_wide, color[1])
+            return luma, _NO_COLOR
+        cb = self._color.shrink_plane(planes[1], planes[1].line_size, is_wide)
+        return luma, cb + self._color.shrink_plane(planes[2], planes[2].line_size, is_wide)
 
     def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
         """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""
@@ -133,6 +143,22 @@ class PlaneReader:
         return Shrinker(
             np.minimum(column_edges, width), np.minimum(row_edges, height), _DC_STEPS * self._gain
         )
+
+
+class PlaneReaders:
+    """One decoder's reader, which serves for as long as its frames keep their size and format."""
+
+    def __init__(self, region_of: RegionOf) -> None:
+        self._region_of = region_of
+        self._form: tuple[object, ...] = ()
+
+    def reader_for(self, frame: VideoFrame) -> PlaneReader:
+        form = (frame.width, frame.height, frame.format.name, frame.color_range)
+        if form != self._form:
+            check_picture_size(frame.width, frame.height)
+            self._reader = PlaneReader(frame, self._region_of(frame))
+            self._form = form
+        return self._reader
 
 
 def exported_vectors(frame: VideoFrame) -> np.ndarray:

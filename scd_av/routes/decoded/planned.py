@@ -1,10 +1,7 @@
 """Reads a stream span by span: by the plan where the survey is sure, and else in full."""
 
-from collections.abc import Callable
-
 import numpy as np
 from av import Packet
-from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
@@ -12,13 +9,13 @@ from scd_av.kernels.network import Floats
 from scd_av.media.input import facts
 from scd_av.pictures import SOME_DAMAGE, Pictures
 from scd_av.routes.decoded.codecs import Codec
-from scd_av.routes.decoded.opening import Output, SpanOpener, ThumbnailDecoder, landmark_packets
-from scd_av.routes.decoded.planes import PlaneReader
+from scd_av.routes.decoded.lanes import Lanes, fits_a_lane
+from scd_av.routes.decoded.opening import OpenedSpan, open_span
+from scd_av.routes.decoded.planes import RegionOf, Thumbnail, stacked
 from scd_av.routes.decoded.sequential import Resumption, add_damage
 from scd_av.routes.decoded.spans import PACKET, Span, SpanCutter
-from scd_av.routes.planning import plan
+from scd_av.routes.decoded.thumbnail_decoder import Output, ThumbnailDecoder, landmark_packets
 from scd_av.routes.planning.forecast import Forecaster
-from scd_av.routes.planning.stretch import Stretch
 from scd_av.routes.planning.survey import TYPE_NAMES
 from scd_av.routes.protocol import CONTEXT_FRAMES, Route
 
@@ -35,24 +32,25 @@ class PlannedReader:
     """
 
     def __init__(
-        self,
-        route: Route,
-        stream: VideoStream,
-        codec: Codec,
-        reader_for: Callable[[VideoFrame], PlaneReader],
+        self, route: Route, stream: VideoStream, codec: Codec, region_of: RegionOf
     ) -> None:
         self._route = route
         self._request = request = route.request
         self._stream = stream
-        self._reader_for = reader_for
+        self._region_of = region_of
         self._cutter = SpanCutter(stream, codec, _BATCHES_TO_A_SPAN * request.batch_frames)
         context = stream.codec_context
         self._forecaster = Forecaster(context.width * context.height // 256)
         self._threads = request.threads + request.spare_decoder_threads
-        self._decoder = ThumbnailDecoder(stream, self._threads, reader_for)
+        self._decoder = ThumbnailDecoder(stream, self._threads, region_of)
+        self._lanes: Lanes | None = None
+        is_unhurried = request.effort == "normal" and not request.is_live
+        if codec.suits_lanes and is_unhurried and request.threads > 1:
+            self._lanes = Lanes(stream, request.threads, region_of)
+        self._has_begun = False  # Some frame has been numbered, or is on its way there.
         # With decoding times alone, a frame takes that of the packet that pushes it out.
         self._dts_delay = context.reorder_depth if facts.has_only_decoding_times(stream) else None
-        self._last_open: tuple[np.ndarray, np.ndarray] | None = None  # the last frame's thumbnails
+        self._last_open: Thumbnail | None = None  # that of the last frame
         self._has_left_gop = False  # The decoder has not kept up with the long GOP that is open.
         self._is_in_range = request.start is None
         self.resumption: Resumption | None = None
@@ -67,7 +65,11 @@ class PlannedReader:
     def finish(self) -> list[Pictures]:
         self._forecaster.feed(self._cutter.finish())
         self._forecaster.finish()
-        return self._read_spans()
+        return self._read_spans() + self._drain_lanes()
+
+    def close(self) -> None:
+        if self._lanes is not None:
+            self._lanes.close()
 
     def _read_spans(self) -> list[Pictures]:
         ready: list[Pictures] = []
@@ -75,8 +77,27 @@ class PlannedReader:
             count = self._cutter.next_frame_count()
             if count is None or not self._forecaster.has(count):
                 break
-            ready += self._read(self._cutter.take(), self._forecaster.take(count))
+            span = self._cutter.take()
+            forecast = self._forecaster.take(count)
+            if self._lanes is not None and self._may_overlap(span):
+                for opened in self._lanes.add(span, forecast, is_first=not self._has_begun):
+                    ready += self._take(opened)
+                self._has_begun = True
+            else:
+                ready += self._drain_lanes()
+                ready += self._read(span, forecast)
+                self._has_begun = len(self._route.timeline) > 0
         return ready
+
+    def _may_overlap(self, span: Span) -> bool:
+        is_only_span = not self._has_begun and self._cutter.is_exhausted
+        # A span that is read in full may need parameter sets that came long before it.
+        needs_one_decoder = is_only_span or self._cutter.has_changed_setup
+        return self._is_in_range and fits_a_lane(span) and not needs_one_decoder
+
+    def _drain_lanes(self) -> list[Pictures]:
+        finished = [] if self._lanes is None else self._lanes.drain()
+        return [pictures for opened in finished for pictures in self._take(opened)]
 
     def _read(self, span: Span, forecast: Floats) -> list[Pictures]:
         self._decoder.has_failed = False
@@ -121,45 +142,34 @@ class PlannedReader:
             if span.ends_inside_gop:
                 self._decoder.decode_whole(span)
             return []
-        stretch = Stretch(span.survey, forecast, span.ends_inside_gop)
-        if not len(self._route.timeline):
-            stretch.survey["is_landmark"][1] = True
-        elif self._last_open is None and not span.begins_inside_gop:
-            self._last_open = self._open_landmark(span)
-        if self._last_open is not None:
-            stretch.thumbnails[0], stretch.colors[0] = self._last_open
-            stretch.is_open[0] = True
+        is_first = not len(self._route.timeline)
+        opened = open_span(
+            span, forecast, effort, self._decoder, is_first=is_first, before=self._last_open
+        )
+        self._has_left_gop = span.ends_inside_gop and effort == "fast"
+        return self._take(opened)
 
-        opener = SpanOpener(span, stretch, self._decoder)
-        reading = plan.read(stretch, opener, effort)
-        if not opener.agrees_with_survey and span.is_whole_gops:
+    def _take(self, opened: OpenedSpan) -> list[Pictures]:
+        """Number the frames of a span that was read by the plan."""
+        span = opened.span
+        if not opened.agrees_with_survey and span.is_whole_gops:
             self._decoder.has_failed = False
             return self._read_whole(span)
-        self._has_left_gop = span.ends_inside_gop and effort == "fast"
-        self._last_open = None
-        if stretch.is_open[-1]:
-            self._last_open = (stretch.thumbnails[-1], stretch.colors[-1])
-
+        self._last_open = opened.last
         first = len(self._route.timeline)
         self._number_by_survey(span)
         if not span.is_sure:  # Its numbers could not be checked, and that must not pass unsaid.
-            opener.damage[1] = SOME_DAMAGE
+            opened.damage[0] = SOME_DAMAGE
         pictures = Pictures(
             first=first,
             frame_rate=float(self._route.frame_rate),
             types=TYPE_NAMES[span.survey["type"]],
             sizes=span.stated["size"][span.frames],
-            damage=opener.damage[1:],
+            damage=opened.damage,
             intervals=self._route.timeline.intervals(first, first + len(span.frames)),
-            **vars(reading),
+            **vars(opened.reading),
         )
         return [pictures]
-
-    def _open_landmark(self, span: Span) -> tuple[np.ndarray, np.ndarray] | None:
-        self._decoder.feed(span, landmark_packets(span))
-        self._decoder.restart()
-        outputs = self._decoder.outputs
-        return (outputs[-1].thumbnail, outputs[-1].colors) if outputs else None
 
     def _timing(self, span: Span) -> tuple[list[int], list[int]]:
         """Each frame's timestamp, and its duration in the timeline's ticks."""
@@ -189,7 +199,7 @@ class PlannedReader:
         if is_troubled and span.is_whole_gops and self._threads > 1:
             # With several threads, an error near the end takes the frames behind it along, and
             # what is concealed depends on their number.
-            decoder = ThumbnailDecoder(self._stream, 1, self._reader_for)
+            decoder = ThumbnailDecoder(self._stream, 1, self._region_of)
             second_outputs = decoder.decode_whole(span)
             if len(second_outputs) >= len(outputs):
                 outputs = second_outputs
@@ -212,14 +222,15 @@ class PlannedReader:
             self._number_output(output, stated)
         if decoder.refused:  # The end is broken off.
             damage[-1] = max(damage[-1], SOME_DAMAGE)
-        self._last_open = (outputs[-1].thumbnail, outputs[-1].colors)
+        self._last_open = outputs[-1].thumbnail
+        thumbnails, colors = stacked([output.thumbnail for output in outputs])
         pictures = Pictures(
             first=first,
             frame_rate=float(self._route.frame_rate),
             types=np.array([output.type for output in outputs]),
             sizes=np.array(sizes, np.int64),
-            thumbnails=np.array([output.thumbnail for output in outputs]),
-            colors=np.array([output.colors for output in outputs]),
+            thumbnails=thumbnails,
+            colors=colors,
             damage=np.array(damage, np.float32),
             estimated=np.zeros(len(outputs), bool),
             intervals=self._route.timeline.intervals(first, first + len(outputs)),

@@ -7,11 +7,10 @@ from av import Packet
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
-from scd_av.limits import check_picture_size
 from scd_av.media.input import facts
+from scd_av.options import Crop
 from scd_av.pictures import Pictures
 from scd_av.routes.decoded.codecs import codec_of
-from scd_av.routes.decoded.planes import PlaneReader
 from scd_av.routes.decoded.planned import PlannedReader
 from scd_av.routes.decoded.sequential import SequentialReader
 from scd_av.routes.protocol import Piece, Request, Route
@@ -26,7 +25,6 @@ class DecodedRoute(Route):
     def __init__(self, stream: VideoStream, request: Request) -> None:
         super().__init__(stream, request)
         self._stream = stream
-        self._form: tuple[object, ...] = ()
         self._planned: PlannedReader | None = None
         self._sequential: SequentialReader | None = None
         self._notes: ScannedNotes | None = None
@@ -40,9 +38,9 @@ class DecodedRoute(Route):
         # Nor can it go on from packets that were unpacked.
         skips_to_start = skips_to_start and codec is not None and not codec.may_be_packed
         if codec is not None and (request.effort != "exhaustive" or skips_to_start):
-            self._planned = PlannedReader(self, stream, codec, self._reader_for)
+            self._planned = PlannedReader(self, stream, codec, self._region_of)
         else:
-            self._sequential = SequentialReader(self, stream, self._reader_for)
+            self._sequential = SequentialReader(self, stream, self._region_of)
 
     def feed(self, piece: Piece) -> Iterable[Pictures]:
         assert isinstance(piece, Packet)
@@ -64,6 +62,8 @@ class DecodedRoute(Route):
             yield from self._sequential.finish()
 
     def close(self) -> None:
+        if self._planned is not None:
+            self._planned.close()
         # Dropping a decoder ends its threads.
         self._planned = None
         self._sequential = None
@@ -74,20 +74,14 @@ class DecodedRoute(Route):
         resumption = self._planned.resumption
         self._planned = None
         if resumption is not None:
-            self._sequential = SequentialReader(self, self._stream, self._reader_for, resumption)
+            self._sequential = SequentialReader(self, self._stream, self._region_of, resumption)
             for packet in resumption.packets:
                 yield from self._sequential.feed(packet)
 
-    def _reader_for(self, frame: VideoFrame) -> PlaneReader:
-        """The same reader serves for as long as the frames keep their size and format."""
-        form = (frame.width, frame.height, frame.format.name, frame.color_range)
-        if form != self._form:
-            check_picture_size(frame.width, frame.height)
-            if not self._form and self.timecode is None and self._notes is None:
-                self.timecode = _frame_timecode(frame)
-            self._reader = PlaneReader(frame, self._region(frame.width, frame.height))
-            self._form = form
-        return self._reader
+    def _region_of(self, frame: VideoFrame) -> Crop:
+        if self.size is None and self.timecode is None and self._notes is None:
+            self.timecode = _frame_timecode(frame)
+        return self._region(frame.width, frame.height)
 
 
 def _frame_timecode(frame: VideoFrame) -> str | None:

@@ -1,7 +1,6 @@
 """Decodes every packet in turn, and numbers the frames as they come out."""
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,15 @@ from av.video.stream import VideoStream
 from scd_av.media.frames import picture_type
 from scd_av.media.input import facts
 from scd_av.media.input.decoder import Decoded, Decoder, configure, private_context
-from scd_av.pictures import COLOR_SHAPE, SCANS, SOME_DAMAGE, THUMBNAIL_SHAPE, Pictures
+from scd_av.pictures import SCANS, SOME_DAMAGE, Pictures
 from scd_av.routes.decoded.codecs import Codec, codec_of
-from scd_av.routes.decoded.planes import PlaneReader, exported_vectors
+from scd_av.routes.decoded.planes import (
+    PlaneReader,
+    PlaneReaders,
+    RegionOf,
+    exported_vectors,
+    stacked,
+)
 from scd_av.routes.planning.survey import SURVEY, Survey
 from scd_av.routes.protocol import Route
 
@@ -48,12 +53,12 @@ class SequentialReader:
         self,
         route: Route,
         stream: VideoStream,
-        reader_for: Callable[[VideoFrame], PlaneReader],
+        region_of: RegionOf,
         resumption: Resumption | None = None,
     ) -> None:
         self._route = route
         self._needs = route.request.needs
-        self._reader_for = reader_for
+        self._reader_for = PlaneReaders(region_of).reader_for
         self._reader: PlaneReader | None = None
         options = {} if route.request.effort == "exhaustive" else dict(CHEAP_DECODING)
         self._with_vectors = (
@@ -114,11 +119,7 @@ class SequentialReader:
         columns["sizes"].append(decoded.size)
 
         planar = reader.planar(frame)
-        thumbnail = np.empty(THUMBNAIL_SHAPE, np.uint8)
-        colors = np.empty(COLOR_SHAPE, np.uint8)
-        reader.thumbnail(planar, thumbnail, colors)
-        columns["thumbnails"].append(thumbnail)
-        columns["colors"].append(colors)
+        columns["thumbnails"].append(reader.thumbnail(planar))
         if "dc" in self._needs:
             luma, chroma = reader.dc_images(planar)
             columns["luma"].append(luma)
@@ -142,10 +143,11 @@ class SequentialReader:
             self._route.index.add(decoded.offset, picture_type(frame), frame.key_frame)
 
     def _flush(self) -> list[Pictures]:
+        if not self._columns:
+            return []
+        thumbnails, colors = stacked(self._columns.pop("thumbnails"))
         arrays = {name: np.array(rows) for name, rows in self._columns.items()}
         self._columns.clear()
-        if not arrays:
-            return []
         count = len(arrays["types"])
         arrays["damage"] = arrays["damage"].astype(np.float32)
         timeline = self._route.timeline
@@ -154,6 +156,8 @@ class SequentialReader:
             first=first,
             intervals=timeline.intervals(first, len(timeline)),
             frame_rate=float(self._route.frame_rate),
+            thumbnails=thumbnails,
+            colors=colors,
             estimated=np.zeros(count, bool),
             **arrays,
         )

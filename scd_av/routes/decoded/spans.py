@@ -3,7 +3,9 @@
 A span is whole runs, as boundaries.py explains.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from av import Packet
@@ -14,12 +16,14 @@ from scd_av.bitstream.packed_b import Unpacker
 from scd_av.bitstream.packet_reader import HEADERS
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import facts
+from scd_av.media.input.decoder import with_data
 from scd_av.routes.decoded.boundaries import Boundaries, HeldPackets
 from scd_av.routes.decoded.codecs import Codec, Headers
 from scd_av.routes.planning.survey import SURVEY, Survey
 
-_MAX_PACKETS_AT_ONCE = 256
-_MAX_BYTES_AT_ONCE = 1 << 21
+_MAX_PACKETS_AT_ONCE = 1024
+_MAX_BYTES_AT_ONCE = 1 << 22
+_MAX_RUN_PACKETS = 256
 # After a span that is cut inside a GOP, this many packets push its last frames out of the decoder.
 PUSH_PACKETS = 40
 
@@ -35,6 +39,7 @@ PACKET = np.dtype(
         ("is_corrupt", "?"),
     ]
 )
+_facts_of = attrgetter("size", "pts", "dts", "duration", "is_discard", "is_corrupt", "is_keyframe")
 
 
 @dataclass
@@ -75,8 +80,7 @@ class SpanCutter:
 
         # These packets have come, and their headers have not been read yet.
         self._unread: list[Packet] = []
-        self._unread_facts: list[tuple[int, int, int, int, int, bool, bool]] = []
-        self._unread_keys: list[bool] = []
+        self._unread_facts: list[tuple] = []
         self._unread_bytes = 0
         self._next_offset = 0
 
@@ -97,28 +101,10 @@ class SpanCutter:
         self._has_ended = False
 
     def add(self, packet: Packet) -> Survey | None:
-        pts = packet.pts
-        dts = packet.dts
-        size = packet.size
-        is_key = packet.is_keyframe
-        # The readers know only the first extradata.
-        if is_key and self._next_offset and packet.has_sidedata("new_extradata"):
-            self._has_new_extradata = True
+        stated = _facts_of(packet)
+        self._unread_facts.append(stated)
         self._unread.append(packet if self._unpacker is None else _unpacked(packet, self._unpacker))
-        self._unread_keys.append(is_key)
-        self._unread_facts.append(
-            (
-                NO_TIMESTAMP if pts is None else pts,
-                NO_TIMESTAMP if dts is None else dts,
-                packet.duration or 0,
-                size,
-                self._next_offset,
-                packet.is_discard,
-                packet.is_corrupt,
-            )
-        )
-        self._next_offset += size
-        self._unread_bytes += size
+        self._unread_bytes += stated[0]
         if len(self._unread) < self._packets_at_once and self._unread_bytes < _MAX_BYTES_AT_ONCE:
             return None
         return self._advance()
@@ -128,6 +114,16 @@ class SpanCutter:
         survey = self._advance()
         self._boundaries.finish(self._surveyed_end)
         return survey
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the last span has been taken."""
+        return self._has_ended and not self._boundaries.waiting
+
+    @property
+    def has_changed_setup(self) -> bool:
+        """Whether some packet has told the decoder what the extradata does not."""
+        return self._has_new_extradata or self._reader.has_changed_setup
 
     def next_frame_count(self) -> int | None:
         """How many frames the next span has, or None if it is not complete."""
@@ -184,7 +180,7 @@ class SpanCutter:
         run_starts = np.flatnonzero(headers["begins_run"])
         # The last run may yet grow. Headers that cannot be read begin none, and must not pile up.
         end = int(run_starts[-1]) if len(run_starts) else 0
-        if self._has_ended or len(headers) - end > _MAX_PACKETS_AT_ONCE:
+        if self._has_ended or len(headers) - end > _MAX_RUN_PACKETS:
             headers["is_irregular"][end:] |= not self._has_ended
             end = len(headers)
         headers = headers[:end]
@@ -211,31 +207,43 @@ class SpanCutter:
         return sizes
 
     def _read_headers(self) -> None:
-        headers = self._reader.read(self._unread, self._unread_keys)
-        stated = np.array(self._unread_facts, PACKET)
+        if not self._unread:
+            return
+        sizes, pts, dts, durations, is_discarded, is_corrupt, is_key = zip(*self._unread_facts)
+        stated = np.empty(len(sizes), PACKET)
+        stated["size"] = sizes
+        stated["offset"] = self._next_offset + stated["size"].cumsum() - stated["size"]
+        stated["pts"] = _known(pts, NO_TIMESTAMP) if self._has_timestamps else NO_TIMESTAMP
+        stated["dts"] = _known(dts, NO_TIMESTAMP) if self._has_timestamps else NO_TIMESTAMP
+        stated["duration"] = _known(durations, 0)
+        stated["is_discarded"] = np.frombuffer(bytes(is_discarded), bool)
+        stated["is_corrupt"] = np.frombuffer(bytes(is_corrupt), bool)
+        self._next_offset += self._unread_bytes
+
+        headers = self._reader.read(self._unread, list(is_key))
         headers["is_irregular"] |= self._has_new_extradata
-        if not self._has_timestamps:
-            stated["pts"] = stated["dts"] = NO_TIMESTAMP
+        for index in np.flatnonzero(np.frombuffer(bytes(is_key), bool) & (stated["offset"] > 0)):
+            # The readers know only the first extradata.
+            if self._unread[index].has_sidedata("new_extradata"):
+                self._has_new_extradata = True
+                headers["is_irregular"][index:] = True
         self._packets += self._unread
         self._headers = _join(self._headers, headers)
         self._stated = _join(self._stated, stated)
         self._unread = []
         self._unread_facts = []
-        self._unread_keys = []
         self._unread_bytes = 0
 
 
 def _unpacked(packet: Packet, unpacker: Unpacker) -> Packet:
     data = unpacker.unpack(memoryview(packet))
-    if data is None:
-        return packet
-    # Unlike one that is made from bytes, this packet has the padding that a decoder reads into.
-    substitute = Packet(len(data))
-    substitute.update(data)
-    substitute.pts = packet.pts
-    substitute.dts = packet.dts
-    substitute.duration = packet.duration
-    return substitute
+    return packet if data is None else with_data(packet, data)
+
+
+def _known(stamps: Sequence[int | None], unknown: int) -> Sequence[int | None]:
+    if None not in stamps:
+        return stamps
+    return [unknown if stamp is None else stamp for stamp in stamps]
 
 
 def _join(first: NDArray[np.void], second: NDArray[np.void]) -> NDArray[np.void]:

@@ -17,9 +17,9 @@ from scd_av.routes.mpeg2.gathering import Gatherer
 from scd_av.routes.mpeg2.notes import HeaderNotes
 from scd_av.routes.mpeg2.parsing import Geometry, Handover, ParseJob
 from scd_av.routes.mpeg2.surveying import survey_of
-from scd_av.routes.mpeg2.workers import Workers
 from scd_av.routes.planning.forecast import Forecaster
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route
+from scd_av.routes.workers import Workers
 
 _MAX_HELD_BATCHES = 32
 _MAX_PIECE_BYTES = 1 << 19
@@ -28,9 +28,6 @@ _MAX_PIECE_BYTES = 1 << 19
 class CompressedRoute(Route):
     def __init__(self, stream: VideoStream, request: Request) -> None:
         super().__init__(stream, request)
-        # Freeing one large block, untouched, teaches glibc to keep such memory. Otherwise it maps
-        # and faults in each batch's arrays afresh, which costs a tenth of the run.
-        np.empty(30 << 20, np.uint8)
         extradata = stream.codec_context.extradata or b""
         self._scanner = Scanner(request.batch_frames, extradata, request.threads)
         self._has_only_decoding_times = facts.has_only_decoding_times(stream)

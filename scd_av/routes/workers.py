@@ -11,10 +11,10 @@ Result = TypeVar("Result")
 class Workers(Generic[Result]):
     """Jobs start in the order given, so one may wait on an earlier one without deadlock."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, spare_jobs: int = 2) -> None:
+        """`spare_jobs` keep a worker from running dry while the caller runs a job itself."""
         self._pool = ThreadPoolExecutor(threads - 1, "scd-av") if threads > 1 else None
-        # This many are enough that no worker runs dry while the caller runs a job itself.
-        self._max_waiting = threads + 2
+        self._max_waiting = threads + spare_jobs
         self._jobs: deque[tuple[Future[Result], Callable[[], Result]]] = deque()
 
     def add(self, job: Callable[[], Result]) -> list[Result]:
