@@ -49,6 +49,7 @@ class PacketReader:
     def __init__(self, extradata: bytes = b"", max_reordered: int = 0) -> None:
         self.reader = BitReader()
         self.max_reordered = max_reordered
+        self.has_changed_setup = False
         self.last_key = -1
         self._last_anchor = -1
         self._anchor_before_last = -1
