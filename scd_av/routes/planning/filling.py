@@ -32,12 +32,12 @@ class Reading:
     forecast: Floats
 
 
-def fill_gaps(stretch: Stretch, gaps: Gaps, verdicts: Floats) -> Reading:
-    """Blend a thumbnail for each unopened frame, and hand long gaps to the forecast."""
+def fill_gaps(stretch: Stretch, gaps: Gaps, verdicts: Floats, max_bridged: int) -> Reading:
+    """Blend a thumbnail for each unopened frame, and hand longer gaps to the forecast."""
     thumbnails.fill_gaps(stretch.thumbnails, stretch.is_open.view(np.uint8))
     thumbnails.fill_gaps(stretch.colors, stretch.is_open.view(np.uint8))
 
-    is_long = (gaps.lengths > MAX_BRIDGED_GAP) | (~gaps.is_closed & (gaps.lengths > MAX_SHORT_GAP))
+    is_long = (gaps.lengths > max_bridged) | (~gaps.is_closed & (gaps.lengths > MAX_SHORT_GAP))
     long_gaps = gaps.select(is_long)
     surveyed_only = long_gaps.covered(len(stretch))
     forecast = stretch.forecast.copy()

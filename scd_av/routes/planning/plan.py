@@ -27,25 +27,30 @@ PARSING = Costs(
     anchor=0.35,
     max_share_of_gop=1.0,
     going_back=0,
-    forecast_cut=-2.0,
+    forecast_cut=-1.5,
     forecast_gradual=2.0,
     cut_in_short_gap=-4.5,
     cut_in_long_gap=-4.0,
     gradual_in_long_gap=-1.0,
+    context=4,
+    max_bridged_when_fast=MAX_BRIDGED_GAP,
 )
 # A decoder must start again from the key frame, so it opens more at first, and seldom goes back.
 DECODING = Costs(
     anchor=1.5,
     max_share_of_gop=0.7,
-    going_back=0.001,
-    forecast_cut=-4.5,
+    going_back=0.002,
+    forecast_cut=-5.0,
     forecast_gradual=1.0,
     cut_in_short_gap=-5.0,
     cut_in_long_gap=-2.5,
     gradual_in_long_gap=0.0,
+    context=MARGIN,
+    max_bridged_when_fast=MAX_SHORT_GAP,
 )
 # At `fast`, to settle an even chance of a cut is worth the decoding of this many frames.
 _FAST_WORTH_FRAMES = 8
+_DOUBTFUL_CHANCES = (0.25, 0.97)  # A key frame is opened if its chance of a cut lies between.
 
 
 def read(stretch: Stretch, opener: Opener, effort: str) -> Reading:
@@ -67,7 +72,8 @@ def read(stretch: Stretch, opener: Opener, effort: str) -> Reading:
             break
         opener.open(wanted)
         gaps, features, verdicts = judge.new_gaps()
-    return fill_gaps(stretch, judge.gaps, judge.verdicts[judge.gaps.ends])
+    max_bridged = opener.costs.max_bridged_when_fast if effort == "fast" else MAX_BRIDGED_GAP
+    return fill_gaps(stretch, judge.gaps, judge.verdicts[judge.gaps.ends], max_bridged)
 
 
 class _Judge:
@@ -161,7 +167,8 @@ class _NormalPlan(_Plan):
         doubts = np.concatenate([[0, 0], cuts | (logits[:, GRADUAL] > costs.forecast_gradual)])
         # The detector needs to see how the picture moves on either side of a doubtful frame.
         doubts_so_far = doubts.cumsum()
-        region = doubts_so_far[2 * MARGIN + 1 :] > doubts_so_far[: -2 * MARGIN - 1]
+        up_to_after = doubts_so_far[MARGIN + 1 + costs.context :][: len(stretch)]
+        region = up_to_after > doubts_so_far[MARGIN - costs.context :][: len(stretch)]
         if stretch.ends_inside_gop:
             region |= self._last_gop()
         elif not self._opener.can_go_back:
@@ -247,7 +254,17 @@ class _FastPlan(_Plan):
         anchors_on_the_way[1:] = anchors_so_far[:-1] - anchors_so_far[self._gop_starts[:-1]]
         cost = self._costs.anchor * (anchors_on_the_way + 3)
         is_worthwhile = doubt * _FAST_WORTH_FRAMES > cost
-        return self._essentials() | self._both_sides(is_worthwhile)
+        return self._essentials() | self._both_sides(is_worthwhile) | self._doubted_keys(chances)
+
+    def _doubted_keys(self, chances: np.ndarray) -> Mask:
+        """Key frames that may be cuts, and the key frame before each. They need no others."""
+        keys = np.flatnonzero(self._stretch.survey["is_key"] & self._anchors)
+        lowest, highest = _DOUBTFUL_CHANCES
+        is_doubted = (chances[keys] > lowest) & (chances[keys] < highest)
+        wanted = np.zeros(len(chances), bool)
+        wanted[keys] = is_doubted
+        wanted[keys[:-1]] |= is_doubted[1:]
+        return wanted
 
     def second_choice(self, gaps: Gaps, features: Floats, verdicts: Floats) -> Mask:
         """Open a gap that seems to hold a cut which the forecast cannot place."""

@@ -31,6 +31,9 @@ class Costs:
     cut_in_short_gap: float
     cut_in_long_gap: float
     gradual_in_long_gap: float
+    context: int  # So many frames on either side of a doubt are read closely: at most MARGIN.
+    # In a longer gap at `fast`, a likely cut may be left unopened, so the forecast must report it.
+    max_bridged_when_fast: int
 
 
 class Stretch:
