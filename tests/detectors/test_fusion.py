@@ -1,5 +1,6 @@
 import csv
 import io
+import math
 from pathlib import Path
 
 import av
@@ -230,5 +231,7 @@ def test_transitions_come_within_a_bounded_look_ahead():
         for count, packet in enumerate(file.demux()):
             delays += [count - transition.end for transition in analyzer.feed(packet)]
     assert len(delays) >= 2
-    reach = network.LOOK_AHEAD + forecast.SHAPE.reach + forecast.MARGIN
-    assert max(delays) < reach + 75  # The survey and the plan each wait for whole GOPs too.
+    batch = 30  # A live batch is two of the sample's GOPs, and only whole batches move on.
+    for_the_forecast = batch * math.ceil((forecast.SHAPE.reach + forecast.MARGIN) / batch)
+    for_a_merge = 5  # A transition this near might still join the one before.
+    assert max(delays) <= for_the_forecast + network.LOOK_AHEAD + for_a_merge + batch
