@@ -16,7 +16,7 @@ from training.footage import Clip, LabelledPath
 from training.sampling import weighted_index
 
 REAL = "real"  # These reels are excerpts of the clips, with the clips' own labels.
-_REAL_SHARE = 0.36  # of the number of synthetic reels
+_REAL_SHARE = 0.6  # of the number of synthetic reels
 
 
 def family_of(reel: Path) -> str:
@@ -30,7 +30,8 @@ def write_reel(rng: Generator, reel: reels.Reel, path: Path) -> None:
         changes = [not np.array_equal(*pair) for pair in zip(reel.frames, reel.frames[1:])]
         times = np.flatnonzero([True, *changes])
         reel = replace(restyling.select(reel, times, reel.rate), has_variable_rate=True)
-    encoder = encoders.random_encoder(rng, reel)
+    # Real edits in MPEG come from the copies of the clips.
+    encoder = encoders.random_encoder(rng, reel, mostly_newer=family_of(path) == REAL)
     with whole_file(path) as temporary:
         encoders.encode(zip(times.tolist(), reel.frames), encoder, reel.rate, temporary)
     rows = [f"{label.start}\t{label.end}\t{label.kind}\n" for label in reel.labels]

@@ -82,6 +82,16 @@ def thinned_example(rng: Generator, pictures: Pictures, labels: list[Label]) -> 
     return example_of(regrade(rng, thinned), targets)
 
 
+def held_example(rng: Generator, pictures: Pictures, labels: list[Label]) -> Example:
+    """The video with each picture shown several times, and a coder's noise on each showing."""
+    frames = np.arange(rng.integers(6), len(pictures))
+    frames -= (frames - frames[0]) % rng.choice([2, 3, 3, 3, 4, 5, 6, 6])
+    held = regrade(rng, select_frames(pictures, frames, 25))
+    noise = rng.normal(0, rng.uniform(0, 0.45), held.thumbnails.shape).round()
+    held = replace(held, thumbnails=(held.thumbnails + noise).clip(0, 255).astype(np.uint8))
+    return example_of(held, targets_of(retime_labels(labels, frames), len(frames), exact=False))
+
+
 def regrade(rng: Generator, pictures: Pictures) -> Pictures:
     """The same video in another light. Changing only the thumbnails gives variety cheaply."""
     gamma = np.exp(rng.normal(0, 0.25))

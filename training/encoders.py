@@ -33,13 +33,15 @@ class Encoder(NamedTuple):
     two_passes: bool = False
 
 
-def random_encoder(rng: Generator, reel: Reel) -> Encoder:
+def random_encoder(rng: Generator, reel: Reel, *, mostly_newer: bool = False) -> Encoder:
     if reel.interlaced:  # The size is kept, as scaling would blend the fields.
         options = _mpeg_options(rng) | _INTERLACED_CODING
         return Encoder("mpeg2video", (footage.WIDTH, footage.HEIGHT), options)
     if reel.has_variable_rate or reel.rate not in _MPEG_RATES:
         return _hevc(rng) if rng.random() < 0.1 else _h264(rng)
     chances = {_mpeg: 0.38, _h264: 0.39, _hevc: 0.06, _vp9: 0.08, _av1: 0.05, _older: 0.04}
+    if mostly_newer:
+        chances = {_mpeg: 0.08, _h264: 0.42, _hevc: 0.09, _vp9: 0.22, _av1: 0.08, _older: 0.11}
     return list(chances)[rng.choice(len(chances), p=list(chances.values()))](rng)
 
 

@@ -66,7 +66,7 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    "forecast": Recipe(forecast.SHAPE, 1.25, real_share=0.65, dropout=0.06, feature_noise=0.1),
+    "forecast": Recipe(forecast.SHAPE, 0.9, real_share=0.65, dropout=0.12, feature_noise=0.2),
     "gaps": Recipe(gaps.SHAPE, 1, real_share=0.65, dropout=0, feature_noise=0.02),
     "fusion": Recipe(
         network.SHAPE, 1, real_share=0.48, dropout=0.12, feature_noise=0.15, augment=_vary_encoder

@@ -15,7 +15,7 @@ from scd_av.detectors.fusion import network
 from scd_av.files.outputs import write_file
 from scd_av.routes.planning import forecast, gaps
 from scd_av.scoring.finding import labelled_clips
-from training import corpus, dataset, footage, montage, planning
+from training import corpus, dataset, footage, montage, planning, pushes, splicing, takes
 from training.dataset import Example
 from training.families import FAMILIES
 from training.footage import LabelledPath
@@ -89,8 +89,8 @@ class Run:
         for video in videos:
             examples = synthetic if video.exact else real
             if name == "forecast":
-                # The clips themselves come from encoders in real use, and so count double.
-                repeats = 2 if video.path.parent == self.folder else 1
+                # The clips themselves come from encoders in real use, and so count for more.
+                repeats = 4 if video.path.parent == self.folder else 1
                 examples += repeats * planning.forecast_examples(video, rng)
             elif name == "gaps":
                 examples += planning.gap_examples(video, forecast.WEIGHTS_FILE, rng)
@@ -102,14 +102,22 @@ class Run:
                     examples.append(replace(example, family=family))
         if name == "fusion":
             originals = [each for each in videos if each.path.parent in (self.folder, self.scenes)]
-            synthetic += montage.montages(originals, self.reels // 3, rng)
             for video in originals:
                 for _ in range(3 if video.labels else 1):
                     real.append(dataset.thinned_example(rng, video.pictures, video.labels))
-            pushes_rng = np.random.default_rng((self.seed, fold, 1))
-            pushes = montage.push_montages(originals, self.reels // 3, pushes_rng)
-            synthetic += [replace(example, family="pushes") for example in pushes]
+                if video.labels:
+                    real.append(dataset.held_example(rng, video.pictures, video.labels))
+            synthetic += self._spliced(splicing.usable_shots(originals), fold)
         write_file(self._examples_file(name, fold), pickle.dumps([real, synthetic]))
+
+    def _spliced(self, shots: list[splicing.Shot], fold: int) -> list[Example]:
+        rng = np.random.default_rng((self.seed, fold, 1))
+        count = self.reels // 3
+        examples = montage.montages(shots, count, rng) + pushes.push_montages(shots, count, rng)
+        jump_cuts = takes.take_examples(shots, takes.with_jump_cuts, count, rng)
+        examples += [replace(example, family="jump_cuts") for example in jump_cuts]
+        examples += takes.take_examples(shots, takes.with_poses, count // 2, rng)
+        return examples + takes.take_examples(shots, takes.in_changing_light, count // 3, rng)
 
     def fit(self, name: str, held_out_fold: int | None) -> None:
         """Train a network on every fold but that one, and save its weights."""
