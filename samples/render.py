@@ -47,15 +47,15 @@ def rgb(code: int) -> Image:
     return np.array(list(code.to_bytes(3)), np.float32) / 255
 
 
-def sky(y: Field, *colours: int) -> Image:
+def sky(y: Field, *colors: int) -> Image:
     """A gradient through the colours, from the top down to the horizon."""
-    stops = np.linspace(0, 0.8, len(colours))
-    table = np.array([rgb(code) for code in colours])
+    stops = np.linspace(0, 0.8, len(colors))
+    table = np.array([rgb(code) for code in colors])
     return np.stack([np.interp(y, stops, channel) for channel in table.T], axis=-1)
 
 
-def paint(image: Image, colour: Image, opacity: Field) -> Image:
-    return image + (colour - image) * np.clip(opacity, 0, 1)[..., None]
+def paint(image: Image, color: Image, opacity: Field) -> Image:
+    return image + (color - image) * np.clip(opacity, 0, 1)[..., None]
 
 
 def solid(distance: Field) -> Field:
@@ -73,19 +73,19 @@ def ridge(x: Field, seed: int, roughness: float = 0.5, octaves: int = 5) -> Fiel
     return np.sum(waves, axis=0)
 
 
-def sun(image: Image, distance: Field, radius: float, colour: int) -> Image:
+def sun(image: Image, distance: Field, radius: float, color: int) -> Image:
     """Add a glowing disc. `distance` is that of each pixel from its centre."""
-    glow = paint(image, rgb(colour), 0.55 * np.exp(-distance / (2.5 * radius)))
-    return paint(glow, rgb(colour), solid(radius - distance))
+    glow = paint(image, rgb(color), 0.55 * np.exp(-distance / (2.5 * radius)))
+    return paint(glow, rgb(color), solid(radius - distance))
 
 
 def mountains(time: float) -> Image:
     """A pan across four ranges at sunset, in which the nearer ones move faster."""
     image = sky(Y, 0x2B2D6E, 0xB4558C, 0xFF9E5E, 0xFFD98E)
     image = sun(image, np.hypot(X - 1.2, Y - 0.4), 0.07, 0xFFF3C9)
-    for depth, colour in enumerate([0xC9708A, 0x94508A, 0x5D3777, 0x2C2050]):
+    for depth, color in enumerate([0xC9708A, 0x94508A, 0x5D3777, 0x2C2050]):
         top = 0.5 + 0.12 * depth + 0.06 * ridge(X[:1] + time * 0.05 * (1 + depth) ** 1.3, depth)
-        image = paint(image, rgb(colour), solid(Y - top))
+        image = paint(image, rgb(color), solid(Y - top))
     return image
 
 
@@ -107,11 +107,11 @@ def sea(time: float) -> Image:
     image = sky(y, 0x2F86D6, 0x8FCDF2, 0xEAF7FA, 0xFFFFFF)
     clouds = ridge(x * 1.3 + 0.05 * time, 7, 0.4) * 0.5 + ridge(y * 5 + x, 8, 0.4) * 0.5
     image = paint(image, rgb(0xFFFFFF), np.where(y < 0.5, np.clip(clouds - 0.25, 0, 0.8), 0))
-    for row, colour in enumerate([0x3FA7C9, 0x2B90BB, 0x1B78A8, 0x0F5F91, 0x094777]):
+    for row, color in enumerate([0x3FA7C9, 0x2B90BB, 0x1B78A8, 0x0F5F91, 0x094777]):
         if row == 2:
             image = boat(image, x, y, time)
         wave = 0.004 * row * np.sin(x * (40 - 6 * row) + time * (1.5 + 0.3 * row) + row)
-        image = paint(image, rgb(colour), solid(y - 0.56 - 0.085 * row - wave))
+        image = paint(image, rgb(color), solid(y - 0.56 - 0.085 * row - wave))
     return image
 
 
@@ -123,12 +123,12 @@ def city(time: float) -> Image:
     lightning_by_frame = {35: 0.75, 36: 0.45, 37: 0.15}
     lightning = lightning_by_frame.get(round(time * RATE), 0)
     image = paint(image, rgb(0xE6E9FF), np.full_like(y, lightning))
-    for depth, colour in enumerate([0x232A55, 0x0C1029]):
+    for depth, color in enumerate([0x232A55, 0x0C1029]):
         rng = np.random.default_rng(depth)
         x = (X + 0.02 * time * (1 + depth)) * (9 - 3 * depth)
         top = rng.uniform(0.25, 0.55, 40)[x.astype(int)] + 0.17 * depth
         walls = np.minimum(solid(y - top), solid((0.46 - abs(x % 1 - 0.5)) / 6))
-        image = paint(image, rgb(colour) + 0.3 * lightning, walls)
+        image = paint(image, rgb(color) + 0.3 * lightning, walls)
         is_lit = rng.random((60, 200)) < 0.4
         in_lit_room = is_lit[(y * 24).astype(int), (x * 5).astype(int)] & (y > top + 0.03)
         pane = np.minimum(0.25 - abs(x * 5 % 1 - 0.5), 0.25 - abs(y * 24 % 1 - 0.5))
@@ -140,11 +140,11 @@ def city(time: float) -> Image:
 def dunes(time: float) -> Image:
     """A striped balloon that rises over a desert."""
     image = sky(Y, 0x4FB3BF, 0xBFE3D0, 0xFCEBC0)
-    for depth, colour in enumerate([0xF2C078, 0xE8A052, 0xCF7A36, 0xA85628]):
+    for depth, color in enumerate([0xF2C078, 0xE8A052, 0xCF7A36, 0xA85628]):
         top = (
             0.58 + 0.11 * depth + 0.05 * ridge(X[:1] - time * 0.03 * (1 + depth), 20 + depth, 0.25)
         )
-        image = paint(image, rgb(colour), solid(Y - top))
+        image = paint(image, rgb(color), solid(Y - top))
     x = X - 0.55 - 0.06 * time
     y = Y - 0.36 + 0.03 * time
     girth = 0.13 * np.clip(1 - 3.2 * np.maximum(y, 0), 0.1, 1)
@@ -157,10 +157,10 @@ def dunes(time: float) -> Image:
 def aurora(time: float) -> Image:
     """Two bands of northern lights over snow and pines."""
     image = sky(Y, 0x04122B, 0x0A2A45, 0x14505C)
-    for band, colour in enumerate([0x8A5CE0, 0x3DF0A5]):
+    for band, color in enumerate([0x8A5CE0, 0x3DF0A5]):
         above = 0.33 + 0.14 * band + 0.07 * ridge(X[:1] + 0.08 * time, 30 + band, 0.3) - Y
         rays = 0.7 + 0.15 * ridge(X[:1] * 9 - 0.3 * time, band, 0.6, 3)
-        image = paint(image, rgb(colour), rays * np.exp(-np.maximum(6 * above, -45 * above)))
+        image = paint(image, rgb(color), rays * np.exp(-np.maximum(6 * above, -45 * above)))
     snow = Y - 0.86 - 0.015 * ridge(X[:1] + 0.04 * time, 40)
     image = paint(image, rgb(0xBFDDE8), solid(snow))
     x = (X + 0.06 * time) * 8

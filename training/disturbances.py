@@ -19,7 +19,7 @@ from training.edits import (
     Amount,
     X,
     Y,
-    any_colour,
+    any_color,
     flat,
     mix,
 )
@@ -84,11 +84,11 @@ def _lamp(rng: Generator) -> Lamp:
     area = _lit_area(rng, patch_chance=0.6)
     gain = rng.uniform(0.3, 3)
     haze = rng.uniform(0, 1) ** 2
-    colour = WHITE if rng.random() < 0.7 else any_colour(rng)
+    color = WHITE if rng.random() < 0.7 else any_color(rng)
 
     def light(frame: Frame, strength: float) -> Frame:
         brighter = expose(frame, 1 + gain * strength * area)
-        return mix(brighter, colour, haze * strength * area)
+        return mix(brighter, color, haze * strength * area)
 
     return light
 
@@ -130,7 +130,7 @@ def storm(rng: Generator, frames: Frames) -> Frames:
     dimming = np.exp(rng.uniform(-3, -1.3))
     lift = rng.uniform(0, 25)
     area = soft_patch(rng)
-    tint = mix(WHITE, any_colour(rng), 0.5)
+    tint = mix(WHITE, any_color(rng), 0.5)
     grey = flat(60)
     glow = 0.0
     lit = []
@@ -152,7 +152,7 @@ def storm(rng: Generator, frames: Frames) -> Frames:
 def flare(rng: Generator, frames: Frames) -> Frames:
     """Explosions and stage lights: patches of colour that swell, drift and die away."""
     for _ in range(rng.integers(1, 4)):
-        colour = WHITE if rng.random() < 0.3 else any_colour(rng)
+        color = WHITE if rng.random() < 0.3 else any_color(rng)
         patch = soft_patch(rng) ** rng.uniform(1, 6)
         pixels_per_frame = rng.normal(0, 4)
         peak_strength = rng.uniform(0.3, 1.1)
@@ -164,7 +164,7 @@ def flare(rng: Generator, frames: Frames) -> Frames:
             envelope = min(1 + since_peak / rise_frames, 1 - since_peak / fall_frames)
             if envelope > 0:
                 drifted = np.roll(patch, round(pixels_per_frame * since_peak), axis=1)
-                frames[index] = mix(frame, colour, peak_strength * envelope * drifted)
+                frames[index] = mix(frame, color, peak_strength * envelope * drifted)
     return frames
 
 
@@ -194,7 +194,7 @@ def gain_change(rng: Generator, frames: Frames) -> Frames:
     """A light that is switched or dimmed, or a camera that adjusts its exposure."""
     area = _lit_area(rng, patch_chance=0.4)
     change = np.exp(rng.uniform(-0.8, 0.8)) - 1
-    tint = any_colour(rng)
+    tint = any_color(rng)
     strengths = _envelope(rng, len(frames), max_ramp_frames=rng.choice([1, 4, 30]))
     tint_share = rng.uniform(-0.2, 0.25)  # A negative share gives no tint.
     for index, strength in enumerate(strengths):
@@ -296,11 +296,11 @@ def overlay_mask(rng: Generator) -> NDArray[np.float32]:
 
 def caption(rng: Generator, frames: Frames) -> Frames:
     mask = overlay_mask(rng)
-    colour = WHITE if rng.random() < 0.6 else any_colour(rng)
+    color = WHITE if rng.random() < 0.6 else any_color(rng)
     opacities = _envelope(rng, len(frames), max_ramp_frames=rng.choice([1, 20]))
     for index, opacity in enumerate(opacities):
         if opacity > 0:
-            frames[index] = mix(frames[index], colour, mask * opacity)
+            frames[index] = mix(frames[index], color, mask * opacity)
     return frames
 
 
@@ -313,7 +313,7 @@ def subtitles(rng: Generator, frames: Frames, may_freeze: bool = True) -> Frames
     top = HEIGHT - (max_lines + rng.uniform(0.3, 1.5)) * 1.2 * size if rng.random() < 0.85 else 6
     band = np.zeros((HEIGHT, 1), np.float32)
     band[int(top) : int(top + 1.3 * size * max_lines)] = rng.choice([0, 0, 0.6, 1])
-    band_colour = BLACK if rng.random() < 0.6 else any_colour(rng)
+    band_color = BLACK if rng.random() < 0.6 else any_color(rng)
     shown: Frames = []
     while len(shown) < len(frames):
         lines = [
@@ -321,7 +321,7 @@ def subtitles(rng: Generator, frames: Frames, may_freeze: bool = True) -> Frames
         ]
         ink = lettering.centred_lines(lines, size, top)
         for frame in frames[len(shown) :][: rng.integers(8, 60)]:
-            outlined = mix(mix(frame, band_colour, band), BLACK, np.roll(ink, (1, 1), (0, 1)))
+            outlined = mix(mix(frame, band_color, band), BLACK, np.roll(ink, (1, 1), (0, 1)))
             shown.append(mix(outlined, WHITE, ink))
     return shown
 

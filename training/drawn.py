@@ -13,7 +13,7 @@ from training.edits import (
     WHITE_LEVEL,
     X,
     Y,
-    any_colour,
+    any_color,
     flat,
     mix,
 )
@@ -84,11 +84,11 @@ def _card(rng: Generator) -> list[Frame]:
     half_size = rng.uniform(0.08, 0.4)
     x, y = rng.uniform(-0.7, 0.7, 2)
     speed = rng.normal(0, 0.015)
-    colour = WHITE if rng.random() < 0.5 else any_colour(rng)
+    color = WHITE if rng.random() < 0.5 else any_color(rng)
     frames = []
     for index in range(_SHOT_FRAMES):
         in_box = np.maximum(abs(X - x - speed * index), abs(Y - y)) < half_size
-        frames.append(mix(background, colour, in_box.astype(np.float32)))
+        frames.append(mix(background, color, in_box.astype(np.float32)))
     return frames
 
 

@@ -29,15 +29,15 @@ _GAMMA = 2.2
 
 def flat(luma: int, cb: int = NEUTRAL_CHROMA, cr: int = NEUTRAL_CHROMA) -> Frame:
     """A read-only frame of one colour."""
-    colour = np.array([luma, cb, cr], np.uint8)
-    return np.broadcast_to(colour[:, None, None], (3, HEIGHT, WIDTH))
+    color = np.array([luma, cb, cr], np.uint8)
+    return np.broadcast_to(color[:, None, None], (3, HEIGHT, WIDTH))
 
 
 BLACK = flat(BLACK_LEVEL)
 WHITE = flat(WHITE_LEVEL)
 
 
-def any_colour(rng: Generator) -> Frame:
+def any_color(rng: Generator) -> Frame:
     luma = int(rng.integers(30, 220))
     cb = int(rng.integers(80, 176))
     cr = int(rng.integers(80, 176))
@@ -84,16 +84,16 @@ def dissolve(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     return frames
 
 
-def fade(rng: Generator, frames: list[Frame], colour: Frame, *, out: bool) -> list[Frame]:
+def fade(rng: Generator, frames: list[Frame], color: Frame, *, out: bool) -> list[Frame]:
     """Fade out to a flat colour, or in from it."""
     shares = ramp(rng, len(frames))
     if not out:
         shares = shares[::-1]
-    faded = [mix(frame, colour, share) for frame, share in zip(frames, shares)]
+    faded = [mix(frame, color, share) for frame, share in zip(frames, shares)]
     by_exposure = rng.random() < 0.25
-    if by_exposure and (colour is BLACK or colour is WHITE):
+    if by_exposure and (color is BLACK or color is WHITE):
         # Unlike mixing, a change of exposure loses the shadows or the highlights first.
-        offset = -100 if colour is BLACK else 100
+        offset = -100 if color is BLACK else 100
         for frame, share in zip(faded, shares):
             frame[0] = np.clip(frame[0] + offset * share * (1 - share), BLACK_LEVEL, WHITE_LEVEL)
     return faded
@@ -102,7 +102,7 @@ def fade(rng: Generator, frames: list[Frame], colour: Frame, *, out: bool) -> li
 def wipe(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     times = switch_times(rng)
     softness = rng.choice([0.004, 0.004, 0.05, 0.15, 0.3])
-    border = any_colour(rng) if rng.random() < 0.2 else None
+    border = any_color(rng) if rng.random() < 0.2 else None
     border_width = rng.uniform(0.02, 0.25)
     frames = []
     for leaving, coming, share in zip(old, new, ramp(rng, len(old))):

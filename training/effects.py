@@ -15,7 +15,7 @@ from training.edits import (
     COLUMN_AXIS,
     ROW_AXIS,
     WHITE,
-    any_colour,
+    any_color,
     mix,
     ramp,
     switch_times,
@@ -74,7 +74,7 @@ def _hand_over(leaving: Frame, coming: Frame, share: float, softness: float) -> 
 
 def white_out(rng: Generator, old: Frames, new: Frames) -> Frames:
     """The picture burns out, all over or under a leak of coloured light, and hides the change."""
-    colour = WHITE if rng.random() < 0.7 else mix(WHITE, any_colour(rng), 0.5)
+    color = WHITE if rng.random() < 0.7 else mix(WHITE, any_color(rng), 0.5)
     area = 0.4 + soft_patch(rng) if rng.random() < 0.3 else np.float32(1)
     gain = rng.choice([0, 2, 6])
     haze = rng.uniform(0.6, 1.3)
@@ -83,7 +83,7 @@ def white_out(rng: Generator, old: Frames, new: Frames) -> Frames:
     for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
         strength = _peak(share) * area
         lit = expose(_hand_over(leaving, coming, share, softness), 1 + gain * strength)
-        frames.append(mix(lit, colour, haze * strength))
+        frames.append(mix(lit, color, haze * strength))
     return frames
 
 
@@ -145,13 +145,13 @@ def fly(rng: Generator, old: Frames, new: Frames) -> Frames:
 def stinger(rng: Generator, old: Frames, new: Frames) -> Frames:
     """Coloured bands or shapes sweep over the old shot, and uncover the new one."""
     times = switch_times(rng)
-    colours = [any_colour(rng) for _ in range(rng.integers(1, 5))]
-    band_width = rng.uniform(0.3, 2.2) / len(colours)
+    colors = [any_color(rng) for _ in range(rng.integers(1, 5))]
+    band_width = rng.uniform(0.3, 2.2) / len(colors)
     frames = []
     for leaving, coming, share in zip(old, new, ramp(rng, len(old))):
-        front = share * (1 + band_width * len(colours))
+        front = share * (1 + band_width * len(colors))
         frame = leaving
-        for number, layer in enumerate([*colours, coming]):
+        for number, layer in enumerate([*colors, coming]):
             frame = np.where(times < front - number * band_width, layer, frame)
         frames.append(frame)
     return frames

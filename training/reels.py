@@ -13,7 +13,7 @@ from scd_av.scoring.labels import Label
 from training import edits
 from training.disturbances import MIN_DISTURBED_FRAMES, disturb, reframe
 from training.drawn import DrawnClip
-from training.edits import BLACK, WHITE, any_colour
+from training.edits import BLACK, WHITE, any_color
 from training.footage import Clip, Frame
 from training.sampling import random_length, weighted_index
 
@@ -267,16 +267,16 @@ def _add_edit(
 
 def _add_fade(rng: Generator, reel: Reel, old: list[Frame], new: list[Frame]) -> None:
     """Go out to a flat colour and come in again. Either side may be a cut instead."""
-    colours = [BLACK, WHITE, any_colour(rng)]
-    colour = colours[rng.choice(len(colours), p=[0.65, 0.2, 0.15])]
+    colors = [BLACK, WHITE, any_color(rng)]
+    color = colors[rng.choice(len(colors), p=[0.65, 0.2, 0.15])]
     fading_sides = rng.choice(["both", "out", "in"], p=[0.6, 0.15, 0.25])
     if rng.random() < 0.5:
         hold_frames = int(rng.integers(1, _MAX_FADE_HOLD_FRAMES + 1))
     else:
         hold_frames = random_length(rng, 6, 50)
-    held = [colour] * hold_frames
-    fade_out = [] if fading_sides == "in" else edits.fade(rng, old, colour, out=True)
-    fade_in = [] if fading_sides == "out" else edits.fade(rng, new, colour, out=False)
+    held = [color] * hold_frames
+    fade_out = [] if fading_sides == "in" else edits.fade(rng, old, color, out=True)
+    fade_in = [] if fading_sides == "out" else edits.fade(rng, new, color, out=False)
     if hold_frames <= _MAX_FADE_HOLD_FRAMES:
         reel.add_transition("fade", fade_out + held + fade_in)
     else:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scd_av.scoring.labels import Label
 from training.disturbances import overlay_mask
-from training.edits import BLACK, any_colour, mix
+from training.edits import BLACK, any_color, mix
 from training.footage import HEIGHT, WIDTH, Frame
 from training.reels import REEL_FRAMES, Reel
 
@@ -116,8 +116,8 @@ def dress(rng: Generator, reel: Reel) -> Reel:
     frames = reel.frames
     if rng.random() < 0.15:
         mask = overlay_mask(rng) > 0
-        colour = any_colour(rng)
-        frames = [np.where(mask, colour, frame) for frame in frames]
+        color = any_color(rng)
+        frames = [np.where(mask, color, frame) for frame in frames]
     if rng.random() < 0.15:
         dimming = rng.uniform(0.4, 0.8)
         frames = [mix(frame, BLACK, dimming) for frame in frames]

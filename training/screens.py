@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from training import edits, effects, lettering
 from training.disturbances import resize, subtitles
-from training.edits import any_colour, flat, mix
+from training.edits import any_color, flat, mix
 from training.footage import HEIGHT, WIDTH, Frame
 from training.reels import REEL_FRAMES, Editor, Reel
 from training.sampling import random_length
@@ -19,12 +19,12 @@ class _Template:
         page = flat(int(rng.integers(16, 60) if is_dark else rng.choice([235, 235, 215])))
         self._ink = flat(int(rng.integers(180, 236) if is_dark else rng.integers(16, 80)))
         if rng.random() < 0.4:
-            tint = editor.take(rng, 1)[0] if rng.random() < 0.4 else any_colour(rng)
+            tint = editor.take(rng, 1)[0] if rng.random() < 0.4 else any_color(rng)
             page = mix(page, tint, rng.uniform(0.1, 0.35))
         self._page = page.copy()
-        self._page[:, : rng.choice([0, 4, 10])] = any_colour(rng)[:, :1]
-        self._page[:, HEIGHT - rng.choice([0, 0, 12]) :] = any_colour(rng)[:, :1]
-        self._title_ink = mix(self._ink, any_colour(rng), rng.choice([0, 0.6]))
+        self._page[:, : rng.choice([0, 4, 10])] = any_color(rng)[:, :1]
+        self._page[:, HEIGHT - rng.choice([0, 0, 12]) :] = any_color(rng)[:, :1]
+        self._title_ink = mix(self._ink, any_color(rng), rng.choice([0, 0.6]))
         self._size = int(rng.integers(6, 14))
         self._spacing = self._size * rng.uniform(1.25, 2.3)
         self._margin = rng.uniform(10, 40)
@@ -75,7 +75,7 @@ def _point(rng: Generator, frames: list[Frame]) -> list[Frame]:
     """A pointer rests, glides or jumps from place to place."""
     size = int(rng.integers(4, 13))
     arrow = np.tri(size, dtype=bool)
-    colour = [edits.BLACK, any_colour(rng)][rng.integers(2)][:, :size, :size]
+    color = [edits.BLACK, any_color(rng)][rng.integers(2)][:, :size, :size]
     times = np.cumsum([random_length(rng, 1, 40) for _ in frames])
     stops = rng.random((len(frames), 2)) * (HEIGHT - size, WIDTH - size)
     rests = np.flatnonzero(rng.random(len(frames) - 1) < 0.4)
@@ -85,7 +85,7 @@ def _point(rng: Generator, frames: list[Frame]) -> list[Frame]:
     pointed = []
     for frame, top, left in zip(frames, tops, lefts):
         pointed.append(frame.copy())
-        np.copyto(pointed[-1][:, top : top + size, left : left + size], colour, where=arrow)
+        np.copyto(pointed[-1][:, top : top + size, left : left + size], color, where=arrow)
     return pointed
 
 
@@ -106,7 +106,7 @@ def _inlay(
 
 def inset(rng: Generator, editor: Editor, reel: Reel) -> Reel:
     """The whole reel, shown small on a photograph, a slide or a flat colour."""
-    stills = [editor.take(rng, 1)[0], _Template(rng, editor).slide(rng), any_colour(rng)]
+    stills = [editor.take(rng, 1)[0], _Template(rng, editor).slide(rng), any_color(rng)]
     still = stills[rng.choice(3, p=[0.65, 0.2, 0.15])]
     scale = np.exp(rng.uniform(np.log(0.24), np.log(0.6)))
     x, y = rng.random(2)

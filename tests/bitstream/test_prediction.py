@@ -209,12 +209,12 @@ def expected_field_pair(macroblocks, references, kind, first):
 
 def rebuilt(macroblocks, references, kind=B_PICTURE, first_field=None, row_step=1):
     """What the kernel makes of a frame picture, or of two fields if the first's parity is given."""
-    luma, colour = prediction.new_images(3, COLUMNS, ROWS)
+    luma, color = prediction.new_images(3, COLUMNS, ROWS)
     junk = np.random.default_rng(0)  # The margins must have no effect, whatever they hold.
     luma[:] = junk.integers(0, 1 << 16, luma.shape)
-    colour[:] = junk.integers(0, 1 << 16, colour.shape)
+    color[:] = junk.integers(0, 1 << 16, color.shape)
     blocks = luma[:, : 2 * ROWS, : 2 * COLUMNS]
-    values = colour.reshape(3, ROWS + 1, COLUMNS + 1, 4)[:, :ROWS, :COLUMNS].transpose(0, 3, 1, 2)
+    values = color.reshape(3, ROWS + 1, COLUMNS + 1, 4)[:, :ROWS, :COLUMNS].transpose(0, 3, 1, 2)
     for index, reference in enumerate(references, 1):
         blocks[index] = 16 * reference.luma
         values[index, :2] = 16 * reference.chroma
@@ -231,7 +231,7 @@ def rebuilt(macroblocks, references, kind=B_PICTURE, first_field=None, row_step=
     batch = CodedBatch(None, sequence_of_this_size(), None, pictures, False)
     chosen, past, future = np.arange(3).reshape(3, 1)
     prediction.rebuild(
-        batch, chosen, past, future, np.full(3, row_step), macroblocks[None], luma, colour
+        batch, chosen, past, future, np.full(3, row_step), macroblocks[None], luma, color
     )
     return Image(blocks[0] / 16, values[0, :2] / 16, values[0, 2] / 16 - 128)
 

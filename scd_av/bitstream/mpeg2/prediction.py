@@ -8,7 +8,7 @@ a 64-bit word with room for weights up to 16, so one multiplication serves four 
 two images:
 
 - luma, one level for each 8x8 block;
-- colour, four values for each macroblock: Cb, Cr, the field gap, and a spare. The field gap is
+- color, four values for each macroblock: Cb, Cr, the field gap, and a spare. The field gap is
   half of (top field - bottom field), and is stored with NEUTRAL added. Without it, a cut between
   the two fields of a frame would leave half of the old shot in every picture predicted from the
   new field.
@@ -60,15 +60,15 @@ LEFT_LANES = cython.declare(uint64_t, 0x0000_FFFF_0000_FFFF)
 # by about 3/16 of a level, which the encoder's residuals then take back.
 ROUNDING = cython.declare(uint64_t, 3 * LANES)
 
-Image = cython.struct(luma=cython.pointer[uint16_t], colour=cython.pointer[uint16_t])
+Image = cython.struct(luma=cython.pointer[uint16_t], color=cython.pointer[uint16_t])
 # One macroblock's levels: four luma blocks in raster order in one word, and colour in the other.
-Levels = cython.struct(luma=uint64_t, colour=uint64_t)
+Levels = cython.struct(luma=uint64_t, color=uint64_t)
 # The shape of the images, and the settings of the picture that is being rebuilt.
 Grid = cython.struct(
     mb_width=cython.int,
     mb_height=cython.int,
     luma_stride=cython.Py_ssize_t,  # in levels
-    colour_stride=cython.Py_ssize_t,
+    color_stride=cython.Py_ssize_t,
     luma_weight=cython.int,  # the first weight of each non-intra matrix
     chroma_weight=cython.int,
     chroma_shift=cython.int,  # log2 of a macroblock's blocks of each chroma component
@@ -122,7 +122,7 @@ def _average(a: Levels, b: Levels) -> Levels:
     """The mean of two predictions. Halves round up in luma, and down in colour."""
     return Levels(
         ((a.luma + b.luma + LANES) >> 1) & (LEVEL_MASK * LANES),
-        ((a.colour + b.colour) >> 1) & (LEVEL_MASK * LANES),
+        ((a.color + b.color) >> 1) & (LEVEL_MASK * LANES),
     )
 
 
@@ -172,10 +172,10 @@ def _fetch(
     left: uint64_t = cython.cast(cython.uint, upper) | (lower << 32)
     right: uint64_t = cython.cast(cython.uint, upper >> 16) | ((lower >> 16) << 32)
 
-    colour: cython.pointer[uint16_t] = image.colour + (y >> 5) * grid.colour_stride + 4 * (x >> 5)
-    upper = _mix(load(colour), load(colour + 4), (x >> 1) & 15)
-    colour += grid.colour_stride
-    lower = _mix(load(colour), load(colour + 4), (x >> 1) & 15)
+    color: cython.pointer[uint16_t] = image.color + (y >> 5) * grid.color_stride + 4 * (x >> 5)
+    upper = _mix(load(color), load(color + 4), (x >> 1) & 15)
+    color += grid.color_stride
+    lower = _mix(load(color), load(color + 4), (x >> 1) & 15)
     # ROUNDING applies if the position is odd and the picture is not flat. Flatness is judged on the
     # left-hand lanes, as the others may come from the margin, which holds anything.
     rounded_up: uint64_t = ROUNDING * ((x | y) & (((left ^ right) & LEFT_LANES) != 0))
@@ -186,9 +186,9 @@ def _fetch(
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _with_gap(colour: uint64_t, gap: cython.int) -> uint64_t:
+def _with_gap(color: uint64_t, gap: cython.int) -> uint64_t:
     """The same Cb and Cr with another field gap."""
-    return cython.cast(cython.uint, colour) | (_clip(NEUTRAL + gap) << 32)
+    return cython.cast(cython.uint, color) | (_clip(NEUTRAL + gap) << 32)
 
 
 @cython.cfunc
@@ -219,7 +219,7 @@ def _mean(luma: uint64_t) -> cython.int:
 @cython.exceptval(check=False)
 def _field_offset(levels: Levels, bottom: cython.int) -> cython.int:
     """How much brighter one field is than the frame."""
-    return (_lane(levels.colour, GAP_LANE) - NEUTRAL) * (1 - 2 * bottom)
+    return (_lane(levels.color, GAP_LANE) - NEUTRAL) * (1 - 2 * bottom)
 
 
 @cython.cfunc
@@ -243,13 +243,13 @@ def _predict_frame(
         bottom: cython.int = _field_offset(other, (mb.field_select >> (2 * direction + 1)) & 1)
         gap: cython.int = (_mean(levels.luma) + top - _mean(other.luma) - bottom) // 2
         levels = _average(levels, other)
-        return Levels(_brighten(levels.luma, (top + bottom) // 2), _with_gap(levels.colour, gap))
+        return Levels(_brighten(levels.luma, (top + bottom) // 2), _with_gap(levels.color, gap))
     # A vector of an odd number of lines swaps the fields, which negates the gap. One that ends on
     # half a line blends them, as dual prime does, and then no gap is left.
     half_lines: cython.int = mb.vector[direction][0][1]
     keeps_gap: cython.int = (mb.prediction != DUAL_PRIME) & ~half_lines
     gap = keeps_gap * _field_offset(levels, (half_lines >> 1) & 1)
-    levels.colour = cython.cast(cython.uint, levels.colour) | (
+    levels.color = cython.cast(cython.uint, levels.color) | (
         cython.cast(uint64_t, (NEUTRAL + gap) & LEVEL_MASK) << 32
     )
     return levels
@@ -269,7 +269,7 @@ def _store(
 ) -> cython.void:
     """Write a macroblock's levels plus seven terms: four luma, Cb, Cr and the field gap."""
     luma: cython.pointer[uint16_t] = image.luma + 2 * (row * grid.luma_stride + column)
-    colour: cython.pointer[uint16_t] = image.colour + row * grid.colour_stride + 4 * column
+    color: cython.pointer[uint16_t] = image.color + row * grid.color_stride + 4 * column
     base = cython.declare(int16_t[8])
     out = cython.declare(int16_t[8])
     memcpy(base, cython.address(levels), 16)
@@ -281,7 +281,7 @@ def _store(
         out[i] = level if level < 255 * 16 else 255 * 16
     memcpy(luma, out, 4)
     memcpy(luma + grid.luma_stride, out + 2, 4)
-    memcpy(colour, out + 4, 8)
+    memcpy(color, out + 4, 8)
 
 
 @cython.cfunc
@@ -382,7 +382,7 @@ def _rebuild_frame(
     if grid.row_step > 1:
         luma_rows: cython.int = 2 * grid.mb_height
         _bridge_rows(target.luma, grid.luma_stride, luma_rows, 2, 2 * grid.row_step)
-        _bridge_rows(target.colour, grid.colour_stride, grid.mb_height, 1, grid.row_step)
+        _bridge_rows(target.color, grid.color_stride, grid.mb_height, 1, grid.row_step)
 
 
 @cython.cfunc
@@ -450,7 +450,7 @@ def _predict_field(
         other: Levels = _fetch(grid, fields[1 - bottom], column, row, half)
         other.luma = _brighten(other.luma, _field_offset(other, 1 - bottom))
         levels = _average(levels, other)
-    return Levels(levels.luma, _with_gap(levels.colour, 0))
+    return Levels(levels.luma, _with_gap(levels.color, 0))
 
 
 @cython.cfunc
@@ -534,7 +534,7 @@ def _weave(grid: cython.pointer[Grid], top: Image, bottom: Image, target: Image)
             a: Levels = _fetch(grid, top, column, row, no_motion)
             b: Levels = _fetch(grid, bottom, column, row, no_motion)
             both: Levels = _average(a, b)
-            both.colour = _with_gap(both.colour, (_mean(a.luma) - _mean(b.luma)) // 2)
+            both.color = _with_gap(both.color, (_mean(a.luma) - _mean(b.luma)) // 2)
             _store(grid, target, column, row, both, no_residual)
 
 
@@ -572,8 +572,8 @@ def _rebuild_field_pair(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _image(luma: uint16_t[:, :, ::1], colour: uint16_t[:, :, ::1], i: cython.Py_ssize_t) -> Image:
-    return Image(cython.address(luma[i, 0, 0]), cython.address(colour[i, 0, 0]))
+def _image(luma: uint16_t[:, :, ::1], color: uint16_t[:, :, ::1], i: cython.Py_ssize_t) -> Image:
+    return Image(cython.address(luma[i, 0, 0]), cython.address(color[i, 0, 0]))
 
 
 def rebuild(
@@ -584,9 +584,9 @@ def rebuild(
     row_steps: cython.Py_ssize_t[::1],
     macroblocks: np.ndarray,
     luma: uint16_t[:, :, ::1],
-    colour: uint16_t[:, :, ::1],
+    color: uint16_t[:, :, ::1],
 ) -> None:
-    """Rebuild the chosen frames in turn, each at its own index of `luma` and `colour`.
+    """Rebuild the chosen frames in turn, each at its own index of `luma` and `color`.
 
     Those arrays come from `new_images`, and `macroblocks` from `slices.parse` with the same
     `row_steps`. `past` and `future` give the indices of each frame's references, which must be
@@ -599,7 +599,7 @@ def rebuild(
         mb_width=sequence.mb_width,
         mb_height=sequence.mb_height,
         luma_stride=luma.shape[2],
-        colour_stride=colour.shape[2],
+        color_stride=color.shape[2],
         luma_weight=0,
         chroma_weight=0,
         chroma_shift=sequence.chroma_format - 1,
@@ -612,11 +612,11 @@ def rebuild(
         weights = _six_tap_weights()
         grid.weights = cython.address(weights[0, 0])
     field_luma: uint16_t[:, :, ::1]
-    field_colour: uint16_t[:, :, ::1]
-    field_luma, field_colour = new_images(2, sequence.mb_width, sequence.mb_height)
+    field_color: uint16_t[:, :, ::1]
+    field_luma, field_color = new_images(2, sequence.mb_width, sequence.mb_height)
     scratch = cython.declare(Image[2])
-    scratch[0] = _image(field_luma, field_colour, 0)
-    scratch[1] = _image(field_luma, field_colour, 1)
+    scratch[0] = _image(field_luma, field_color, 0)
+    scratch[1] = _image(field_luma, field_color, 1)
     i: cython.Py_ssize_t
     with cython.nogil:
         for i in range(chosen.shape[0]):
@@ -625,9 +625,9 @@ def rebuild(
             first: cython.pointer[Macroblock] = cython.cast(
                 cython.pointer[Macroblock], cython.address(parsed[frame, 0, 0])
             )
-            before: Image = _image(luma, colour, past[frame])
-            after: Image = _image(luma, colour, future[frame])
-            target: Image = _image(luma, colour, frame)
+            before: Image = _image(luma, color, past[frame])
+            after: Image = _image(luma, color, future[frame])
+            target: Image = _image(luma, color, frame)
             grid.luma_weight = picture.luma_weight
             grid.chroma_weight = picture.chroma_weight
             grid.row_step = row_steps[frame]

@@ -52,7 +52,7 @@ class Geometry:
     def __init__(self, region: Crop) -> None:
         self.region = region
         self.luma = Shrinker(*even_cells(region, 8, 8, THUMBNAIL_SHAPE), gain=1 / 16)
-        self.colour = Shrinker(
+        self.color = Shrinker(
             *even_cells(region, 16, 16, COLOR_SHAPE), gain=1 / 16, step=4, components=2
         )
 
@@ -117,7 +117,7 @@ class _Workspace:
         width = batch.sequence["mb_width"]
         height = batch.sequence["mb_height"]
         self.macroblocks = np.empty((count, height, width), MACROBLOCK)
-        self.luma, self.colour = prediction.new_images(count + 2, width, height)
+        self.luma, self.color = prediction.new_images(count + 2, width, height)
         self.thumbnails = np.empty((count + 2, *THUMBNAIL_SHAPE), np.uint8)
         self.colors = np.empty((count + 2, *COLOR_SHAPE), np.uint8)
         self.counts = np.zeros((count, len(COUNTED)), np.int32)
@@ -214,7 +214,7 @@ class _Workspace:
 
     @property
     def _images(self) -> tuple[np.ndarray, ...]:
-        return (self.luma, self.colour, self.thumbnails, self.colors)
+        return (self.luma, self.color, self.thumbnails, self.colors)
 
     def _receive(self) -> None:
         """Wait for the anchors of the batch before, and put them in the images' last two rows."""
@@ -242,10 +242,10 @@ class _Workspace:
             self.row_steps,
             self.macroblocks,
             self.luma,
-            self.colour,
+            self.color,
         )
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
-        self.geometry.colour(self.colour, chosen, self.colors)
+        self.geometry.color(self.color, chosen, self.colors)
 
     def _summarise(self, **arrays: np.ndarray) -> Pictures:
         """`arrays` are those that depend on which frames were opened."""
@@ -274,10 +274,10 @@ class _Workspace:
 
     def _dc_images(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:
         sixteenth = np.float32(1 / 16)
-        colour = self.colour.reshape(*self.colour.shape[:2], -1, 4).transpose(0, 3, 1, 2)
+        color = self.color.reshape(*self.color.shape[:2], -1, 4).transpose(0, 3, 1, 2)
         return {
             "luma": self.luma[:, *blocks(self.geometry.region, 8)][order] * sixteenth,
-            "chroma": colour[:, :2, *blocks(self.geometry.region, 16)][order] * sixteenth,
+            "chroma": color[:, :2, *blocks(self.geometry.region, 16)][order] * sixteenth,
         }
 
     def _macroblock_maps(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:
