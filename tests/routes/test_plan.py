@@ -78,8 +78,9 @@ def test_a_gop_is_opened_only_as_far_as_its_last_doubt():
     opener = FakeOpener(GOP, shots(4, 6, 50), cuts=[4, 10], costs=plan.PARSING)
     reading, opened = opener.read()
     assert {3, 4, 9, 10} <= set(opened)
-    assert [frame for frame in opened if 10 + MARGIN + 3 < frame < 59] == []
-    assert not reading.surveyed_only[:21].any()
+    end_of_context = 10 + plan.PARSING.context
+    assert [frame for frame in opened if end_of_context + 3 < frame < 59] == []
+    assert not reading.surveyed_only[: end_of_context + 1].any()
     assert opener.calls == 1
 
 
