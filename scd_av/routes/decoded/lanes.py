@@ -16,8 +16,9 @@ from scd_av.routes.decoded.spans import Span
 from scd_av.routes.decoded.thumbnail_decoder import ThumbnailDecoder
 from scd_av.routes.workers import Workers
 
-# Each lane holds a decoder's pictures and a span's packets, so these two bound the memory.
+# Each lane holds a decoder's pictures and a span's packets, so these bound the memory.
 _LANES = 2
+_MAX_LANE_THREADS = 3
 _MAX_SPAN_BYTES = 3 << 23
 
 
@@ -32,8 +33,9 @@ class Lanes:
     def __init__(self, stream: VideoStream, threads: int, region_of: RegionOf) -> None:
         self._workers: Workers[OpenedSpan] = Workers(_LANES, spare_jobs=0)
         self._idle_decoders: SimpleQueue[ThumbnailDecoder] = SimpleQueue()
+        lane_threads = min(threads // _LANES, _MAX_LANE_THREADS)
         for _ in range(_LANES):
-            self._idle_decoders.put(ThumbnailDecoder(stream, threads // _LANES, region_of))
+            self._idle_decoders.put(ThumbnailDecoder(stream, lane_threads, region_of))
 
     def add(self, span: Span, forecast: Floats, *, is_first: bool) -> list[OpenedSpan]:
         """Returns the spans that are ready."""
