@@ -23,15 +23,18 @@ def family_of(reel: Path) -> str:
     return reel.stem.rpartition("-")[0]
 
 
-def write_reel(rng: Generator, reel: reels.Reel, path: Path) -> None:
-    """Encode a reel, and then write its labels beside it."""
+def write_reel(
+    rng: Generator, reel: reels.Reel, path: Path, encoder: encoders.Encoder | None = None
+) -> None:
+    """Encode a reel, by default with any encoder, and then write its labels beside it."""
     times = np.arange(len(reel.frames))
     if reel.has_variable_rate:
         changes = [not np.array_equal(*pair) for pair in zip(reel.frames, reel.frames[1:])]
         times = np.flatnonzero([True, *changes])
         reel = replace(restyling.select(reel, times, reel.rate), has_variable_rate=True)
-    # Real edits in MPEG come from the copies of the clips.
-    encoder = encoders.random_encoder(rng, reel, mostly_newer=family_of(path) == REAL)
+    if encoder is None:
+        # Real edits in MPEG come from the copies of the clips.
+        encoder = encoders.random_encoder(rng, reel, mostly_newer=family_of(path) == REAL)
     with whole_file(path) as temporary:
         encoders.encode(zip(times.tolist(), reel.frames), encoder, reel.rate, temporary)
     rows = [f"{label.start}\t{label.end}\t{label.kind}\n" for label in reel.labels]

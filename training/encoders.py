@@ -53,6 +53,15 @@ def _small_size(rng: Generator) -> tuple[int, int]:
     return _SMALL_SIZES[rng.integers(len(_SMALL_SIZES))]
 
 
+def drifting_mpeg(rng: Generator) -> Encoder:
+    """Small pictures and long chains of P pictures show the most drift."""
+    sizes = [(256, 144), (320, 180), (352, 240), (352, 288), (640, 360)]
+    options = _mpeg_options(rng)
+    options["g"] = _pick(rng, 12, 15, 15, 18, 18, 30, 60)
+    options["bf"] = _pick(rng, 0, 0, 0, 2)
+    return Encoder("mpeg2video", sizes[rng.choice(len(sizes))], options)
+
+
 def _mpeg(rng: Generator) -> Encoder:
     size = _MPEG_SIZES[rng.choice(len(_MPEG_SIZES), p=_MPEG_SIZE_CHANCES)]
     options = _mpeg_options(rng)

@@ -15,7 +15,7 @@ from scd_av.detectors.fusion import network
 from scd_av.files.outputs import write_file
 from scd_av.routes.planning import forecast, gaps
 from scd_av.scoring.finding import labelled_clips
-from training import corpus, dataset, footage, montage, planning, pushes, splicing, takes
+from training import corpus, dataset, drift, footage, montage, planning, pushes, splicing, takes
 from training.dataset import Example
 from training.families import FAMILIES
 from training.footage import LabelledPath
@@ -108,6 +108,7 @@ class Run:
                 if video.labels:
                     real.append(dataset.held_example(rng, video.pictures, video.labels))
             synthetic += self._spliced(splicing.usable_shots(originals), fold)
+            synthetic += self._drifting(fold)
         write_file(self._examples_file(name, fold), pickle.dumps([real, synthetic]))
 
     def _spliced(self, shots: list[splicing.Shot], fold: int) -> list[Example]:
@@ -118,6 +119,16 @@ class Run:
         examples += [replace(example, family="jump_cuts") for example in jump_cuts]
         examples += takes.take_examples(shots, takes.with_poses, count // 2, rng)
         return examples + takes.take_examples(shots, takes.in_changing_light, count // 3, rng)
+
+    def _drifting(self, fold: int) -> list[Example]:
+        seed = (self.seed, fold, 2)
+        folder = self.work / f"fold-{fold}"
+        rng = np.random.default_rng(seed)
+        examples = []
+        for path, labels in drift.write_reels(self.scenes_of(fold), folder, seed, self.reels // 10):
+            video = Video.read(path, labels, exact=True)
+            examples += dataset.examples_of(path, video.pictures, video.labels, rng, exact=True)
+        return examples
 
     def fit(self, name: str, held_out_fold: int | None) -> None:
         """Train a network on every fold but that one, and save its weights."""
