@@ -34,6 +34,8 @@ class Codec(NamedTuple):
     log_step: Callable[[np.ndarray], np.ndarray] | None = None  # None if no quantiser is read.
     may_be_packed: bool = False  # See bitstream/packed_b.py.
     suits_lanes: bool = False  # See lanes.py.
+    # Its decoder cannot be told to skip the loop filter, so the reader edits each packet.
+    has_filter_switch: bool = False
 
     def open_reader(self, stream: VideoStream) -> PacketReader:
         module, _, name = self.reader.partition(":")
@@ -60,7 +62,7 @@ class Codec(NamedTuple):
 CODECS = {
     "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp, suits_lanes=True),
     "hevc": Codec("hevc:HevcReader", Family.H26X, _log_step_of_qp),
-    "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index),
+    "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index, has_filter_switch=True),
     "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index),
     "vp8": Codec("older:Vp8Reader", Family.VPX),
     "mpeg4": Codec("older:Mpeg4Reader", Family.MPEG, may_be_packed=True),

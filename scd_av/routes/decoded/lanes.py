@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from av.video.stream import VideoStream
 
 from scd_av.kernels.network import Floats
+from scd_av.routes.decoded.codecs import Codec
 from scd_av.routes.decoded.opening import OpenedSpan, open_span
 from scd_av.routes.decoded.planes import RegionOf
 from scd_av.routes.decoded.spans import Span
@@ -30,12 +31,14 @@ def fits_a_lane(span: Span) -> bool:
 class Lanes:
     """Spans come back in the order in which they were added."""
 
-    def __init__(self, stream: VideoStream, threads: int, region_of: RegionOf) -> None:
+    def __init__(
+        self, stream: VideoStream, codec: Codec, threads: int, region_of: RegionOf
+    ) -> None:
         self._workers: Workers[OpenedSpan] = Workers(_LANES, spare_jobs=0)
         self._idle_decoders: SimpleQueue[ThumbnailDecoder] = SimpleQueue()
         lane_threads = min(threads // _LANES, _MAX_LANE_THREADS)
         for _ in range(_LANES):
-            self._idle_decoders.put(ThumbnailDecoder(stream, lane_threads, region_of))
+            self._idle_decoders.put(ThumbnailDecoder(stream, codec, lane_threads, region_of))
 
     def add(self, span: Span, forecast: Floats, *, is_first: bool) -> list[OpenedSpan]:
         """Returns the spans that are ready."""

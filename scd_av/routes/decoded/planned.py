@@ -37,16 +37,17 @@ class PlannedReader:
         self._route = route
         self._request = request = route.request
         self._stream = stream
+        self._codec = codec
         self._region_of = region_of
         self._cutter = SpanCutter(stream, codec, _BATCHES_TO_A_SPAN * request.batch_frames)
         context = stream.codec_context
         self._forecaster = Forecaster(context.width * context.height // 256)
         self._threads = request.threads + request.spare_decoder_threads
-        self._decoder = ThumbnailDecoder(stream, self._threads, region_of)
+        self._decoder = ThumbnailDecoder(stream, codec, self._threads, region_of)
         self._lanes: Lanes | None = None
         is_unhurried = request.effort == "normal" and not request.is_live
         if codec.suits_lanes and is_unhurried and request.threads > 1:
-            self._lanes = Lanes(stream, request.threads, region_of)
+            self._lanes = Lanes(stream, codec, request.threads, region_of)
         self._has_begun = False  # Some frame has been numbered, or is on its way there.
         # With decoding times alone, a frame takes that of the packet that pushes it out.
         self._dts_delay = context.reorder_depth if facts.has_only_decoding_times(stream) else None
@@ -199,7 +200,7 @@ class PlannedReader:
         if is_troubled and span.is_whole_gops and self._threads > 1:
             # With several threads, an error near the end takes the frames behind it along, and
             # what is concealed depends on their number.
-            decoder = ThumbnailDecoder(self._stream, 1, self._region_of)
+            decoder = ThumbnailDecoder(self._stream, self._codec, 1, self._region_of)
             second_outputs = decoder.decode_whole(span)
             if len(second_outputs) >= len(outputs):
                 outputs = second_outputs

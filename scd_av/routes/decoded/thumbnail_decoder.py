@@ -8,9 +8,9 @@ from av.video.stream import VideoStream
 
 from scd_av.limits import check_picture_size
 from scd_av.media.frames import picture_type
-from scd_av.media.input import facts
 from scd_av.media.input.decoder import configure, private_context, with_data
 from scd_av.media.input.tagging import TaggedFrame, Tagger
+from scd_av.routes.decoded.codecs import Codec
 from scd_av.routes.decoded.planes import PlaneReaders, RegionOf, Thumbnail
 from scd_av.routes.decoded.sequential import CHEAP_DECODING
 from scd_av.routes.decoded.spans import Span
@@ -35,16 +35,14 @@ class Output(NamedTuple):
 class ThumbnailDecoder:
     """One decoder, which may be given any packets whose references it has had."""
 
-    def __init__(self, stream: VideoStream, threads: int, region_of: RegionOf) -> None:
+    def __init__(
+        self, stream: VideoStream, codec: Codec, threads: int, region_of: RegionOf
+    ) -> None:
         context = private_context(stream.codec_context)
         self._context = configure(context, min(threads, _MAX_THREADS), **CHEAP_DECODING)
         self._tagger = Tagger(self._context)
         self._reader_for = PlaneReaders(region_of).reader_for
-        self._filter_switch = None
-        if facts.codec_name(stream) == "vp9":  # Its decoder has no option to skip the loop filter.
-            from scd_av.bitstream.vp9 import Vp9Reader
-
-            self._filter_switch = Vp9Reader()
+        self._filter_switch = codec.open_reader(stream) if codec.has_filter_switch else None
         self.outputs: list[Output] = []  # They gather here until they are taken.
         self.next_number = 0  # It is that of the packet after the last that was fed.
         self.has_failed = False  # A packet was refused, or a frame was corrupt.
