@@ -2,7 +2,6 @@
 
 import math
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,18 +22,13 @@ def family_of(reel: Path) -> str:
     return reel.stem.rpartition("-")[0]
 
 
-def write_reel(
-    rng: Generator, reel: reels.Reel, path: Path, encoder: encoders.Encoder | None = None
-) -> None:
-    """Encode a reel, by default with any encoder, and then write its labels beside it."""
+def write_reel(reel: reels.Reel, path: Path, encoder: encoders.Encoder) -> None:
+    """Encode a reel, and then write its labels beside it."""
     times = np.arange(len(reel.frames))
     if reel.has_variable_rate:
         changes = [not np.array_equal(*pair) for pair in zip(reel.frames, reel.frames[1:])]
         times = np.flatnonzero([True, *changes])
-        reel = replace(restyling.select(reel, times, reel.rate), has_variable_rate=True)
-    if encoder is None:
-        # Real edits in MPEG come from the copies of the clips.
-        encoder = encoders.random_encoder(rng, reel, mostly_newer=family_of(path) == REAL)
+        reel = restyling.select(reel, times, reel.rate)
     with whole_file(path) as temporary:
         encoders.encode(zip(times.tolist(), reel.frames), encoder, reel.rate, temporary)
     rows = [f"{label.start}\t{label.end}\t{label.kind}\n" for label in reel.labels]
@@ -64,7 +58,8 @@ def write_fold(
         path = folder / f"{name}.mkv"
         family = family_of(path)
         reel = _real_reel(rng, clips) if family == REAL else FAMILIES[family].make(rng, editor)
-        write_reel(rng, reel, path)
+        # Real edits in MPEG come from the copies of the clips.
+        write_reel(reel, path, encoders.random_encoder(rng, reel, mostly_newer=family == REAL))
 
 
 def _real_reel(rng: Generator, clips: list[Clip]) -> reels.Reel:

@@ -30,14 +30,14 @@ def write_reels(
         labels = path.with_suffix(".labels.tsv")
         if not labels.exists():
             rng = np.random.default_rng([*seed, number])
-            corpus.write_reel(rng, _reel(rng, scenes), path, encoders.drifting_mpeg(rng))
+            corpus.write_reel(_reel(rng, scenes), path, encoders.drifting_mpeg(rng))
         paths.append((path, labels))
     return paths
 
 
 def _reel(rng: Generator, scenes: list[Path]) -> Reel:
     chosen = rng.permutation(len(scenes))[:_STILLS_PER_REEL]
-    stills = [footage.load(scenes[index], None).frames[0] for index in chosen]
+    stills = [next(footage.read_frames(scenes[index])) for index in chosen]
     stills += [_rough_texture(rng) for _ in range(_SHOTS_PER_REEL - len(stills))]
     reel = Reel()
     for index in rng.permutation(len(stills)):

@@ -1,6 +1,7 @@
 """Labelled clips, held in memory at one small size, and the stretches of them that are one shot."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,15 +69,17 @@ def to_picture(frame: Frame) -> av.VideoFrame:
     return av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "yuv444p")
 
 
-def load(video: Path, labels: Path | None) -> Clip:
-    """A video without labels is a single shot."""
+def read_frames(video: Path) -> Iterator[Frame]:
     reformatter = VideoReformatter()
-    frames = []
     with av.open(f"file:{video}", **LENIENT_METADATA) as container:
         for picture in container.decode(video=0):
             small = reformatter.reformat(picture, WIDTH, HEIGHT, "yuv444p", threads=1)
-            frames.append(to_planes(small))
-    return Clip(video.stem, frames, [] if labels is None else read_labels(labels))
+            yield to_planes(small)
+
+
+def load(video: Path, labels: Path | None) -> Clip:
+    """A video without labels is a single shot."""
+    return Clip(video.stem, list(read_frames(video)), [] if labels is None else read_labels(labels))
 
 
 def assign_folds(folder: Path, folds: int) -> dict[str, int]:
