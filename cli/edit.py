@@ -31,8 +31,11 @@ def edit(
     output: flags.OutputFile = None,
 ) -> None:
     """Add, remove and move the transitions of a saved result."""
+    from scd_av.commands.edit import format_edited  # The help must not wait for NumPy.
+
     if format is None and output is not None and implied_format(output) is None:
         format = "json"  # A table would lose the corrections.
     format, output = shot_list.plan(format, output, [result])
     analysis = scd_av.edit(result, add=add or (), remove=remove or (), move=move or ())
-    shot_list.write_saved(analysis, format, output, result)
+    text = None if format == "table" else format_edited(analysis, format, result)
+    shot_list.write_saved(analysis, format, output, result, text)

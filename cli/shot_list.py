@@ -10,7 +10,7 @@ from scd_av.positions import clock
 from scd_av.results import Analysis
 
 from . import terminal
-from .flags import files_of, plan_output
+from .flags import plan_output
 
 
 def plan(
@@ -25,20 +25,23 @@ def plan(
     return format, path
 
 
-def write(analysis: Analysis, format: str, path: str | None) -> None:
+def write(analysis: Analysis, format: str, path: str | None, text: str | None = None) -> None:
+    """`text` is the export, if the caller has made it."""
     if format == "table":
         terminal.show(_layout(analysis, terminal.terminal_width(path) or 78), path)
     else:
-        terminal.emit(format_result(analysis, format), path)
+        terminal.emit(text or format_result(analysis, format), path)
         terminal.warn(format_warnings(analysis, format), path)
 
 
-def write_saved(analysis: Analysis, format: str, path: str | None, saved_as: str) -> None:
+def write_saved(
+    analysis: Analysis, format: str, path: str | None, saved_as: str, text: str | None = None
+) -> None:
     """The same for a result that was read back, whose video must not be written over either."""
-    source = analysis.source
-    names = [source.path, *(part.path for part in source.parts)]
-    outputs.check_files([path], files_of([source.find(name) for name in names]))
-    write(analysis, format, path)
+    from scd_av.sources.locating import files_of_source
+
+    outputs.check_files([path], files_of_source(analysis.source))
+    write(analysis, format, path, text)
     terminal.warn(analysis.warnings, saved_as)
 
 

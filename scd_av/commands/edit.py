@@ -11,9 +11,11 @@ from scd_av.analysis.frame_times import FrameTimes
 from scd_av.commands.read_result import read_result
 from scd_av.errors import InputError, OptionError
 from scd_av.export import format_result, implied_format
+from scd_av.export.json import render_correction
 from scd_av.files import outputs
 from scd_av.options import FilePath
 from scd_av.results import Analysis, Transition
+from scd_av.sources.locating import files_of_source
 
 # A frame such as 534, or a span such as (200, 215), "200~215" or "200~215:fade".
 Place = int | str | tuple[int, int]
@@ -51,7 +53,7 @@ def edit(
         OutputError: The output cannot be written, or would overwrite the result or its video.
     """
     analysis = result if isinstance(result, Analysis) else read_result(result)
-    inputs = [analysis.source.find(analysis.source.path)]
+    inputs = files_of_source(analysis.source)
     outputs.check_files([output], inputs if isinstance(result, Analysis) else [result, *inputs])
     corrections = Corrections(analysis)
     additions = []
@@ -76,8 +78,14 @@ def edit(
         name = analysis.source.path if isinstance(result, Analysis) else os.fspath(result)
         raise InputError(f"{name}: {error}") from None
     if output is not None:
-        outputs.write_file(output, format_result(edited, implied_format(output) or "json"))
+        outputs.write_file(output, format_edited(edited, implied_format(output) or "json", result))
     return edited
+
+
+def format_edited(edited: Analysis, format: str, original: Analysis | FilePath) -> str:
+    if format != "json" or isinstance(original, Analysis):
+        return format_result(edited, format)
+    return render_correction(edited, outputs.read_back(original))
 
 
 def _several(values: Iterable[Item] | int | str | None) -> Iterable[Item]:

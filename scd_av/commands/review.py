@@ -31,7 +31,7 @@ from scd_av.options import (
     thread_count,
 )
 from scd_av.results import Analysis
-from scd_av.reviewing.document import Document
+from scd_av.reviewing.document import ReviewedResult
 from scd_av.reviewing.doubts import Doubts
 from scd_av.reviewing.pictures import PictureSource
 from scd_av.sources.locating import located
@@ -103,7 +103,7 @@ def review(
         threads = thread_count(options["threads"])
         pictures = PictureSource(location, detected.source.stream, log.index, threads)
         stack.callback(pictures.close)
-        document = Document(analysis, log, output)
+        document = ReviewedResult(analysis, log, output)
         scores = scaled_scores(log.statistics, first_frame(detected), detected.source.frames)
         endpoints = Endpoints(document, Doubts(detected, scores), pictures, log, location.stem)
 

@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from scd_av.errors import InputError
+from scd_av.errors import InputError, cause_of
 from scd_av.options import FilePath
 
 _MAX_BYTES = 256 * 1024 * 1024
@@ -30,8 +30,12 @@ def read_text(path: FilePath, *, lenient: bool) -> str:
         with Path(path).open("rb") as file:
             data = file.read(_MAX_BYTES)
     except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"{name}: {str(cause).lower()}") from None
+        raise InputError(f"{name}: {cause_of(error)}") from None
+    return decode_text(data, name, lenient=lenient)
+
+
+def decode_text(data: bytes, name: str, *, lenient: bool) -> str:
+    """The same for bytes that have been read. `name` is what error messages call their file."""
     encoding = _detect_encoding(data)
     try:
         text = data.decode(encoding, "replace" if lenient else "strict")

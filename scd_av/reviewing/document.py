@@ -8,7 +8,7 @@ from functools import cache
 from scd_av.analysis.corrections import Corrections, checked_transition, corrected, described
 from scd_av.analysis.file_pass import FrameLog
 from scd_av.errors import OptionError, OutputError
-from scd_av.export import format_result
+from scd_av.export.json import render_correction
 from scd_av.files import outputs
 from scd_av.options import FilePath
 from scd_av.results import Analysis, Shot, Transition
@@ -22,7 +22,7 @@ class _Version:
     frame: int  # This is where the change was that led to it.
 
 
-class Document:
+class ReviewedResult:
     def __init__(self, analysis: Analysis, log: FrameLog, path: FilePath) -> None:
         self.analysis = analysis
         self.path = path
@@ -111,7 +111,7 @@ class Document:
                 f"{outputs.shown(self.path)}: another program has changed it, so it is left as it "
                 "is; start the review again to go on from there"
             )
-        content = format_result(analysis, "json").encode(errors="surrogateescape")
+        content = render_correction(analysis, self._saved).encode(errors="surrogateescape")
         outputs.write_file(self.path, content)
         self._saved = content
 

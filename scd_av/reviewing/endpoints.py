@@ -21,7 +21,7 @@ from scd_av.export.pages import fill
 from scd_av.files import outputs
 from scd_av.formatting import printable
 from scd_av.results import Transition
-from scd_av.reviewing.document import Document
+from scd_av.reviewing.document import ReviewedResult
 from scd_av.reviewing.doubts import Doubts
 from scd_av.reviewing.pictures import PictureSource
 
@@ -39,7 +39,12 @@ Json = dict[str, Any]
 
 class Endpoints:
     def __init__(
-        self, document: Document, doubts: Doubts, pictures: PictureSource, log: FrameLog, stem: str
+        self,
+        document: ReviewedResult,
+        doubts: Doubts,
+        pictures: PictureSource,
+        log: FrameLog,
+        stem: str,
     ) -> None:
         self.on_finish: Callable[[], None] = lambda: None
         self._document = document
@@ -148,7 +153,7 @@ class Endpoints:
         return _json({})
 
 
-def _carry_out(change: Json, document: Document) -> int:
+def _carry_out(change: Json, document: ReviewedResult) -> int:
     if change.get("undo"):
         return document.undo()
     if change.get("redo"):

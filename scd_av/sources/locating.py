@@ -59,6 +59,13 @@ def located_again(
     return located(video, title, rate or own_rate, where_they_apply=True)
 
 
+def files_of_source(source: Source) -> list[str]:
+    """The files that a result was made from, which no output may replace."""
+    files = [source.find(each.path) for each in (source, *source.parts)]
+    folders = filter(os.path.isdir, files)
+    return files + [file for folder in folders for file in files_in(Path(folder))]
+
+
 def files_in(folder: Path) -> list[str]:
     """The files of a folder that would be read if it were taken for a disc or for images."""
     from scd_av.sources import disc_files, images

@@ -90,6 +90,7 @@ def test_a_second_run_does_only_what_changed(tmp_path, archive):
     media.write(archive / "a.mpg", media.scene(0, 10))
     (tmp_path / "out/a.mp4.json").write_text('{"schema": 1, "sour')
     assert statuses(*arguments) == {"a.mpg": "done", "a.mp4": "done", "=b.MPG": "skipped"}
+    assert (tmp_path / "out/a.mp4.json.bak").read_text() == '{"schema": 1, "sour'
     assert set(statuses(*arguments, "--detector", "ifc").values()) == {"done"}
 
 

@@ -12,7 +12,10 @@ import pytest
 
 import scd_av
 from helpers import media
+from scd_av.analysis import file_pass
 from scd_av.analysis.signals import Meter
+from scd_av.options import FileOptions, complete
+from scd_av.reviewing.document import ReviewedResult
 
 COLUMNS = """clip source shot start end start_time end_time duration width height frame_rate bytes
 brightness contrast motion blank transitions_inside"""
@@ -114,6 +117,42 @@ def test_clips_follow_a_result_that_was_corrected_by_hand():
     saved.write_text(json.dumps(document))
     assert build() == ["failed", "skipped", "skipped"]
     assert json.loads(saved.read_text()) == document
+
+
+def edit_by_command(saved):
+    media.cli("edit", saved, "--move", "20=22", "-o", "checked.json")
+    Path("checked.json").replace(saved)
+
+
+def edit_in_notepad(saved):
+    document = json.loads(saved.read_text())
+    document["transitions"][0] |= {"start": 22, "end": 22}
+    saved.write_text(json.dumps(document), "utf-8-sig")
+
+
+def edit_in_review(saved):
+    outcome = file_pass.run("in/=c.mpg", complete(FileOptions, {}), log_frames=True)
+    review = ReviewedResult(scd_av.read_result(saved), outcome.frame_log, saved)
+    review.change(remove=[20], add=[scd_av.Transition("cut", 22, 22)], dismiss=[])
+
+
+@pytest.mark.usefixtures("videos")
+@pytest.mark.parametrize("correct", [edit_by_command, edit_in_notepad, edit_in_review])
+def test_a_correction_is_followed_and_is_kept_aside_when_the_options_change(correct):
+    shutil.rmtree("in/a")
+    shutil.rmtree("in/b")
+    build()
+    saved = Path("out/=c.mpg.json")
+    correct(saved)
+    corrected = saved.read_bytes()
+    build()
+    assert [row["end"] for row in rows()] == [22, 43, 66, 90]
+
+    build(sensitivity=0.4)
+    assert Path("out/=c.mpg.json.bak").read_bytes() == corrected
+    assert "=c.mpg.json.bak" in Path("out/summary.csv").read_text()
+    build(sensitivity=0.6)
+    assert len(list(Path("out").glob("*.bak*"))) == 1
 
 
 @pytest.mark.usefixtures("videos")

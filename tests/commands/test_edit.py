@@ -164,3 +164,12 @@ def test_an_empty_file_of_labels_gets_a_warning(tmp_path, h264):
     (tmp_path / "a.txt").touch()
     evaluation = scd_av.evaluate(h264, truth=tmp_path / "a.txt")
     assert (evaluation.total.false, "empty" in evaluation.warnings[0]) == (3, True)
+
+
+def test_an_edit_is_not_written_over_a_later_part_of_its_video(tmp_path, mpeg):
+    parts = [tmp_path / "1.vob", tmp_path / "2.vob"]
+    data = mpeg.read_bytes()
+    parts[0].write_bytes(data[:20480])
+    parts[1].write_bytes(data[20480:])
+    with pytest.raises(scd_av.OutputError, match="is an input"):
+        scd_av.edit(scd_av.analyze(parts), parts[1], add=30)

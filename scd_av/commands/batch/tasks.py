@@ -1,13 +1,12 @@
 """One video of a batch: where its files go, and whether an earlier run has made them."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from scd_av.commands.batch.earlier import EarlierResult
 from scd_av.commands.batch.finding import Found
 from scd_av.commands.batch.records import ClipRecord
-from scd_av.commands.read_result import mended_result
 from scd_av.errors import Error
 from scd_av.files import outputs
 from scd_av.formatting import is_url
@@ -104,13 +103,10 @@ class Task:
         Raises:
             InputError: It was changed by hand, and the meaning is not plain.
         """
-        try:
-            text = (outputs.read_back(self.result_path) or b"").decode()
-            if json.loads(text).get("batch") != self.fingerprint():
-                return None
-        except (ValueError, AttributeError, Error):
+        earlier = EarlierResult(self.result_path)
+        if earlier.fingerprint != self.fingerprint():
             return None
-        analysis = mended_result(text, outputs.shown(self.result_path))
+        analysis = earlier.analysis()
         files = [image for shot in analysis.shots for image in shot.images]
         files += [path for option, path in self.targets.items() if PER_FILE_OUTPUTS[option]]
         return analysis if all(outputs.size_of(file) is not None for file in files) else None

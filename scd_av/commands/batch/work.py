@@ -6,6 +6,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import PurePosixPath
 
@@ -13,6 +14,7 @@ from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import FrameLog
 from scd_av.analysis.signals import Meter
 from scd_av.commands.analyze import Targets, write_targets
+from scd_av.commands.batch.earlier import EarlierResult
 from scd_av.commands.batch.records import ClipRecord, ClipRow
 from scd_av.commands.batch.tasks import FileResult, Task
 from scd_av.errors import Error
@@ -22,7 +24,7 @@ from scd_av.formatting import without_secrets
 from scd_av.media.input.container import Input
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import BatchOptions, Progress, SplitOptions, complete, only, thread_count
-from scd_av.results import Analysis, Clip, checksum_of
+from scd_av.results import Analysis, Clip, Document, checksum_of
 from scd_av.sources.locating import located
 from scd_av.sources.location import Location
 
@@ -99,17 +101,22 @@ class _Work:
 
     def _analyze(self, location: Location, targets: Targets) -> Analysis:
         analysis = self._pass(location, self._wants_clips or targets != Targets())
+        kept_aside = EarlierResult(self._task.result_path).set_aside()
+        analysis = replace(analysis, warnings=(*analysis.warnings, *kept_aside))
         if self._log is not None:
             try:
                 analysis = write_targets(
                     location, analysis, self._log, targets, self._options, self._progress
                 )
-            except Error as error:  # Without a fingerprint, the next run tries again.
-                outputs.write_file(self._task.result_path, dumps(error.analysis.to_dict()))
+            except Error as error:
+                self._save(error.analysis, {})  # With no fingerprint, the next run tries again.
                 raise
-        document = analysis.to_dict() | {"batch": self._task.fingerprint()}
-        outputs.write_file(self._task.result_path, dumps(document))
+        self._save(analysis, self._task.fingerprint())
         return analysis
+
+    def _save(self, analysis: Analysis, fingerprint: Document) -> None:
+        document = analysis.to_dict() | {"batch": fingerprint}
+        outputs.write_file(self._task.result_path, dumps(document))
 
     def _cut(self, location: Location, analysis: Analysis) -> ClipRecord:
         from scd_av.export.cutting import Cutter  # It loads the encoders' side of PyAV.
