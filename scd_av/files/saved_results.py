@@ -118,7 +118,10 @@ def _check_shots(shots: Sequence[Shot]) -> None:
         if shot.end <= shot.start or shot.end_time < shot.start_time:
             raise ValueError(f"shots[{index}] ends before it starts")
     for index, (before, after) in enumerate(itertools.pairwise(shots), 1):
-        if after.start < before.end:
+        # An edge of which a person has moved only one side is mended later.
+        is_half_moved = before.end_time == after.start_time
+        is_in_order = before.start < after.start and before.end < after.end
+        if after.start < before.end and not (is_half_moved and is_in_order):
             raise ValueError(f"shots[{index}] starts before the last one ends")
 
 

@@ -87,6 +87,8 @@ def move_half(document):
         (move_transition, [20, 50, 66]),
         (move_shots, [20, 50, 66]),
         (move_half, [20, 50, 66]),
+        (lambda document: document["shots"][2].update(start=40), [20, 40, 66]),
+        (lambda document: document["shots"][1].update(end=50), [20, 50, 66]),
         (lambda document: document["transitions"].pop(1), [20, 66]),
     ],
 )
