@@ -95,11 +95,16 @@ def number_frames(source: Input, threads: int) -> tuple[FrameIndex, Timeline]:
     return route.index, route.timeline
 
 
+def is_like(stated: Source, size: tuple[int, int], frame_rate: Fraction) -> bool:
+    """Whether a result can be of a video with this size and rate."""
+    rate_ratio = frame_rate / Fraction(stated.frame_rate)
+    return size == (stated.width, stated.height) and abs(rate_ratio - 1) <= _RATE_TOLERANCE
+
+
 def check_same_video(source: Input, stated: Source) -> None:
     context = source.stream.codec_context
     size = (context.width or stated.width, context.height or stated.height)
-    rate_ratio = facts.frame_rate(source.stream) / Fraction(stated.frame_rate)
-    if size != (stated.width, stated.height) or abs(rate_ratio - 1) > _RATE_TOLERANCE:
+    if not is_like(stated, size, facts.frame_rate(source.stream)):
         raise source.location.error(
             f"the analysis is of another video "
             f"({stated.width}x{stated.height} at {stated.frame_rate})"

@@ -174,8 +174,8 @@ def compare(
 
         methods: list[Method] = []
         warnings = list(reference.warnings)
-        if label_file is not None and label_file.is_empty:
-            warnings.append(f"{truth}: it is empty, which is taken to mean no transitions")
+        if label_file is not None:
+            warnings += label_file.warnings
         for done, job in enumerate(jobs, 1):
             try:
                 timing = _median_timing(job, repeat)

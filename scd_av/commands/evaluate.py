@@ -7,7 +7,7 @@ from typing import Unpack
 
 from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import Outcome
-from scd_av.errors import InputError, OptionError
+from scd_av.errors import InputError, OptionError, cause_of
 from scd_av.files.config import configurable
 from scd_av.formatting import counted
 from scd_av.options import (
@@ -70,7 +70,7 @@ def evaluate(
     Args:
         path: A clip, or a folder of clips. Each clip's labels lie beside it.
         truth: The labels of a single clip, if they lie elsewhere.
-        tolerance: How many frames a report may lie from its label.
+        tolerance: How many frames a detected transition may lie from its label.
         progress: Called after each clip, with the frames read and the share of the clips done.
 
     Returns:
@@ -115,9 +115,7 @@ def _label_warnings(file: LabelFile, labels: list[Label], frame_count: int) -> l
         warnings.append(f"{path}: {counted(past_the_end, 'label')} past the last frame")
     if repeats := len(labels) - len(set(labels)):
         warnings.append(f"{path}: {counted(repeats, 'label')} given twice")
-    if file.is_empty:
-        warnings.append(f"{path}: it is empty, which is taken to mean no transitions")
-    return warnings
+    return warnings + file.warnings
 
 
 def _find_labels(path: Path, truth: FilePath | None) -> tuple[dict[Path, Path], list[str]]:
@@ -137,7 +135,7 @@ def _find_labels(path: Path, truth: FilePath | None) -> tuple[dict[Path, Path], 
     try:
         found = {clip: labels_beside(clip) for clip in clips_in(path)}
     except OSError as error:
-        raise InputError(f"{path}: {str(error.strerror).lower()}") from None
+        raise InputError(f"{path}: {cause_of(error)}") from None
     pairs = {clip: labels for clip, labels in found.items() if labels}
     if not pairs:
         raise InputError(f"{path}: no clip here has labels beside it, such as NAME.labels.tsv")

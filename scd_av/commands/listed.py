@@ -24,7 +24,6 @@ from scd_av.sources.location import Location
 DETECTOR_NAME = "list"
 _SHOT_OPTIONS = ("min_shot", "max_shot", "start", "end")
 _KEPT_FIELDS = ("transitions", "max_shot", "merged", "reviewed")
-_RATE_TOLERANCE = 0.005
 
 
 class _NoDetector:
@@ -114,14 +113,10 @@ class Listed:
         labels = self._file.labels(
             Frames(analysis.source, log.timeline.nearest_frame), every_shot=True
         )
-        warnings += [f"{self._file.name}: {warning}" for warning in self._file.warnings]
+        warnings += self._file.warnings
         sure = [label for label in dict.fromkeys(labels) if label.kind != "unsure"]
         if unsure := sum(label.kind == "unsure" for label in labels):
             warnings.append(f"{self._file.name}: {counted(unsure, 'unsure label')} left out")
-        if self._file.is_empty:
-            warnings.append(
-                f"{self._file.name}: it is empty, which is taken to mean no transitions"
-            )
         transitions = [Transition(label.kind, label.start, label.end) for label in sure]
         for before, after in itertools.pairwise(transitions):
             if overlap(before, after):
@@ -130,9 +125,7 @@ class Listed:
 
     def _check_same_video(self, analysis: Analysis, saved: Analysis) -> None:
         own, stated = analysis.source, saved.source
-        rate_ratio = Fraction(own.frame_rate) / Fraction(stated.frame_rate)
-        has_size = (own.width, own.height) == (stated.width, stated.height)
-        if not has_size or abs(rate_ratio - 1) > _RATE_TOLERANCE:
+        if not file_pass.is_like(stated, (own.width, own.height), Fraction(own.frame_rate)):
             raise self.error(
                 f"it is of another video ({stated.width}x{stated.height} at {stated.frame_rate})"
             )

@@ -3,6 +3,8 @@
 import itertools
 from pathlib import Path
 
+from scd_av.files.extensions import has_video_name
+
 # A file of labels is named as its clip is, with one of these endings. The first that exists wins.
 SUFFIXES = (
     ".labels.tsv",
@@ -32,11 +34,15 @@ def labels_beside(clip: Path) -> Path | None:
 
 def clips_in(folder: Path) -> list[Path]:
     """The files of a folder that may be video, to judge by their names."""
-    return [
+    files = [
         path
         for path in sorted(folder.iterdir())
         if path.is_file() and path.suffix.lower() not in _NOT_CLIPS and path.name[0] != "."
     ]
+    # Any other file that is named after a video, such as its subtitles, goes with that video.
+    videos = {path for path in files if has_video_name(path.name)}
+    stems = {name for video in videos for name in (video.stem, video.name)}
+    return [path for path in files if path in videos or path.stem not in stems]
 
 
 def labelled_clips(folder: Path) -> list[tuple[Path, Path]]:

@@ -65,7 +65,6 @@ class LabelFile:
         self.name = os.fspath(path)
         self._text = read_text(path, lenient=True)
         self.is_result = self._text.lstrip().startswith("{")
-        self.is_empty = not self._text.strip()
         self._is_edl = not self.is_result and is_edl(self._text)
         self._rows: list[Row] = []
         # Once `labels` has run, these say where the list's last shot ends and what was doubtful.
@@ -94,7 +93,9 @@ class LabelFile:
                 rows = _in_frames(rows, video)
             listing = _parse(rows, self.name, every_shot)
         self.last_end = listing.last_end
-        self.warnings = listing.warnings
+        self.warnings = [f"{self.name}: {warning}" for warning in listing.warnings]
+        if not self._text.strip():
+            self.warnings.append(f"{self.name}: it is empty, which is taken to mean no transitions")
         return sorted(listing.labels)
 
     @contextlib.contextmanager
@@ -214,8 +215,11 @@ def _parse_without_header(rows: list[Row], file_name: str) -> _Listing:
         columns = ("start", "end", "kind")
         records = [_Record(row.line, dict(zip(columns, row.cells))) for row in body]
         return _Listing(_span_labels(records))
-    if _is_transnet(body, file_name):
-        return _transnet_labels(body)
+    # Two numbers on a line could as well be two cuts, so one line alone takes another sign.
+    has_sign = file_name.endswith(".scenes.txt") or first_cells[0] == "0"
+    if _begins_with_pairs(body) and (has_sign or len(body) > 1):
+        doubt = "each line is taken for a shot's first and last frame; for cuts, put one on a line"
+        return _transnet_labels(body)._replace(warnings=[] if has_sign else [doubt])
     labels = []
     for row in body:
         for cell in row.cells:
@@ -228,12 +232,8 @@ def _is_data(row: Row) -> bool:
     return bool(_FRAME.fullmatch(first) or _RANGE.fullmatch(first))
 
 
-def _is_transnet(body: list[Row], file_name: str) -> bool:
-    for row in body[:2]:
-        if len(row.cells) != 2 or not _FRAME.fullmatch(row.cells[0]):
-            return False
-    # A single pair of numbers could as well be a list of two cuts, so it takes another sign.
-    return len(body) > 1 or file_name.endswith(".scenes.txt") or body[0].cells[0] == "0"
+def _begins_with_pairs(body: list[Row]) -> bool:
+    return all(len(row.cells) == 2 and _FRAME.fullmatch(row.cells[0]) for row in body[:2])
 
 
 def _check_titles(rows: list[Row]) -> None:

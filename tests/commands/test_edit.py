@@ -175,3 +175,16 @@ def test_an_edit_is_not_written_over_a_later_part_of_its_video(tmp_path, mpeg):
     parts[1].write_bytes(data[20480:])
     with pytest.raises(scd_av.OutputError, match="is an input"):
         scd_av.edit(scd_av.analyze(parts), parts[1], add=30)
+
+
+def test_pairs_of_frames_that_could_be_cuts_get_a_warning(tmp_path, h264):
+    (tmp_path / "a.txt").write_text("20 43\n66 80\n")
+    assert "first and last frame" in scd_av.analyze(h264, from_=tmp_path / "a.txt").warnings[0]
+
+
+def test_evaluate_passes_over_what_lies_beside_a_clip(tmp_path, h264):
+    (tmp_path / "a.mp4").symlink_to(h264)
+    for name in ("a.labels.txt", "a.xml", "a.mp4.srt"):
+        (tmp_path / name).write_text("20\n43\n66\n")
+    evaluation = scd_av.evaluate(tmp_path)
+    assert (evaluation.total.correct, evaluation.warnings) == (3, ())

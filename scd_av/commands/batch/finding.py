@@ -2,20 +2,14 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
 
 from scd_av.errors import InputError, OptionError, cause_of
+from scd_av.files.extensions import has_video_name
 from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import FilePath
 from scd_av.sources import disc_files, images
-
-_EXTENSIONS = """
-    .264 .265 .3g2 .3gp .asf .avi .dat .divx .dv .dvr-ms .f4v .flv .gxf .h264 .h265 .hevc .iso .ivf
-    .m1v .m2p .m2t .m2ts .m2v .m4v .mj2 .mjpeg .mkv .mod .mov .mp4 .mpe .mpeg .mpg .mpv .mts .mxf
-    .nut .ogv .ps .pva .qt .rec .rm .rmvb .tod .tp .trp .ts .vdr .vob .vro .webm .wmv .wtv .y4m
-"""
-VIDEO_EXTENSIONS = frozenset(_EXTENSIONS.split())
 
 
 class Found(NamedTuple):
@@ -44,7 +38,7 @@ def find_videos(
         for file in files:
             name = without_secrets(file.url)
             is_output = any(name.startswith(f"{folder}/") for folder in search.output_urls)
-            if is_named or (_has_video_name(file.place) and not is_output):
+            if is_named or (has_video_name(file.place) and not is_output):
                 place = file.place if len(inputs) == 1 else f"{base}/{file.place}"
                 found.append(Found(name, file.url, place, file.size, file.version))
             else:
@@ -55,11 +49,6 @@ def find_videos(
         left_out = counted(search.other_files, "file")
         search.warnings.append(f"{left_out} left out, not being video files by their names")
     return _with_distinct_places(found), search.warnings
-
-
-def _has_video_name(name: str) -> bool:
-    path = PurePosixPath(name)
-    return path.suffix.lower() in VIDEO_EXTENSIONS and not path.name.startswith(".")
 
 
 def _with_distinct_places(found: list[Found]) -> list[Found]:
@@ -125,7 +114,7 @@ class _Search:
                 on_disc = [file for file in files if disc_files.is_disc_file(file.name)]
                 yield folder.parent if is_inner else folder, on_disc
                 files = [file for file in files if file not in on_disc]
-            videos = [file for file in files if _has_video_name(file.name) and not file.is_fifo()]
+            videos = [file for file in files if has_video_name(file.name) and not file.is_fifo()]
             yield from ((file, [file]) for file in videos)
             self.other_files += len(files) - len(videos)
             if self._takes_images or (folder == top and not videos and not subfolders):
