@@ -26,7 +26,11 @@ def expand(arguments: list[str]) -> list[str]:
     # --no-copy and the like turn off a switch that the file turns on.
     switches = {key for key, types in keys_by_command()[command].items() if types == (bool,)}
     negations = {f"--no-{key.replace('_', '-')}": key for key in switches}
-    given = {negations.get(word) or _key_of(word) for word in rest} - {"set"}
+    given = {
+        negations.get(word) or _key_of(word): word.partition("=")[2] or following
+        for word, following in zip(rest, [*rest[1:], None])
+    }
+    given.pop("set", None)  # The file's parameters and the typed ones add up.
     values = read_config(path, command, given)
     from_file = [word for key, value in values.items() for word in _as_flags(key, value)]
     return [

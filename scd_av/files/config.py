@@ -84,8 +84,8 @@ def keys_by_command() -> dict[str, Keys]:
     }
 
 
-def read_config(path: FilePath, command: str, given: Collection[str]) -> dict[str, object]:
-    """The file's values for a command, without those that the `given` keys overrule.
+def read_config(path: FilePath, command: str, given: Mapping[str, object]) -> dict[str, object]:
+    """The file's values for a command, without those that the `given` options overrule.
 
     The whole file is checked, so that a mistake in it does not wait for another day.
     """
@@ -113,7 +113,19 @@ def read_config(path: FilePath, command: str, given: Collection[str]) -> dict[st
         checked = _checked(members, commands[table], f"{name}: {table}.", ())
         if table == command:
             own = _without_overruled(own, checked) | checked
-    return _without_overruled(own, given)
+    idle = _idle_keys(own, command, given)
+    return {key: value for key, value in _without_overruled(own, given).items() if key not in idle}
+
+
+def _idle_keys(values: dict[str, object], command: str, given: Mapping[str, object]) -> set[str]:
+    """Those of the file's keys that cannot apply to what was given, and would only be refused."""
+    is_saved = str(given.get("from")).lower().endswith(".json") or given.get("analysis") is not None
+    if command == "split" and is_saved:
+        return _keys_of(options.ShotOptions).keys() - {"threads"}
+    files_detector = values.get("detector", options.DEFAULT_DETECTOR)
+    if given.get("detector", files_detector) == files_detector:
+        return set()
+    return {"sensitivity", "set"} if "detector" in values else {"sensitivity"}
 
 
 def _without_overruled(values: dict[str, object], given: Collection[str]) -> dict[str, object]:
@@ -154,8 +166,9 @@ def configurable(function: Function) -> Function:
     ) -> object:
         if config is not None:
             flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
-            given = [*list(signature.parameters)[: len(arguments)], *keywords]
-            values = read_config(config, function.__name__, [flags.get(key, key) for key in given])
+            passed = dict(zip(signature.parameters, arguments)) | keywords
+            given = {flags.get(key, key): value for key, value in passed.items()}
+            values = read_config(config, function.__name__, given)
             for key, value in values.items():
                 if _KEYWORDS.get(key, key) in signature.parameters:
                     keywords[_KEYWORDS.get(key, key)] = value

@@ -62,6 +62,18 @@ def test_a_commands_table_wins_over_the_top_and_the_command_line_over_both(tmp_p
     assert len(scd_av.analyze(mpeg, config=config, max_shot=None).shots) == 4
 
 
+def test_defaults_that_cannot_apply_are_left_out(tmp_path, mpeg):
+    config = tmp_path / "a.toml"
+    config.write_text('min-shot = "21f"\nsensitivity = 0.6\n')
+    result = media.cli_json("analyze", mpeg, "--config", config, "--detector", "histogram")
+    assert result["detector"] == "histogram"
+    media.cli("analyze", mpeg, "-o", tmp_path / "a.json")
+    split = media.cli_json(
+        "split", "--from", tmp_path / "a.json", "-o", tmp_path, "--config", config
+    )
+    assert len(split["clips"]) == 4
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
