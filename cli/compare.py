@@ -78,9 +78,9 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
     }
     work: Columns = {
         "Opened": [f"{(method.pictures_read or 0) / source.frames:.0%}" for method in methods],
-        "Demux": [figure(method.demux / method.cpu, ".0%") for method in methods],
-        "Read": [figure(method.read / method.cpu, ".0%") for method in methods],
-        "Detect": [figure(method.detect / method.cpu, ".0%") for method in methods],
+        "Demux": [_share(method.demux, method.cpu) for method in methods],
+        "Read": [_share(method.read, method.cpu) for method in methods],
+        "Detect": [_share(method.detect, method.cpu) for method in methods],
         "Found": [method.transitions for method in methods],
         "Agrees": [figure(method.agreement, ".2f") for method in methods],
     }
@@ -103,6 +103,11 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
     yield ""
     yield "Speed-up is over the bare decode. Read is parsing or decoding."
     yield "Agrees is F1 against the default detector."
+
+
+def _share(seconds: float, total: float) -> str | None:
+    """Windows counts CPU time in steps of 16 ms, so a short run may have none."""
+    return f"{seconds / total:.0%}" if total else None
 
 
 def _score_columns(result: "scd_av.Comparison") -> Columns:

@@ -39,14 +39,25 @@ def _named_command(arguments: list[str]) -> str | None:
 
 def _dispatch(arguments: list[str]) -> None:
     name = _named_command(arguments)
-    # On Windows it is Typer, and not the shell, that expands wildcards.
-    if name is not None and os.name != "nt":
+    if name is not None:
         command = getattr(import_module(f"scd_av_cli.{name}"), name)
         keywords = shortcut.read_arguments(command, arguments[1:])
         if keywords is not None:
             command(**keywords)
             return
     build_app(only=name)(arguments, prog_name="scd-av")
+
+
+def with_wildcards_expanded(words: list[str]) -> list[str]:
+    """The shells of Windows leave this to the program. No file there has * or ? in its name."""
+    import glob
+
+    expanded = []
+    for word in words:
+        pattern = word.replace("[", "[[]")
+        matches = glob.glob(pattern) if "*" in word or "?" in word else []  # noqa: PTH207
+        expanded += sorted(matches) or [word]
+    return expanded
 
 
 def run() -> None:
@@ -63,8 +74,9 @@ def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         # A redirected result is the same as one from -o. Windows would use its own code page.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
+    words = with_wildcards_expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:]
     try:
-        _dispatch(config.expand(sys.argv[1:]))
+        _dispatch(config.expand(words))
     except Error as error:
         complain("error", error)
         sys.exit(2 if isinstance(error, OptionError) else 1)

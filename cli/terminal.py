@@ -1,6 +1,7 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import contextlib
+import errno
 import io
 import json
 import os
@@ -8,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
-from scd_av.errors import OutputError
+from scd_av.errors import OutputError, cause_of
 from scd_av.files import outputs
 from scd_av.formatting import csv_table, printable, without_secrets
 from scd_av.options import Progress
@@ -58,9 +59,10 @@ def emit(text: str, path: str | None = None) -> None:
     except OSError as error:
         # Python would try the rest again on its way out, and print that failure.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
+        # On Windows, a pipe whose reader has gone gives EINVAL.
+        if isinstance(error, BrokenPipeError) or (os.name == "nt" and error.errno == errno.EINVAL):
             raise SystemExit(1) from None
-        raise OutputError(f"standard output: cannot write: {str(error.strerror).lower()}") from None
+        raise OutputError(f"standard output: cannot write: {cause_of(error)}") from None
 
 
 def terminal_width(path: str | None = None) -> int | None:

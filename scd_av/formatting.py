@@ -21,6 +21,10 @@ def is_url(name: object) -> bool:
     return isinstance(name, str) and re.match(_SCHEME, name) is not None
 
 
+def is_web_url(url: str) -> bool:
+    return url.lower().startswith(("http://", "https://"))
+
+
 def without_secrets(text: str) -> str:
     """The text without the user, password and query of any URL in it."""
     if "://" not in text:
@@ -28,7 +32,7 @@ def without_secrets(text: str) -> str:
     text = re.sub(r"://[^/\s]*@", "://", text)
     if is_url(text) and ": " not in text:  # It is a URL alone, which may have spaces.
         # In a bucket, a question mark may be part of a name or a wildcard.
-        query = r"\?.*" if text.lower().startswith("http") else r"\?.*=.*"
+        query = r"\?.*" if is_web_url(text) else r"\?.*=.*"
         return re.sub(query, "", text)
     return re.sub(rf"({_SCHEME}[^\s?]*)\?[^\s'\"]*[^\s'\":,)]", r"\1", text)
 
@@ -38,11 +42,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def is_formula(text: str) -> bool:
+    """Whether a spreadsheet would run it."""
+    return text.lstrip().startswith(_FORMULA_STARTS)
+
+
 def csv_cell(value: object) -> object:
     """Put a quote before text that a spreadsheet would otherwise run as a formula."""
     if not isinstance(value, str):
         return value
-    if value.lstrip().startswith(_FORMULA_STARTS):
+    if is_formula(value):
         return "'" + printable(value)
     return printable(value)
 

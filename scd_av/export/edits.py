@@ -1,5 +1,6 @@
 """An analysis as editors see it: events on a grid of frames, counted from a timecode."""
 
+import os
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -132,7 +133,8 @@ class Edit:
 def warnings(analysis: Analysis) -> list[str]:
     """What any timeline of this analysis cannot do."""
     source = analysis.source
-    if source.kind in ("pipe", "memory") and source.folder is None and "/" not in source.path:
+    has_folder = source.folder is not None or "/" in source.path or os.sep in source.path
+    if source.kind in ("pipe", "memory") and not has_folder:
         return ["the video came from no file, so the editor will ask for one to link the clips to"]
     return []
 

@@ -3,6 +3,7 @@
 import os
 import re
 import string
+import sys
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path, PurePosixPath
@@ -31,7 +32,7 @@ class Namer:
         self._template = template
         self._source = source
         self._digits = max(len(str(shots)), _MIN_DIGITS)
-        self.stem = _FORBIDDEN.sub("_", stem)
+        self.stem = allowed(stem)
         while len(os.fsencode(self.stem)) > _MAX_STEM_BYTES:
             self.stem = self.stem[:-1]
 
@@ -66,6 +67,16 @@ def check_template(template: str | None) -> None:
     other = _fill(template, "film", 2, (99_999, 199_999), (3999.96, 7999.96), "01:06:39:24", 1)
     if first == other:
         raise OptionError(f"name: {template!r} gives every shot the same name; add {{shot}}")
+
+
+def allowed(name: str) -> str:
+    """With _ for each character that this system does not allow in a file's name."""
+    return _FORBIDDEN.sub("_", name)
+
+
+def as_compared(name: str) -> str:
+    """The file systems of macOS and Windows usually ignore case."""
+    return name.lower() if sys.platform in ("darwin", "win32") else name
 
 
 def check_distinct(paths: Iterable[FilePath]) -> None:

@@ -2,15 +2,18 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 
 from scd_av.errors import OptionError, OutputError, cause_of
+from scd_av.files.names import as_compared
 from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import IMAGE_FORMATS, FilePath
 
 _MAX_NAMED = 3
+_REPLACE_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8) if os.name == "nt" else ()  # in seconds
 
 
 def shown(path: FilePath) -> str:
@@ -101,10 +104,12 @@ def refuse_overwriting(path: FilePath, inputs: Iterable[FilePath]) -> None:
 def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = ()) -> None:
     """Raise now if one of these could not be written later."""
     inputs = list(inputs)
-    taken: set[Path] = set()
+    taken: set[str] = set()
     for path in paths:
         if path is None:
             continue
+        if os.fspath(path) == "-":
+            raise OptionError("this output cannot go to standard output; name a file")
         if is_url(path):
             refuse_overwriting(path, inputs)
             _remote().check(os.fspath(path))
@@ -114,12 +119,12 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
             if _is_device_or_pipe(target):
                 continue
             refuse_overwriting(path, inputs)
-            if target.is_dir() or os.fspath(path).endswith(os.sep):
+            if target.is_dir() or os.fspath(path).endswith((os.sep, "/")):
                 raise OutputError(f"{os.fspath(path) or '.'}: is a folder; name a file")
             real = Path(os.path.realpath(target))
-            if real in taken:
+            if as_compared(str(real)) in taken:
                 raise OutputError(f"{shown(path)}: is named for two outputs")
-            taken.add(real)
+            taken.add(as_compared(str(real)))
             _try_writing_in(real.parent)
 
 
@@ -171,9 +176,19 @@ def whole_file(path: FilePath) -> Iterator[Path]:
         try:
             with _named_when_whole(temporary) as unfinished:
                 yield unfinished
-            temporary.replace(real)
+            _replace(temporary, real)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause in _REPLACE_PAUSES:
+        with contextlib.suppress(PermissionError):
+            temporary.replace(target)
+            return
+        time.sleep(pause)
+    temporary.replace(target)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from scd_av.errors import InputError, OutputError
-from scd_av.formatting import without_secrets
+from scd_av.formatting import is_web_url, without_secrets
 from scd_av.sources.remote.access import Retries, file_system
 
 
@@ -22,7 +22,7 @@ def _as_output_error(url: str) -> Iterator[None]:
 def check(url: str) -> None:
     """Raise now if the file system cannot be had, or has no such bucket."""
     with _as_output_error(url):
-        if url.lower().startswith(("http://", "https://")):
+        if is_web_url(url):
             raise InputError("a web address cannot be an output")
         files, path = file_system(url)
         bucket = path.partition("/")[0]

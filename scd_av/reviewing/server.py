@@ -1,6 +1,7 @@
 """Serves the review page on loopback until the review is finished."""
 
 import contextlib
+import errno
 import os
 import secrets
 import socket
@@ -20,7 +21,8 @@ def listen(port: int) -> socket.socket:
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
-        cause = os.strerror(error.errno or 0).lower()
+        is_taken = error.errno == errno.EADDRINUSE  # Windows has no words for this code.
+        cause = "address already in use" if is_taken else os.strerror(error.errno or 0).lower()
         raise OptionError(f"port {port}: {cause}; choose another with --port") from None
     # Connections inherit this. Without it, each answer's body would wait 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

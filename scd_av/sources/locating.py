@@ -6,14 +6,16 @@ A kind's module is imported only when it is met, so that a plain file pays for n
 import contextlib
 import io
 import os
+import re
 import stat
+import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from scd_av.errors import InputError, OptionError
-from scd_av.formatting import is_url
+from scd_av.formatting import is_url, is_web_url
 from scd_av.options import Rate, Video, parse_rate
 from scd_av.results import Source
 from scd_av.sources.location import LocalFile, Location, names_in
@@ -77,9 +79,15 @@ def files_in(folder: Path) -> list[str]:
 
 
 def is_pipe(name: str) -> bool:
+    # To look at a named pipe of Windows would use up its writer's connection.
+    if name == "-" or (os.name == "nt" and name.lower().startswith("\\\\.\\pipe\\")):
+        return True
+    # On macOS, all that open one of these share one position, so it can be read only once.
+    if sys.platform == "darwin" and name.startswith(("/dev/stdin", "/dev/fd/")):
+        return True
     with contextlib.suppress(OSError, ValueError):
-        mode = 0 if name == "-" else Path(name).stat().st_mode
-        return name == "-" or stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
+        mode = Path(name).stat().st_mode
+        return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
     return False
 
 
@@ -115,7 +123,8 @@ def _locate_name(name: str, title: int | None, rate: Fraction | None) -> Locatio
     elif name.startswith("file://"):
         from urllib.request import url2pathname
 
-        return _locate_name(url2pathname(name.removeprefix("file://")), title, rate)
+        path = re.sub("^file://(localhost(?=/))?", "", name)
+        return _locate_name(url2pathname(path), title, rate)
     elif is_url(name):
         file = _locate_url(name)
     else:
@@ -130,8 +139,7 @@ def _locate_name(name: str, title: int | None, rate: Fraction | None) -> Locatio
 def _locate_url(url: str) -> Location:
     from scd_av.sources.remote import stores, web
 
-    is_web = url.lower().startswith(("http://", "https://"))
-    return web.open_web_file(url) if is_web else stores.StoredFile(url)
+    return web.open_web_file(url) if is_web_url(url) else stores.StoredFile(url)
 
 
 def _locate_pattern(name: str, rate: Fraction | None) -> Location:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from scd_av_cli import main, shortcut
 from scd_av_cli.app import for_typer
+from scd_av_cli.main import with_wildcards_expanded
 
 NAMES = [name for names in main.COMMANDS.values() for name in names]
 VALUES = ["a.mpg", "-", "3", "0.5", "1_0", "-2", "a=b", "", "--quiet"]
@@ -42,3 +43,11 @@ def test_what_it_reads_is_what_typer_reads(name):
             assert calls == [keywords]
 
     agrees()
+
+
+def test_wildcards_are_expanded_as_windows_needs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("b[1].mpg", "a.mpg", "b1.mpg"):
+        (tmp_path / name).touch()
+    words = ["batch", "?.mpg", "b[1]*", "*.ts"]
+    assert with_wildcards_expanded(words) == ["batch", "a.mpg", "b[1].mpg", "*.ts"]

@@ -1,4 +1,5 @@
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ import typer
 
 import scd_av
 from helpers import media
+from scd_av.files import outputs
 from scd_av.files.config import keys_by_command
 from scd_av_cli.main import build_app
 
@@ -96,3 +98,29 @@ def test_the_config_knows_every_flag():
         flags = [flag for each in command.params for flag in each.opts if flag.startswith("--")]
         keys = {flag[2:].replace("-", "_") for flag in flags}
         assert keys - no_defaults == keys_by_command()[name].keys(), name
+
+
+def test_a_rename_that_windows_refuses_for_a_moment_is_tried_again(tmp_path, monkeypatch):
+    refusals = [PermissionError(), PermissionError()]
+    replace = Path.replace
+
+    def refusing(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(outputs, "_REPLACE_PAUSES", (0, 0))
+    monkeypatch.setattr(Path, "replace", refusing)
+    outputs.write_file(tmp_path / "a.txt", "whole")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["whole"]
+
+
+def test_outputs_that_differ_only_in_case_are_refused_on_macos(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    with pytest.raises(scd_av.OutputError, match="named for two outputs"):
+        outputs.check_files([tmp_path / "a.csv", tmp_path / "A.csv"])
+
+
+def test_a_dash_is_not_taken_for_the_name_of_a_file(mpeg):
+    with pytest.raises(scd_av.OptionError, match="name a file"):
+        scd_av.analyze(mpeg, scores="-")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from scd_av.errors import InputError, OptionError, cause_of
 from scd_av.files.extensions import has_video_name
+from scd_av.files.names import as_compared
 from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import FilePath
 from scd_av.sources import disc_files, images
@@ -59,9 +60,9 @@ def _with_distinct_places(found: list[Found]) -> list[Found]:
     for video in found:
         if by_source[video.source] is video:
             place = video.place
-            if place in places:
+            if as_compared(place) in places:
                 place = f"{place}-{len(distinct) + 1}"
-            places.add(place)
+            places.add(as_compared(place))
             distinct.append(video._replace(place=place))
     return distinct
 
@@ -89,7 +90,7 @@ class _Search:
             else:
                 videos.append((given, _files_named_by(given)))
                 roots.append(_absolute(given.parent))
-        root = os.path.commonpath(roots) if roots else ""
+        root = os.path.commonpath(roots) if len({each.anchor for each in roots}) == 1 else None
         return [
             Found(str(path), str(_absolute(path)), _place(path, root), *_state_of(files))
             for path, files in videos
@@ -154,7 +155,10 @@ def _state_of(files: list[Path]) -> tuple[int, int]:
     return size, modified_ns
 
 
-def _place(path: Path, root: str) -> str:
+def _place(path: Path, root: str | None) -> str:
+    """Inputs on several of Windows' drives have no root in common, so each drive gets a folder."""
+    if root is None:
+        return _absolute(path).as_posix().replace(":", "").lstrip("/")
     return _absolute(path).relative_to(root).as_posix()
 
 

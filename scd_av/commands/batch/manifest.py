@@ -10,7 +10,7 @@ from scd_av.commands.batch.records import ClipRecord, ClipRow
 from scd_av.commands.batch.tasks import Task
 from scd_av.errors import OptionError, OutputError
 from scd_av.files import outputs
-from scd_av.formatting import csv_lines, printable
+from scd_av.formatting import csv_lines, is_formula, printable
 from scd_av.options import FilePath
 
 _COLUMNS = {"clip": str, "source": str} | {
@@ -66,7 +66,7 @@ def _for_csv(row: Row) -> list[object]:
     """A path that a spreadsheet would run as a formula gets "./", and so still opens."""
     cells = [str(cell).lower() if isinstance(cell, bool) else cell for cell in row]
     for place in (0, 1):
-        if str(cells[place]).lstrip().startswith(("=", "+", "-", "@")):
+        if is_formula(str(cells[place])):
             cells[place] = f".{os.sep}{cells[place]}"
     return cells
 

@@ -12,7 +12,15 @@ from scd_av.errors import OutputError, cause_of
 from scd_av.files import outputs
 from scd_av.options import FilePath
 
-_FAULTS_OF_THE_DISK = (errno.ENOSPC, errno.EIO, errno.EFBIG, errno.EACCES, errno.EROFS, errno.EPIPE)
+_FAULTS_OF_THE_DISK = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EIO,
+    errno.EFBIG,
+    errno.EACCES,
+    errno.EROFS,
+    errno.EPIPE,
+)
 
 
 class UnfitError(OutputError):

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
-from scd_av.formatting import without_secrets
+from scd_av.formatting import is_web_url, without_secrets
 from scd_av.sources.location import Location, Reader
 
 BLOCK_BYTES = 1 << 16
@@ -21,7 +21,7 @@ _MAX_PINNED_BLOCKS = 256
 def file_name_of(url: str) -> str:
     path = without_secrets(url)
     name = PurePosixPath(path).name
-    return PurePosixPath(unquote(name)).name if path.startswith("http") else name
+    return PurePosixPath(unquote(name)).name if is_web_url(path) else name
 
 
 class RemoteFile(Location):

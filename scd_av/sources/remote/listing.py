@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from scd_av.errors import InputError
-from scd_av.formatting import without_secrets
+from scd_av.files.names import allowed
+from scd_av.formatting import is_web_url, without_secrets
 from scd_av.sources.remote import web
 from scd_av.sources.remote.access import Retries, file_system
 from scd_av.sources.remote.stores import version_of
@@ -21,7 +22,7 @@ class Listed(NamedTuple):
 def list_files(url: str) -> tuple[list[Listed], str]:
     """The files in order of name, and the prefix as a relative path. A file's URL gives itself."""
     name = without_secrets(url)
-    is_web = url.lower().startswith(("http://", "https://"))
+    is_web = is_web_url(url)
     if is_web and not name.endswith("/") and "*" not in name:
         folder, _, file_name = name.partition("://")[2].rpartition("/")
         return [_on_the_web(url, unquote(file_name))], _safe(folder)
@@ -74,4 +75,5 @@ def _on_the_web(url: str, place: str) -> Listed:
 def _safe(place: str) -> str:
     """A key in a bucket may be any text, but must not lead out of the output's folder."""
     parts = [part for part in PurePosixPath(place.replace("\\", "/")).parts if part != "/"]
-    return "/".join("_" if part == ".." else part.replace(":", "_") for part in parts) or "video"
+    parts = ["_" if part == ".." else allowed(part.replace(":", "_")) for part in parts]
+    return "/".join(parts) or "video"
