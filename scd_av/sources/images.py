@@ -22,7 +22,7 @@ _PLACEHOLDER = re.compile(r"%[0-9]*d|#+")
 class Images(Location):
     kind = "images"
     parts_stand_alone = True
-    is_selection = False  # Its name matches more images than it has.
+    is_selection = False  # Its name does not match just the images that it has.
 
     def __init__(self, name: str, paths: Sequence[Path], rate: Fraction | None) -> None:
         super().__init__(name)
@@ -53,7 +53,11 @@ class Images(Location):
         """Images named one by one, as a shell gives them for a wildcard."""
         images = cls(str(paths[0]), paths, rate)
         images.name = images.pattern
-        images.is_selection = len(images_matching(Path(images.pattern))) != len(images.parts)
+        try:
+            matching = images_matching(Path(images.pattern))
+        except InputError:  # A # in their names is taken for a number.
+            matching = []
+        images.is_selection = len(matching) != len(images.parts)
         return images
 
     def open(self) -> io.RawIOBase:

@@ -125,7 +125,7 @@ class Reader(io.RawIOBase):
 
     @abstractmethod
     def _read_some(self, position: int, size: int) -> bytes:
-        """Up to `size` bytes from `position`. None at all means that the file has ended."""
+        """Up to `size` bytes from `position`. There are none once the file has ended."""
 
     def read(self, size: int = -1) -> bytes:
         """As a local file does, it gives fewer bytes than were asked for only at the end."""

@@ -38,7 +38,7 @@ class Stream(Location):
 
     @abstractmethod
     def _receive(self, size: int) -> bytes:
-        """Wait for some bytes, and return at most `size` of them. None means the end."""
+        """Wait for some bytes, and return at most `size` of them. At the end there are none."""
 
     def expect_rereading(self) -> None:
         self._is_kept = True

@@ -143,3 +143,9 @@ def test_an_editor_is_pointed_at_the_sequence(tmp_path):
     text = scd_av.format_result(scd_av.analyze(folder, rate=25), "otio")
     reference = otio.adapters.read_from_string(text).tracks[0][1].media_reference
     assert reference.target_url_for_image_number(20) == (folder / "a1021.png").as_uri()
+
+
+def test_images_that_a_shell_lists_may_have_a_hash_in_their_names(tmp_path):
+    folder = write_images(tmp_path / "in", (f"take#1_{number:03d}.png" for number in range(90)))
+    analysis = scd_av.analyze(sorted(folder.iterdir()), rate=25)
+    assert len(scd_av.split(None, tmp_path / "out", analysis=analysis).clips) == 4

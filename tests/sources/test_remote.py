@@ -9,6 +9,7 @@ import scd_av
 from helpers import media
 from scd_av.sources.remote import access
 from scd_av.sources.remote import web as web_files
+from scd_av.sources.remote.stores import StoredFile
 
 
 @pytest.fixture(autouse=True)
@@ -114,3 +115,17 @@ def test_a_batch_goes_from_a_bucket_to_a_bucket_and_resumes_by_etag(bucket, mpeg
     put(f"{bucket}/in/a.mpg", h264)
     assert statuses(f"{bucket}/in/") == ["done", "skipped"]
     assert statuses(f"{bucket}/in/*.mpg") == ["skipped"]
+
+
+def test_a_stored_file_that_changes_while_it_is_read_is_an_error(bucket, mpeg):
+    files = fsspec.filesystem("s3")
+    data = mpeg.read_bytes()
+    files.pipe(f"{bucket}/a.mpg", data)
+    stored = StoredFile(f"{bucket}/a.mpg")
+    files.pipe(f"{bucket}/a.mpg", data[::-1])
+    with pytest.raises(scd_av.InputError, match="changed while it was being read"):
+        stored.read_at(0, 100)
+
+
+def test_a_file_url_may_name_this_host(mpeg):
+    assert media.cuts_of(scd_av.analyze(f"file://localhost{mpeg}")) == media.CUTS

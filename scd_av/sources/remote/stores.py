@@ -44,4 +44,7 @@ class StoredFile(RemoteFile):
                     raise EOFError(f"the download ended at byte {position:,} of {self.size:,}")
                 data += more
                 retries.note_progress()
+        # A store does not say which version the bytes are of, so it is asked afterwards.
+        if version_of(self._info()) != self.version:
+            raise self.error("it changed while it was being read")
         return data
