@@ -14,7 +14,8 @@ from scd_av.formatting import csv_table
 from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.output.contents import loss_warnings
-from scd_av.media.output.transcoding import MUXERS, SteadyFrames, multiplex
+from scd_av.media.output.multiplex import MUXERS, multiplex
+from scd_av.media.output.steady_frames import SteadyFrames
 from scd_av.options import FileOptions, FilePath, Progress, Rate, Video, complete, thread_count
 from scd_av.ratecontrol import headers
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings

@@ -24,6 +24,8 @@ _PACKED_FLOATS = {
     "rgbaf32le": [0, 1, 2, 3],
 }
 PACKED_FLOAT_CODECS = ("exr", "tiff")
+_DEEP_WHITE = 65535
+_MIN_OPAQUE = 0.996  # The scaler may widen 255 to 65280.
 
 
 def picture_type(frame: VideoFrame) -> str:
@@ -59,6 +61,10 @@ def is_rgb(frame: VideoFrame) -> bool:
     return frame.format.is_rgb or frame.format.has_palette
 
 
+def bit_depth(frame: VideoFrame) -> int:
+    return frame.format.components[0].bits
+
+
 def has_alpha(frame: VideoFrame) -> bool:
     return any(component.is_alpha for component in frame.format.components)
 
@@ -77,14 +83,25 @@ def over_black(image: np.ndarray) -> np.ndarray:
 
 
 def without_alpha(frame: VideoFrame) -> VideoFrame:
-    """The frame itself, or if some of it is transparent, an RGB frame of it over black."""
+    """The frame itself, or if some of it is transparent, a frame with the same tags over black."""
     if not has_alpha(frame):
         return frame
     use_scaler_matrix(frame)
-    image = frame.reformat(format="rgba", threads=1).to_ndarray()
-    if image[..., 3].min() == 255:
+    is_yuv = frame.format.name.startswith("yuva")
+    deep = frame.reformat(format="yuva444p16le" if is_yuv else "gbrap16le", threads=1)
+    opacity = plane_array(deep, 3, np.uint16)[:, : frame.width] / np.float32(_DEEP_WHITE)
+    if opacity.min() >= _MIN_OPAQUE:
         return frame
-    return VideoFrame.from_ndarray(over_black(image), "rgb24")
+    blacks = (0, 0, 0)
+    if is_yuv:
+        blacks = (0 if deep.color_range == ColorRange.JPEG else 16 << 8, 128 << 8, 128 << 8)
+    deep.make_writable()  # It may be the decoder's own.
+    for index, black in enumerate(blacks):
+        plane = plane_array(deep, index, np.uint16)[:, : frame.width]
+        plane[:] = np.rint(black + (plane - np.float32(black)) * opacity)
+    if is_yuv:
+        return deep.reformat(format=frame.format.name.replace("yuva", "yuv"), threads=1)
+    return deep.reformat(format="gbrp16le" if bit_depth(frame) > 8 else "gbrp", threads=1)
 
 
 def display_matrix(frame: VideoFrame) -> list[int] | None:

@@ -217,3 +217,32 @@ def test_encode_keeps_a_shape_that_mpeg2_cannot_state_and_tone_maps(tmp_path, ra
     warnings = scd_av.encode(path, tmp_path / "a.m2v", bitrate="1M").warnings
     assert ffprobe(tmp_path / "a.m2v")["streams"][0]["display_aspect_ratio"] == "10:3"
     assert any("tone-mapped" in warning for warning in warnings)
+
+
+def test_copied_sound_with_more_packets_than_ticks_keeps_its_pace(tmp_path, raw):
+    tone = "-f lavfi -i sine=440:r=48000:d=3.6 -ac 2"
+    path = make(raw, tmp_path / "a.mkv", f"{tone} {X264} -c:a truehd -strict experimental")
+    (clip,) = scd_av.split(path, tmp_path / "out", copy=True, min_shot="9s").clips
+
+    def sound_times(path):
+        with av.open(str(path)) as file:
+            return [packet.pts for packet in file.demux(audio=0) if packet.size]
+
+    np.testing.assert_allclose(sound_times(clip.path), sound_times(path), atol=1)
+
+
+@pytest.mark.parametrize("pixels", ["yuva444p10le", "yuva420p", "yuva444p16le", "bgra"])
+def test_colours_stay_where_part_of_a_picture_turns_transparent(tmp_path, pixels):
+    green = (32, 192, 32)
+    frames = np.full((10, 64, 64, 4), (*green, 255), np.uint8)
+    frames[5:, :16, :16, 3] = 0
+    (tmp_path / "a.rgba").write_bytes(frames.tobytes())
+    source = ("-f", "rawvideo", "-pix_fmt", "rgba", "-s", "64x64", "-i", tmp_path / "a.rgba")
+    matrix = "-vf scale=out_color_matrix=bt709 -colorspace bt709" if "yuv" in pixels else ""
+    ffmpeg(*source, *f"{matrix} -pix_fmt {pixels} -c:v ffv1".split(), tmp_path / "a.mkv")
+    result = scd_av.split(tmp_path / "a.mkv", tmp_path / "out", min_shot="9s")
+    ffmpeg("-i", result.clips[0].path, "-pix_fmt", "rgb24", tmp_path / "b.rgb")
+    shown = np.fromfile(tmp_path / "b.rgb", np.uint8).reshape(10, 64, 64, 3)
+    np.testing.assert_allclose(shown[:, 40, 40], [green] * 10, atol=4)
+    np.testing.assert_allclose(shown[5:, 4, 4], 0, atol=4)
+    assert ("depth of 16 bits" in result.warnings[0]) == ("16" in pixels)

@@ -18,6 +18,7 @@ from scd_av.media.input.bookmarks import Bookmark
 from scd_av.media.input.demuxer import Demuxer
 from scd_av.media.input.headers import in_band_headers, with_prefix
 from scd_av.media.input.readers import FileReader
+from scd_av.media.packets import padded_packet
 from scd_av.sources.location import Location
 
 _QUICK_PROBE = {
@@ -246,8 +247,7 @@ class ImageReader(FileReader):
             header = read_image_header(data)
             if header and first_header and header != first_header:
                 raise image.error(f"this image is {header}, and the first is {first_header}")
-            packet = Packet(len(data))  # Unlike the bytes themselves, it has FFmpeg's padding.
-            packet.update(data)
+            packet = padded_packet(data)
             packet.stream = self._video
             packet.time_base = time_base
             packet.pts = packet.dts = round(self._number * duration)

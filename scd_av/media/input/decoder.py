@@ -17,6 +17,7 @@ from scd_av.limits import MAX_PIXELS, check_picture_size
 from scd_av.media.input import facts
 from scd_av.media.input.tagging import TaggedFrame, Tagger
 from scd_av.media.input.timeline import Timeline
+from scd_av.media.packets import padded_packet
 
 _MAX_PENDING_PACKETS = 512  # a packet that gave no frame is forgotten after this many more
 _MAX_REORDERED_FRAMES = 16
@@ -77,9 +78,7 @@ def configure(context: VideoCodecContext, threads: int, **options: str) -> Video
 
 def with_data(packet: Packet, data: bytes | memoryview) -> Packet:
     """A new packet with the same times, and a copy of these bytes."""
-    # Unlike one that is made from bytes, this packet has the padding that a decoder reads into.
-    substitute = Packet(len(data))
-    substitute.update(data)  # type: ignore[arg-type]
+    substitute = padded_packet(data)
     substitute.pts = packet.pts
     substitute.dts = packet.dts
     substitute.duration = packet.duration

@@ -1,11 +1,13 @@
-"""The cropping and rotation that a container asks of a player.
+"""The cropping, rotation and shape of pixels that a file asks of a player.
 
-FFmpeg keeps these as side data of the stream, which PyAV does not show. But the Matroska muxer
-writes them into its header, so one is written in memory and read back (RFC 9559, 5.1.4.1.28).
+FFmpeg keeps the first two as side data of the stream, which PyAV does not show. But the Matroska
+muxer writes them into its header, so one is written in memory and read back (RFC 9559, 5.1.4.1.28).
 """
 
 import io
 import struct
+from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple
 
 import av
@@ -19,6 +21,7 @@ _FORMATS_WITH_GEOMETRY = ("mov", "matroska", "mxf")
 _PARENT_ELEMENTS = (0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x7670)
 _CROP_ELEMENTS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)
 _ROLL_ELEMENT = 0x7675
+_MAX_PIXEL_ASPECT = Fraction(8)  # a pixel said to be longer than this, either way, is made square
 
 
 class Margins(NamedTuple):
@@ -43,6 +46,26 @@ def geometry_of(stream: VideoStream) -> Geometry:
     roll = elements.get(_ROLL_ELEMENT, b"")
     anticlockwise = struct.unpack(">d", roll)[0] if len(roll) == 8 else 0
     return Geometry(margins, round(-anticlockwise) % 360)
+
+
+def aspect_reader(stream: VideoStream) -> Callable[[], Fraction]:
+    """A function that gives the pixel aspect ratio of the frames now being decoded.
+
+    Broadcasts change it as they go. A container that states another ratio than the codec
+    does overrides it throughout.
+    """
+    context = stream.codec_context
+    stated = facts.fraction(stream.sample_aspect_ratio)
+    overridden = stated != facts.fraction(context.sample_aspect_ratio)
+
+    def aspect() -> Fraction:
+        coded = None if overridden else facts.fraction(context.sample_aspect_ratio)
+        ratio = coded or stated
+        if ratio and 1 / _MAX_PIXEL_ASPECT <= ratio <= _MAX_PIXEL_ASPECT:
+            return ratio
+        return Fraction(1)
+
+    return aspect
 
 
 def _matroska_header(stream: VideoStream) -> bytes:

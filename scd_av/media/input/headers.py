@@ -4,6 +4,7 @@ from av.packet import Packet
 from av.video.stream import VideoStream
 
 from scd_av.media.input import facts
+from scd_av.media.packets import padded_packet
 
 _START_CODES = (b"\0\0\1", b"\0\0\0\1")
 _CODECS_WITH_START_CODES = ("h264", "hevc", "mpeg4", *facts.MPEG_CODECS)
@@ -26,8 +27,7 @@ def in_band_headers(stream: VideoStream) -> bytes:
 
 
 def with_prefix(packet: Packet, prefix: bytes) -> Packet:
-    longer = Packet(len(prefix) + packet.size)
-    longer.update(prefix + bytes(packet))
+    longer = padded_packet(prefix + bytes(packet))
     longer.stream = packet.stream
     longer.time_base = facts.time_base(packet.stream)
     longer.pts = packet.pts

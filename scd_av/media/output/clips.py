@@ -18,6 +18,7 @@ from scd_av.media.filters import Aperture
 from scd_av.media.frames import (
     RGB_MATRIX,
     UNSPECIFIED,
+    bit_depth,
     convert,
     display_matrix,
     has_alpha,
@@ -28,15 +29,16 @@ from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.input.decoder import TimedFrame, configure, timed_frames
 from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.geometry import geometry_of
+from scd_av.media.input.geometry import aspect_reader, geometry_of
 from scd_av.media.input.timeline import Timeline
 from scd_av.media.output import hdr_boxes, picture_data
 from scd_av.media.output.containers import MP4
 from scd_av.media.output.contents import Contents
 from scd_av.media.output.side_reader import with_all_streams
-from scd_av.media.stills.images import Still, display_orientation
+from scd_av.media.stills.images import display_orientation
 
 _TIME_BASE = Fraction(1, 240_000)  # exact for every broadcast rate
+_MAX_BITS = 10  # x264 codes no more.
 _RESERVED = 3  # as a matrix, a transfer or primaries
 
 
@@ -62,10 +64,11 @@ class ClipEncoder:
         self._timeline = timeline
         self._timecode = timecode
         self._settings = settings
-        self._aspect = Still.aspect_reader(source.stream)
+        self._aspect = aspect_reader(source.stream)
         self._aperture = Aperture(geometry_of(source.stream).margins)
         self._hdr = picture_data.StaticHdr()
         self._has_lost_alpha = False
+        self._deepest = 0
         self.losses: list[str] = []
 
     def encode(
@@ -100,6 +103,8 @@ class ClipEncoder:
             self.losses = contents.losses() + self.losses
         if self._has_lost_alpha:
             self.losses.append("the transparency, which is shown over black")
+        if self._deepest > _MAX_BITS:
+            self.losses.append(f"the depth of {self._deepest} bits, which becomes {_MAX_BITS}")
 
     def _frames(self) -> Iterator[TimedFrame]:
         stream = self._source.stream
@@ -111,6 +116,7 @@ class ClipEncoder:
 
     def _as_shown(self, timed: TimedFrame) -> TimedFrame:
         frame = self._aperture.crop(timed.frame)
+        self._deepest = max(self._deepest, bit_depth(frame))
         if has_alpha(frame) and (opaque := without_alpha(frame)) is not frame:
             self._has_lost_alpha = True
             frame = opaque
@@ -175,7 +181,7 @@ def _take(frames: Iterator[TimedFrame], start: int, end: int) -> Iterator[TimedF
 
 def _pixel_format(frame: VideoFrame, width: int, height: int) -> str:
     """The frame's own pixel format if x264 can take it, or else one that is near."""
-    is_deep = frame.format.components[0].bits > 8
+    is_deep = bit_depth(frame) > 8
     if width % 2 or height % 2:  # subsampled chroma needs even sides
         return "yuv444p10le" if is_deep else "yuv444p"
     supported = {known.name for known in av.Codec("libx264", "w").video_formats or ()}

@@ -13,6 +13,7 @@ from typing import cast
 from av.audio.codeccontext import AudioCodecContext
 from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
+from av.format import Flags
 from av.packet import Packet
 from av.stream import Stream
 
@@ -20,6 +21,7 @@ from scd_av.media.input import facts
 from scd_av.media.input.streams import is_cover_art
 from scd_av.media.output import tags
 from scd_av.media.output.side_reader import SideReader, Timed
+from scd_av.media.packets import padded_packet
 
 _PLAIN_PCM = re.compile(r"pcm_[suf]\d+([lb]e)?")
 _TOUCH_SECONDS = 1e-5  # What ends this soon after a clip's start is not in it.
@@ -59,8 +61,7 @@ def keep_codec_tag(template: Stream, stream: Stream) -> None:
 
 
 def new_packet(data: bytes) -> Packet:
-    packet = Packet(len(data))
-    packet.update(data)
+    packet = padded_packet(data)
     packet.is_keyframe = True
     return packet
 
@@ -102,7 +103,10 @@ class Track(ABC):
     def _mux(self, packet: Packet, time: float, duration: float | None = None) -> None:
         """A packet that would not come after the last is moved, as muxers demand."""
         time_base = facts.time_base(self.stream)
-        stamp = max(round((time - self._start) / float(time_base)), self._last_stamp + 1)
+        # Matroska counts milliseconds, and TrueHD has more packets than that, so there two may tie.
+        least_step = 0 if self._output.format.flags & Flags.ts_nonstrict.value else 1
+        stamp = round((time - self._start) / float(time_base))
+        stamp = max(stamp, self._last_stamp + least_step, 0)
         self._last_stamp = stamp
         packet.stream = self._target
         packet.time_base = time_base

@@ -1,7 +1,7 @@
 """From a decoded frame to an image as a viewer would see it, and from that to a file's bytes."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple, cast
 
@@ -10,12 +10,10 @@ import numpy as np
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange
-from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
 from scd_av.errors import cause_of
 from scd_av.media.frames import display_matrix, has_alpha, over_black
-from scd_av.media.input import facts
 from scd_av.media.stills.deinterlacing import deinterlace, marked_progressive
 from scd_av.media.stills.matrices import for_the_scaler
 from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, from_linear, tone_map
@@ -26,7 +24,6 @@ Rgb = NDArray[np.uint8]  # rows x columns x 3, or 4 with alpha
 _LINEAR = 8  # as an AVColorTransferCharacteristic
 _SHARPNESS_WIDTH = 320
 _MAX_IMAGE_SIDE = 16383  # WebP's limit, in pixels
-_MAX_PIXEL_ASPECT = Fraction(8)  # a pixel said to be longer than this, either way, is made square
 
 
 class _Encoder(NamedTuple):
@@ -59,26 +56,6 @@ class Still:
     def __init__(self, frame: VideoFrame, aspect: Fraction) -> None:
         self._frame = frame
         self._aspect = aspect
-
-    @staticmethod
-    def aspect_reader(stream: VideoStream) -> Callable[[], Fraction]:
-        """A function that gives the pixel aspect ratio of the frames now being decoded.
-
-        Broadcasts change it as they go. A container that states another ratio than the codec
-        does overrides it throughout.
-        """
-        context = stream.codec_context
-        stated = facts.fraction(stream.sample_aspect_ratio)
-        overridden = stated != facts.fraction(context.sample_aspect_ratio)
-
-        def aspect() -> Fraction:
-            coded = None if overridden else facts.fraction(context.sample_aspect_ratio)
-            ratio = coded or stated
-            if ratio and 1 / _MAX_PIXEL_ASPECT <= ratio <= _MAX_PIXEL_ASPECT:
-                return ratio
-            return Fraction(1)
-
-        return aspect
 
     @property
     def size(self) -> int:

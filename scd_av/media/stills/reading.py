@@ -17,7 +17,7 @@ from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.input.decoder import Decoder, configure
 from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.geometry import geometry_of
+from scd_av.media.input.geometry import aspect_reader, geometry_of
 from scd_av.media.input.rereading import Rereading
 from scd_av.media.input.tagging import TaggedFrame, Tagger
 from scd_av.media.stills.images import Still
@@ -57,7 +57,7 @@ def read_stills(
 
 
 def still_maker(stream: VideoStream) -> Callable[[VideoFrame], Still]:
-    aspect = Still.aspect_reader(stream)
+    aspect = aspect_reader(stream)
     aperture = Aperture(geometry_of(stream).margins)
     return lambda frame: Still(aperture.crop(frame), aspect())
 

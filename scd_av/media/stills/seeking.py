@@ -20,7 +20,7 @@ from scd_av.sources.location import Location
 # So many frames before the one asked for are decoded too, as a step back is likely to follow.
 _FRAMES_BEHIND = 24
 # A frame that has not come out when one this much later has, never will.
-_MAX_REORDERED_FRAMES = 32
+_MAX_OVERDUE_FRAMES = 32
 NumberedStills = Iterator[tuple[int, Still]]
 
 
@@ -102,7 +102,7 @@ class _IndexedReader:
             for number, decoded in self._decode_next(first_wanted):
                 has_come |= number == frame
                 yield number, self._make_still(decoded)
-            if self._passed > frame + _MAX_REORDERED_FRAMES:
+            if self._passed > frame + _MAX_OVERDUE_FRAMES:
                 return
 
     def close(self) -> None:
