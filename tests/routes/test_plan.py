@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import scd_av
+from helpers import media
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS
 from scd_av.kernels.references import with_references
 from scd_av.routes.mpeg2.parsing import row_step
@@ -166,3 +168,10 @@ def test_a_slight_change_that_comes_with_a_key_frame_is_looked_at():
     _, opened = opener.read()
     assert {57, 58, 59} <= set(opened)
     assert [frame for frame in opened if frame > 59] == [119]
+
+
+def test_a_crop_of_a_very_tall_picture_finds_no_damage(tmp_path):
+    frames = [np.tile(frame, (20, 1, 1)) for frame in media.scene(0, 8, (64, 144))]
+    options = media.FIXED_GOP | {"strict": "experimental"}
+    path = media.write(tmp_path / "tall.m2v", frames, options=options, muxer="mpeg2video")
+    assert scd_av.analyze(path, crop="64:800:0:2048").damaged_frames == 0

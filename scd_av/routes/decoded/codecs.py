@@ -14,6 +14,9 @@ from scd_av.routes.planning.survey import SURVEY, Family, Survey
 
 Headers = NDArray[np.void]  # Its rows are those of packet_reader.HEADERS.
 
+# A thumbnail shows neither block edges nor grain. Asking for the grain as side data leaves it out.
+CHEAP_DECODING = {"skip_loop_filter": "all", "export_side_data": "film_grain"}
+
 # These points lie on the AC step of VP9 and AV1, by base_q_idx. The step is in eighths of a level.
 _INDEX_POINTS = (0, 8, 32, 64, 96, 128, 160, 192, 224, 255)
 _LOG_STEP_POINTS = np.log2(np.array([4, 15, 39, 71, 104, 176, 305, 550, 1000, 1828]) / 8)

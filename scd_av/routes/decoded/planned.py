@@ -9,10 +9,11 @@ from scd_av.kernels.network import Floats
 from scd_av.media.input import facts
 from scd_av.pictures import SOME_DAMAGE, Pictures
 from scd_av.routes.decoded.codecs import Codec
+from scd_av.routes.decoded.damage import add_damage
 from scd_av.routes.decoded.lanes import Lanes, fits_a_lane
 from scd_av.routes.decoded.opening import OpenedSpan, open_span
 from scd_av.routes.decoded.planes import RegionOf, Thumbnail, stacked
-from scd_av.routes.decoded.sequential import Resumption, add_damage
+from scd_av.routes.decoded.sequential import Resumption
 from scd_av.routes.decoded.spans import PACKET, Span, SpanCutter
 from scd_av.routes.decoded.thumbnail_decoder import Output, ThumbnailDecoder, landmark_packets
 from scd_av.routes.planning.forecast import Forecaster

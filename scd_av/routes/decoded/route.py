@@ -72,6 +72,7 @@ class DecodedRoute(Route):
         """Go on sequentially. The batches come one by one, as they may hold whole frames."""
         assert self._planned is not None
         resumption = self._planned.resumption
+        self._planned.close()
         self._planned = None
         if resumption is not None:
             self._sequential = SequentialReader(self, self._stream, self._region_of, resumption)

@@ -12,7 +12,8 @@ from scd_av.media.frames import picture_type
 from scd_av.media.input import facts
 from scd_av.media.input.decoder import Decoded, Decoder, configure, private_context
 from scd_av.pictures import SCANS, SOME_DAMAGE, Pictures
-from scd_av.routes.decoded.codecs import Codec, codec_of
+from scd_av.routes.decoded.codecs import CHEAP_DECODING, Codec, codec_of
+from scd_av.routes.decoded.damage import JOIN_FRAMES, add_damage
 from scd_av.routes.decoded.planes import (
     PlaneReader,
     PlaneReaders,
@@ -23,11 +24,6 @@ from scd_av.routes.decoded.planes import (
 from scd_av.routes.planning.survey import SURVEY, Survey
 from scd_av.routes.protocol import Route
 
-# A thumbnail shows neither block edges nor grain. Asking for the grain as side data leaves it out.
-CHEAP_DECODING = {"skip_loop_filter": "all", "export_side_data": "film_grain"}
-# A loss of data up to this many frames before a key frame is how recordings are joined. If the
-# decoder found nothing wrong there, nothing is wrong.
-JOIN_FRAMES = 4
 # These decoders can export motion vectors.
 EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *facts.MPEG_CODECS)
 
@@ -72,7 +68,8 @@ class SequentialReader:
         if resumption is not None:
             self._decoder.resume(resumption.landmark, resumption.offset)
         codec = codec_of(stream) if "survey" in self._needs else None
-        self._surveyor = None if codec is None else _Surveyor(stream, codec)
+        offset = 0 if resumption is None else resumption.offset
+        self._surveyor = None if codec is None else _Surveyor(stream, codec, offset)
         self._columns: defaultdict[str, list] = defaultdict(list)
         self._max_frames = min(route.request.batch_frames, _MAX_BATCH_FRAMES)
 
@@ -164,25 +161,14 @@ class SequentialReader:
         return [pictures]
 
 
-def add_damage(damage: list[float], is_key: bool, is_corrupt: bool, after_loss: bool) -> None:
-    """Append the next frame's share of damage to those of the frames before it."""
-    if is_key:
-        recent = damage[-JOIN_FRAMES:]
-        damage[-JOIN_FRAMES:] = [share if share > SOME_DAMAGE else 0 for share in recent]
-    if is_corrupt:
-        damage.append(1.0)
-    else:
-        damage.append(SOME_DAMAGE if after_loss else 0)
-
-
 class _Surveyor:
     """Keeps each packet's row of the survey until its frame comes out of the decoder."""
 
-    def __init__(self, stream: VideoStream, codec: Codec) -> None:
+    def __init__(self, stream: VideoStream, codec: Codec, first_offset: int) -> None:
         self._codec = codec
         self._reader = codec.open_reader(stream)
         self._rows: OrderedDict[int, Survey] = OrderedDict()
-        self._next_offset = 0
+        self._next_offset = first_offset
         self._hidden_bytes = 0
         self._unknown = np.zeros(1, SURVEY)
         self._unknown["quantiser"] = self._unknown["log_step"] = np.nan

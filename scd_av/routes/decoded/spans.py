@@ -94,6 +94,7 @@ class SpanCutter:
         self._surveyed_end = 0
         self._frames = np.zeros(0, np.intp)
         self._survey = np.zeros(0, SURVEY)
+        self._hidden_bytes = 0  # of the last of those packets, if it shows no frame
 
         self._span_start = 0
         self._span_begins_inside_gop = False
@@ -201,10 +202,10 @@ class SpanCutter:
 
     def _frame_sizes(self, headers: Headers, stated: NDArray[np.void]) -> np.ndarray:
         """A hidden frame in a packet of its own counts towards the next frame."""
-        sizes = stated["size"].copy()
         is_hidden = (headers["frames_shown"] == 0) & (headers["is_second_field"] == 0)
-        sizes[1:] += sizes[:-1] * is_hidden[:-1]
-        return sizes
+        hidden_before = np.append(self._hidden_bytes, stated["size"] * is_hidden)
+        self._hidden_bytes = int(hidden_before[-1])
+        return stated["size"] + hidden_before[:-1]
 
     def _read_headers(self) -> None:
         if not self._unread:

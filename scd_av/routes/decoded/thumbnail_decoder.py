@@ -10,9 +10,8 @@ from scd_av.limits import check_picture_size
 from scd_av.media.frames import picture_type
 from scd_av.media.input.decoder import configure, private_context, with_data
 from scd_av.media.input.tagging import TaggedFrame, Tagger
-from scd_av.routes.decoded.codecs import Codec
+from scd_av.routes.decoded.codecs import CHEAP_DECODING, Codec
 from scd_av.routes.decoded.planes import PlaneReaders, RegionOf, Thumbnail
-from scd_av.routes.decoded.sequential import CHEAP_DECODING
 from scd_av.routes.decoded.spans import Span
 
 # Each thread holds a packet back, and PUSH_PACKETS must cover those and the reordered ones.

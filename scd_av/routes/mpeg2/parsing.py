@@ -43,7 +43,9 @@ _DC_GREY = 16 * _GREY  # DC images hold sixteenths of a level.
 _PUBLIC_FLAGS = 31  # These are the bits of MacroblockType.
 # A thumbnail needs only one row of macroblocks in so many, from each of these heights on.
 _ROW_STEPS = {1000: 4, 700: 3, 480: 2, 0: 1}
-_MAX_ROW_STEP = 4  # Past 128 rows, slices are numbered afresh, so it must divide that.
+_MAX_ROW_STEP = 4
+# In a taller picture, slices are numbered afresh every 128 rows, so the step must divide that.
+_MAX_LINES_WITHOUT_EXTENSION = 2800  # H.262, 6.3.16
 
 
 class Geometry:
@@ -125,7 +127,9 @@ class _Workspace:
         self.is_parsed = np.zeros(count, bool)
         self.row_steps = np.ones(count, np.intp)
         if batch.sequence["mpeg2"] and "macroblocks" not in self.request.needs:
-            self.row_steps[:] = row_step(self.geometry.region.height, self.request.effort)
+            step = row_step(self.geometry.region.height, self.request.effort)
+            is_tall = batch.sequence["height"] > _MAX_LINES_WITHOUT_EXTENSION
+            self.row_steps[:] = 2 if is_tall and step == 3 else step
             self.row_steps[batch.frames["suspect"] > 0] = 1
 
         # These are the rows that each frame is predicted from. An anchor's future is itself.
