@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scd_av.detectors.pairwise import Scored
+from scd_av.detectors.common import Scored
 from scd_av.detectors.runs import Run, RunCollector
 from scd_av.errors import UnsupportedStreamError
 from scd_av.options import check_range

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from scd_av.detectors.pairwise import Scored, confidence_of, required, resize_nearest
+from scd_av.detectors.common import Scored, confidence_of, required, resize_nearest
 from scd_av.detectors.runs import CodedPicture, Run, RunCollector
 from scd_av.options import check_range
 from scd_av.pictures import Pictures

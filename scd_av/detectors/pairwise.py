@@ -1,27 +1,15 @@
-"""The base of every method that compares each frame with the one before, and its helpers."""
+"""The base of every method that compares each frame with the one before."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from scd_av.detectors.common import Scored, confidence_of, required, resize_nearest
 from scd_av.pictures import Pictures
 from scd_av.results import Transition
 
 LUMA_LEVELS = 256
-
-
-class Scored:
-    """The base of a dataclass detector that keeps its per-frame scores until they are taken."""
-
-    def __post_init__(self) -> None:
-        self._scores: list[NDArray[np.float64]] = []
-
-    def take_scores(self) -> NDArray[np.float64]:
-        """A score for each frame that has been judged since the last call."""
-        scores = np.concatenate([np.zeros(0), *self._scores])
-        self._scores = []
-        return scores
 
 
 class Pairwise(Scored):
@@ -68,28 +56,6 @@ class Pairwise(Scored):
             previous = description
         self._last_description = previous.copy()
         return np.array(distances)
-
-
-def confidence_of(measure: float, threshold: float) -> float:
-    """It is 0.5 at the threshold, and nears 1 far above it. It is not a probability."""
-    if measure > 0:
-        confidence = 1 - float(threshold / (2 * measure))
-        return round(max(confidence, 0.5), 3)
-    return 0.5
-
-
-def resize_nearest(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The image at another size, so that frames can be compared where a video changes size."""
-    for axis, size in enumerate(shape):
-        if image.shape[axis] != size:
-            image = image.take(np.arange(size) * image.shape[axis] // size, axis)
-    return image
-
-
-def required(array: np.ndarray | None) -> np.ndarray:
-    """An optional array of Pictures, which is there because the detector's `needs` name it."""
-    assert array is not None, "the route gives whatever a detector needs"
-    return array
 
 
 def measure_each(

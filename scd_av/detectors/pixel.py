@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from scd_av.detectors.pairwise import Pairwise, required
+from scd_av.detectors.common import required
+from scd_av.detectors.pairwise import Pairwise
 from scd_av.kernels.correlation import absolute_difference
 from scd_av.options import check_range
 from scd_av.pictures import Pictures

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.detectors.pairwise import required
+from scd_av.detectors.common import required
 from scd_av.pictures import BACKWARD, BOTH, FORWARD, INTRA, Pictures
 
 

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from scd_av.detectors.common import Scored
 from scd_av.detectors.fusion import network
 from scd_av.detectors.fusion.decisions import Decisions, frame_scores
 from scd_av.detectors.fusion.feature_stream import FeatureStream, split_by_reading
 from scd_av.detectors.fusion.pacing import Spreader
-from scd_av.detectors.pairwise import Scored
 from scd_av.kernels.network import CUT_AND_GRADUAL, Floats, Network
 from scd_av.options import check_range
 from scd_av.pictures import Pictures, take_frames

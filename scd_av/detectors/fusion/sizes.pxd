@@ -12,8 +12,7 @@ cdef enum:
     BINS_PER_CHROMA = 8
     HUE_BINS = 64
 
-    # The blocks that are matched lie in 3 rows of 4.
-    BLOCK_WIDTH = 8
+    # The blocks that are matched are 8 cells wide, and lie in 3 rows of 4.
     BLOCK_HEIGHT = 6
     BLOCK_CELLS = 48
     BLOCKS_ACROSS = 4
