@@ -85,4 +85,4 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Find the shots in a video without decoding it."""
+    """Find the shots in a video, decoding little or none of it."""

@@ -13,8 +13,8 @@ from .terminal import figure
 
 EXAMPLE = "film.mpg --truth film.labels.tsv --repeat 3"
 # A terminal with fewer columns than these gets several tables.
-_TABLE_WIDTH = 130
-_TABLE_WIDTH_WITH_TRUTH = 178
+_TABLE_WIDTH = 132
+_TABLE_WIDTH_WITH_TRUTH = 182
 Columns = dict[str, Sequence[object]]
 
 
@@ -77,9 +77,9 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
         "Speed-up": [f"{method.speed_up:.1f}x" for method in methods],
     }
     work: Columns = {
-        "Opened": [f"{(method.pictures_read or 0) / source.frames:.0%}" for method in methods],
+        "Pictures": [f"{(method.pictures_read or 0) / source.frames:.0%}" for method in methods],
         "Demux": [_share(method.demux, method.cpu) for method in methods],
-        "Read": [_share(method.read, method.cpu) for method in methods],
+        "Open": [_share(method.read, method.cpu) for method in methods],
         "Detect": [_share(method.detect, method.cpu) for method in methods],
         "Found": [method.transitions for method in methods],
         "Agrees": [figure(method.agreement, ".2f") for method in methods],
@@ -101,7 +101,8 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
         yield ""
         yield terminal.table(list(columns), zip(*columns.values()), left=[0, 1, 2])
     yield ""
-    yield "Speed-up is over the bare decode. Read is parsing or decoding."
+    yield "Speed-up is over the bare decode. Pictures is the share that was opened."
+    yield "Demux, Open (parse or decode) and Detect are shares of the CPU time."
     yield "Agrees is F1 against the default detector."
 
 
@@ -113,7 +114,7 @@ def _share(seconds: float, total: float) -> str | None:
 def _score_columns(result: "scd_av.Comparison") -> Columns:
     scores = [method.score for method in result.methods]
     return {
-        "Right": [score and score.correct for score in scores],
+        "Correct": [score and score.correct for score in scores],
         "False": [score and score.false for score in scores],
         "Missed": [score and score.missed for score in scores],
         "Prec.": [score and figure(score.precision, ".2f") for score in scores],

@@ -48,7 +48,7 @@ def encode(
     format: flags.ReportFormat = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Encode MPEG-2, with bits allotted by scene."""
+    """Encode MPEG-2, with more bits after each cut."""
     format, _ = flags.plan_output(format, None, flags.REPORT_FORMATS)
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.encode(

@@ -98,7 +98,9 @@ Stream = Annotated[int | None, _library_flag("stream")]
 Threads = Annotated[int | None, _library_flag("threads")]
 
 Truth = Annotated[str | None, option(INPUT, "LABELS", "A file of the true transitions.")]
-Tolerance = Annotated[int, option(INPUT, "FRAMES", "How far a report may be from its label.")]
+Tolerance = Annotated[
+    int, option(INPUT, "FRAMES", "How far a detected transition may be from its label.")
+]
 
 ExportFormat = Annotated[
     str | None,
@@ -116,7 +118,7 @@ ReportFormat = Annotated[
     option(
         OUTPUT,
         "NAME",
-        "table, json, jsonl or csv. Default: table.",
+        "table, json, jsonl or csv. Default: by -o's extension, or table.",
         "--format",
         "-f",
         choices=REPORT_FORMATS,

@@ -54,7 +54,7 @@ def inspect(
     ] = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Show a stream's side data, picture by picture."""
+    """Show how each picture was coded."""
     format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, path, [npz, image])
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.inspect(

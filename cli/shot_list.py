@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from scd_av.analysis.corrections import first_frame
 from scd_av.export import FORMATS, format_result, format_warnings, load_writer
 from scd_av.export.timing import openings
 from scd_av.files import outputs
@@ -59,7 +60,7 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     how = "from a list" if is_listed else f"by {analysis.detector}, on the {analysis.route} route"
     yield f"{shots} {how}"
     if not is_listed and analysis.pictures_read is not None and analysis.shots:
-        frames = analysis.source.frames - analysis.shots[0].start
+        frames = analysis.source.frames - first_frame(analysis)
         share = min(analysis.pictures_read / frames, 1)
         yield f"{share:.0%} of the pictures were opened, at {analysis.effort} effort"
     if not analysis.shots:
@@ -76,7 +77,7 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
 
 
 def _shot_table(analysis: Analysis) -> terminal.Part:
-    headers = ["Shot", "Start", "End", "Frames", "Opens with", "Sure"]
+    headers = ["Shot", "Start", "End", "Frames", "Opens with", "Confidence"]
     has_keyframes = any(shot.keyframe is not None for shot in analysis.shots)
     if has_keyframes:
         headers.append("Keyframe")

@@ -2,12 +2,14 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
 # These are control codes, line separators, direction overrides, and the surrogates that stand for
 # the bytes of a name that is not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_FORBIDDEN = re.compile('[\x00-\x1f<>:"|?*\\\\]' if os.name == "nt" else "\x00")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SCHEME = r"[A-Za-z][A-Za-z0-9+.:-]+://"
 
@@ -15,6 +17,11 @@ _SCHEME = r"[A-Za-z][A-Za-z0-9+.:-]+://"
 def printable(text: object) -> str:
     """The text as one line, with no character that a terminal would take for a command."""
     return _UNPRINTABLE.sub("\ufffd", str(text))
+
+
+def allowed_name(name: str) -> str:
+    """With _ for each character that this system does not allow in a file's name."""
+    return _FORBIDDEN.sub("_", name)
 
 
 def is_url(name: object) -> bool:

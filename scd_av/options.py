@@ -239,11 +239,11 @@ def _check_clips(options: ClipOptions) -> None:
 
 
 def effort_of(options: ShotOptions) -> str:
-    """Damage in a picture that is not read may go unseen, so a strict run reads them all."""
+    """Damage in a picture that is not opened may go unseen, so a strict run opens them all."""
     for switch in ("exhaustive", "strict"):
         if options.get(switch):
             if options["effort"] == "fast":
-                raise OptionError(f"--{switch} reads every picture, which --effort fast does not")
+                raise OptionError(f"--{switch} opens every picture, which --effort fast does not")
             return "exhaustive"
     return options["effort"]
 

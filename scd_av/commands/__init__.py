@@ -1,1 +1,1 @@
-"""The public functions: a module for each command that reads video."""
+"""The public functions: a module for each, and what several of them share."""

@@ -1,4 +1,4 @@
-"""Writers: one file a format, each with a plain `render(analysis) -> str`."""
+"""What is made from a result. Each text format is a file with `render(analysis) -> str`."""
 
 from importlib import import_module
 from pathlib import Path

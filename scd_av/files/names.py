@@ -9,6 +9,7 @@ from fractions import Fraction
 from pathlib import Path, PurePosixPath
 
 from scd_av.errors import OptionError
+from scd_av.formatting import allowed_name
 from scd_av.options import FilePath
 from scd_av.results import Source
 from scd_av.timecodes import timecode_after
@@ -17,7 +18,6 @@ FIELDS = ("stem", "shot", "start", "end", "start_time", "end_time", "timecode", 
 _MAX_STEM_BYTES = 200  # File systems allow 255 bytes for the whole name.
 _MAX_NAME_BYTES = 245
 _MIN_DIGITS = 4
-_FORBIDDEN = re.compile('[\x00-\x1f<>:"|?*\\\\]' if os.name == "nt" else "\x00")
 
 
 class _Seconds(float):
@@ -32,7 +32,7 @@ class Namer:
         self._template = template
         self._source = source
         self._digits = max(len(str(shots)), _MIN_DIGITS)
-        self.stem = allowed(stem)
+        self.stem = allowed_name(stem)
         while len(os.fsencode(self.stem)) > _MAX_STEM_BYTES:
             self.stem = self.stem[:-1]
 
@@ -67,11 +67,6 @@ def check_template(template: str | None) -> None:
     other = _fill(template, "film", 2, (99_999, 199_999), (3999.96, 7999.96), "01:06:39:24", 1)
     if first == other:
         raise OptionError(f"name: {template!r} gives every shot the same name; add {{shot}}")
-
-
-def allowed(name: str) -> str:
-    """With _ for each character that this system does not allow in a file's name."""
-    return _FORBIDDEN.sub("_", name)
 
 
 def as_compared(name: str) -> str:
@@ -117,6 +112,6 @@ def _fill(
     if path.is_absolute() or ".." in path.parts:
         raise OptionError(f"name: {name!r} would lie outside the output folder")
     is_too_long = any(len(os.fsencode(part)) > _MAX_NAME_BYTES for part in path.parts)
-    if not path.name or name.endswith("/") or is_too_long or _FORBIDDEN.search(name):
+    if not path.name or name.endswith("/") or is_too_long or allowed_name(name) != name:
         raise OptionError(f"name: {name!r} cannot be the name of a file")
     return name

@@ -26,7 +26,7 @@ def is_time(cell: str) -> bool:
 
 
 class ListClock:
-    """Timecodes count from the video's own. If they do not fit then, they count from zero."""
+    """Timecodes count from the video's own. If they do not fit, from zero or from one hour."""
 
     def __init__(
         self, frames: Frames, timecodes: Iterable[str], drop_frame: bool | None = None

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from scd_av.errors import InputError
-from scd_av.files.names import allowed
-from scd_av.formatting import is_web_url, without_secrets
+from scd_av.formatting import allowed_name, is_web_url, without_secrets
 from scd_av.sources.remote import web
 from scd_av.sources.remote.access import Retries, file_system
 from scd_av.sources.remote.stores import version_of
@@ -75,5 +74,5 @@ def _on_the_web(url: str, place: str) -> Listed:
 def _safe(place: str) -> str:
     """A key in a bucket may be any text, but must not lead out of the output's folder."""
     parts = [part for part in PurePosixPath(place.replace("\\", "/")).parts if part != "/"]
-    parts = ["_" if part == ".." else allowed(part.replace(":", "_")) for part in parts]
+    parts = ["_" if part == ".." else allowed_name(part.replace(":", "_")) for part in parts]
     return "/".join(parts) or "video"
