@@ -42,7 +42,7 @@ sanitized = CC=$(2) LDSHARED="$(2) -shared" CFLAGS="-fsanitize=$(3) -fno-sanitiz
 CHECKED := ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
 sanitize: $(VENV)/tools
-	$(call sanitized,sanitized,gcc,address$(COMMA)undefined)
+	SCD_AV_OPTIMISATION=-O1 $(call sanitized,sanitized,gcc,address$(COMMA)undefined)
 	$(CHECKED) PYTHONPATH=build/sanitized \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	$(BIN)/pytest --capture=sys tests/bitstream tests/kernels tests/media/test_program_streams.py \

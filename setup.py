@@ -44,8 +44,9 @@ COMPILED = [
 HEADERS = [Path("scd_av/bitstream/bits.h"), Path("scd_av/detectors/fusion/block_errors.h")]
 
 # Fused multiply-adds would round differently from one machine to the next.
-FLAGS = ["-O3", "-g0", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
-FLAGS += ["-funroll-loops"]
+FLAGS = ["-g0", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# With its sanitizers, GCC takes ten times as long at -O3, so `make sanitize` sets this.
+FLAGS += os.environ.get("SCD_AV_OPTIMISATION", "-O3 -funroll-loops").split()
 
 setup(
     ext_modules=cythonize(
