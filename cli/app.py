@@ -65,7 +65,7 @@ def _annotated(parameter: inspect.Parameter) -> inspect.Parameter:
     else:
         info = typer.Option(
             *flag.names,
-            metavar=flag.placeholder,
+            metavar=flag.placeholder or "",  # With none, Typer would show a switch as <bool>.
             help=flag.help,
             rich_help_panel=flag.heading,
             autocompletion=(lambda: list(flag.choices)) if flag.choices else None,
@@ -82,7 +82,9 @@ def _show_version(asked: bool) -> None:
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", metavar="", callback=_show_version, is_eager=True, help="Show the version."
+        ),
     ] = False,
 ) -> None:
     """Find the shots in a video, decoding little or none of it."""

@@ -85,8 +85,8 @@ def _library_flag(name: str) -> Flag:
 
 
 _VIDEO_HELP = "A video or its parts, a DVD, numbered images, a URL, or - for a pipe."
-Video = Annotated[list[str], argument("VIDEO...", _VIDEO_HELP)]
-OptionalVideo = Annotated[list[str] | None, argument("[VIDEO]...", _VIDEO_HELP)]
+Video = Annotated[list[str], argument("VIDEO", _VIDEO_HELP)]
+OptionalVideo = Annotated[list[str] | None, argument("VIDEO", _VIDEO_HELP)]
 SavedResult = Annotated[str, argument("RESULT.json", "A result saved as JSON.")]
 Title = Annotated[int | None, _library_flag("title")]
 Rate = Annotated[str | None, _library_flag("rate")]
@@ -118,7 +118,7 @@ ReportFormat = Annotated[
     option(
         OUTPUT,
         "NAME",
-        "table, json, jsonl or csv. Default: by -o's extension, or table.",
+        "table, json, jsonl or csv. Default: table.",
         "--format",
         "-f",
         choices=REPORT_FORMATS,
@@ -126,7 +126,9 @@ ReportFormat = Annotated[
 ]
 OutputFile = Annotated[
     str | None,
-    option(OUTPUT, "PATH", "Write the result here, not to standard output.", "--output", "-o"),
+    option(
+        OUTPUT, "PATH", "Write the result here, in the format of its extension.", "--output", "-o"
+    ),
 ]
 OutputFolder = Annotated[str, option(OUTPUT, "DIR", "The folder to write in.", "--output", "-o")]
 Html = Annotated[str | None, option(OUTPUT, "PATH", "Write a self-contained HTML report.")]

@@ -89,8 +89,8 @@ class Edit:
         if source.kind == "disc" or not parts:
             what = "a DVD's title" if source.kind == "disc" else "parts of one stream"
             raise self.refusal(
-                f"cannot point at {what}, as no editor can open the pieces one by one; "
-                "make clips with split, or join the video into one file first. For a list of times",
+                f"cannot point at {what}, as no editor can open the pieces one by one, unless you "
+                "join them or make clips with split",
                 "csv",
             )
         places = [self.first, *(self._frame_at(part.start_time or 0) for part in parts[1:])]

@@ -20,7 +20,7 @@ from scd_av.export.chart import chart_of, list_of
 from scd_av.export.pages import fill
 from scd_av.files import outputs
 from scd_av.formatting import printable
-from scd_av.results import Transition
+from scd_av.results import Transition, as_plain
 from scd_av.reviewing.document import ReviewedResult
 from scd_av.reviewing.doubts import Doubts
 from scd_av.reviewing.pictures import PictureSource
@@ -100,6 +100,7 @@ class Endpoints:
         ]
         return list_of(document.analysis) | {
             "doubts": doubts,
+            "merged": [as_plain(each) for each in document.analysis.merged],
             "revision": document.revision,
             "canUndo": document.can_undo,
             "canRedo": document.can_redo,

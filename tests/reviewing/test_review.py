@@ -138,6 +138,17 @@ def test_steps_and_playback_show_the_very_frames(tmp_path, output, visit, mpeg):
         assert page.evaluate("played")[:70] == list(range(5, 75))
 
 
+def test_a_merged_cut_is_explained_and_keys_reach_a_download(output, visit, h264):
+    with reviewing(h264, "--min-shot", "21f", "-o", output) as (address, _):
+        page = visit(address)
+        assert page.inner_text("#question") == "There is a cut at frame 43."
+        press(page, "g", *"0.8s", "Enter")
+        assert "cut at frame 20 is not in the list" in page.inner_text("#question")
+        with page.expect_download() as download:
+            press(page, "e", "ArrowDown", "d")
+        assert download.value.suggested_filename == "film.jsonl"
+
+
 def test_a_second_tab_does_not_overwrite_the_first(output, visit, h264):
     with reviewing(h264, "-o", output) as (address, _):
         first, second = visit(address), visit(address)

@@ -43,6 +43,16 @@ def test_another_title_can_be_chosen_and_is_found_again(disc, tmp_path):
     assert [len(media.decode(clip["path"])) for clip in clips] == [15, 15]
     with pytest.raises(scd_av.InputError, match="no title 7; choose from 1"):
         scd_av.analyze(disc, title=7)
+    with pytest.raises(scd_av.OptionError, match="is of title 1"):
+        scd_av.split(None, tmp_path, from_=tmp_path / "a.json", title=2)
+
+
+def test_clips_of_a_disc_with_several_tracks_name_what_only_its_ifo_has(original, tmp_path):
+    (tmp_path / "VIDEO_TS").mkdir()
+    tracks = ("-map", "0:v", "-map", "0:a", "-map", "0:a", "-c", "copy", "-f", "dvd")
+    media.ffmpeg("-i", original.parent / "short.mpg", *tracks, tmp_path / "VIDEO_TS/VTS_01_1.VOB")
+    assert "languages" in scd_av.split(tmp_path, tmp_path / "a").warnings[-1]
+    assert scd_av.split(original, tmp_path / "b", title=1).warnings == ()
 
 
 def test_names_in_lower_case_and_a_title_in_several_files(disc):

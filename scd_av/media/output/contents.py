@@ -137,6 +137,9 @@ class Contents:
             f"parts of stream {index}, which are stored too far from their pictures"
             for index in sorted(self._reader.late_streams)
         ]
+        # With sound alone, in one language, there is little to lose.
+        if self._source.location.kind == "disc" and len(self.tracks) + len(self.left_out) > 1:
+            lost.append("any languages, chapters or subtitle colours in the disc's IFO files")
         return [*lost, *self._source.reader.warnings, *self._found_missing]
 
     @property

@@ -196,7 +196,8 @@ function onKey(event) {
 
 function onKeyInField(event) {
   const field = event.target;
-  if (event.key !== "Enter" && event.key !== "Escape") return;
+  const asksDownload = field.id === "format" && keyName(event) === "d";
+  if (event.key !== "Enter" && event.key !== "Escape" && !asksDownload) return;
   event.preventDefault();
   field.blur();
   if (event.key === "Escape") return;
@@ -207,11 +208,11 @@ function onKeyInField(event) {
 }
 
 function frameOf(text) {
-  if (/^\d+$/.test(text)) return Number(text);
-  if (!/^(\d+:){1,2}\d+(\.\d*)?$/.test(text) || !state.shots.length) {
-    throw new Error("Give a frame such as 534, or a time such as 1:02:03.5.");
+  if (/^\d+f?$/.test(text)) return parseInt(text, 10);
+  if (!/^((\d+:){1,2}\d+(\.\d*)?|\d+(\.\d*)?s)$/.test(text) || !state.shots.length) {
+    throw new Error("Give a frame such as 534, or a time such as 12.5s or 1:02:03.5.");
   }
-  const seconds = text.split(":").reduce((total, part) => 60 * total + Number(part), 0);
+  const seconds = text.split(":").reduce((total, part) => 60 * total + parseFloat(part), 0);
   return Math.round(timeline.frameAtTime(seconds));
 }
 
@@ -230,4 +231,5 @@ document.addEventListener("click", (event) => {
   if (event.detail) button?.blur(); // After a click, Space must still play.
 });
 adopt(state);
-showDoubt(0);
+if (state.doubts.length || !state.transitions.length) showDoubt(0);
+else showSides(state.transitions[0]);

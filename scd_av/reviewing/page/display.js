@@ -99,7 +99,10 @@ function question() {
     return `Is there a ${described(doubt)}? ${standing}`;
   }
   const transition = transitionAt(cursor);
-  return transition ? `There is a ${described(transition)}.` : `No transition at frame ${cursor}.`;
+  if (transition) return `There is a ${described(transition)}.`;
+  const merged = state.merged.find(({ start, end }) => start <= cursor && cursor <= end);
+  if (merged) return `The ${described(merged)} is not in the list, because --min-shot joined its shots.`;
+  return `No transition at frame ${cursor}.`;
 }
 
 function shotText() {
