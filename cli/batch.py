@@ -45,7 +45,7 @@ class _Tally:
 def batch(
     paths: Annotated[
         list[str],
-        flags.argument("PATH...", "Videos and discs, and folders or URLs to search."),
+        flags.argument("PATH", "Videos and discs, and folders or URLs to search."),
     ],
     output: flags.OutputFolder,
     format: flags.ReportFormat = None,

@@ -58,9 +58,7 @@ def located_again(
         video = [source.find(part.path) for part in source.parts] or source.find(source.path)
     own_rate = source.frame_rate if source.kind == "images" else None
     if None not in (title, source.title) and title != source.title:
-        raise OptionError(
-            f"the result is of title {source.title}, so it does not fit title {title}"
-        )
+        raise OptionError(f"the result is of title {source.title}, and not of title {title}")
     title = source.title if title is None else title
     return located(video, title, rate or own_rate, where_they_apply=True)
 
