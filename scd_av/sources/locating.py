@@ -65,7 +65,8 @@ def located_again(
 
 def files_of_source(source: Source) -> list[str]:
     """The files that a result was made from, which no output may replace."""
-    files = [source.find(each.path) for each in (source, *source.parts)]
+    names = [source.path, *(part.path for part in source.parts)]
+    files = [source.find(name) for name in names]
     folders = filter(os.path.isdir, files)
     return files + [file for folder in folders for file in files_in(Path(folder))]
 

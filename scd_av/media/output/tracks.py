@@ -24,6 +24,7 @@ from scd_av.media.output.side_reader import SideReader, Timed
 from scd_av.media.packets import padded_packet
 
 _PLAIN_PCM = re.compile(r"pcm_[suf]\d+([lb]e)?")
+_ALLOWS_TIES = cast(int, Flags.ts_nonstrict.value)  # This is a flag of a muxer.
 _TOUCH_SECONDS = 1e-5  # What ends this soon after a clip's start is not in it.
 
 
@@ -104,7 +105,7 @@ class Track(ABC):
         """A packet that would not come after the last is moved, as muxers demand."""
         time_base = facts.time_base(self.stream)
         # Matroska counts milliseconds, and TrueHD has more packets than that, so there two may tie.
-        least_step = 0 if self._output.format.flags & Flags.ts_nonstrict.value else 1
+        least_step = 0 if self._output.format.flags & _ALLOWS_TIES else 1
         stamp = round((time - self._start) / float(time_base))
         stamp = max(stamp, self._last_stamp + least_step, 0)
         self._last_stamp = stamp

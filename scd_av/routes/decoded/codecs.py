@@ -46,6 +46,12 @@ class Codec(NamedTuple):
         context = stream.codec_context
         return reader_class(context.extradata or b"", context.reorder_depth)
 
+    def open_filter_switch(self, stream: VideoStream) -> Callable[[memoryview], None] | None:
+        """A function that switches off the loop filter in a packet, if the codec has one."""
+        if not self.has_filter_switch:
+            return None
+        return self.open_reader(stream).switch_off_loop_filter  # type: ignore[attr-defined]
+
     def survey(self, headers: Headers, sizes: np.ndarray) -> Survey:
         """The rows of the frames that packets with these headers and sizes show."""
         rows = np.zeros(len(headers), SURVEY)

@@ -41,7 +41,7 @@ class ThumbnailDecoder:
         self._context = configure(context, min(threads, _MAX_THREADS), **CHEAP_DECODING)
         self._tagger = Tagger(self._context)
         self._reader_for = PlaneReaders(region_of).reader_for
-        self._filter_switch = codec.open_reader(stream) if codec.has_filter_switch else None
+        self._filter_switch = codec.open_filter_switch(stream)
         self.outputs: list[Output] = []  # They gather here until they are taken.
         self.next_number = 0  # It is that of the packet after the last that was fed.
         self.has_failed = False  # A packet was refused, or a frame was corrupt.
@@ -65,7 +65,7 @@ class ThumbnailDecoder:
         if self._filter_switch is None or not packet.size or packet.is_discard:
             return packet
         copy = with_data(packet, memoryview(packet))
-        self._filter_switch.switch_off_loop_filter(memoryview(copy))
+        self._filter_switch(memoryview(copy))
         return copy
 
     def restart(self) -> None:
