@@ -82,7 +82,9 @@ def test_a_clip_has_the_streams_and_tags_of_its_source(tmp_path, raw, name):
     shape = ("codec_type", "width", "height", "channels")
     assert facts(probed, shape) == facts(source, shape)
     assert probed["format"]["tags"].get("title") == title
-    assert not [warning for warning in copied.warnings + encoded.warnings if "not keep" in warning]
+    losses = [warning for warning in copied.warnings + encoded.warnings if "not keep" in warning]
+    too_deep = ["the clips do not keep the depth of 12 bits, which becomes 10"]
+    assert losses == (too_deep if name == "prores.mov" else [])  # ProRes 4444 has 12 bits.
 
 
 def cues(path):

@@ -257,7 +257,7 @@ def test_exhaustive_is_a_synonym(h264):
     assert (analysis.effort, analysis.pictures_read) == ("exhaustive", 90)
     assert scd_av.analyze(h264, detector="mcifc").effort == "exhaustive"
     for options in ({"effort": "fast", "exhaustive": True}, {"effort": "fast", "strict": True}):
-        with pytest.raises(scd_av.OptionError, match="reads every picture"):
+        with pytest.raises(scd_av.OptionError, match="opens every picture"):
             scd_av.analyze(h264, **options)
     with pytest.raises(scd_av.OptionError, match="not one of fast, normal, exhaustive"):
         scd_av.analyze(h264, effort="quick")
