@@ -5,7 +5,6 @@ import csv
 import json
 import os
 import pty
-import resource
 import shutil
 import signal
 import subprocess
@@ -106,7 +105,7 @@ def test_a_full_disk_leaves_nothing_half_written(tmp_path, mpeg, arguments):
         mpeg,
         cwd=tmp_path,
         status=1,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300)),
+        **media.with_full_disk(300),
     )
     assert "cannot write: file too large" in done.stderr
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old.json", "kept")]

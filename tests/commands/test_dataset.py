@@ -1,7 +1,6 @@
 """`batch --clips --manifest`: every row agrees with its clip, whatever happens on the way."""
 
 import json
-import resource
 import shutil
 from pathlib import Path
 
@@ -157,12 +156,10 @@ def test_a_correction_is_followed_and_is_kept_aside_when_the_options_change(corr
 
 @pytest.mark.usefixtures("videos")
 def test_a_full_disk_leaves_no_half_clip_and_no_row_without_one():
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
-
     build(crf=45)
     command = ("batch", "in", "-o", "out", "--clips", "clips", "--manifest", "m.jsonl", "-j1")
-    assert "file too large" in media.cli(*command, "--crf", 1, status=1, preexec_fn=limit).stderr
+    done = media.cli(*command, "--crf", 1, status=1, **media.with_full_disk(9000))
+    assert "file too large" in done.stderr
     assert all(Path(row["clip"]).stat().st_size == row["bytes"] for row in rows())
     assert sorted({len(media.decode(path)) for path in stamps()}) == [20, 23, 24]
     assert (build(), len(rows())) == (["done"] * 3, 12)

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import json
+import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -239,6 +241,14 @@ def cli(*arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def with_full_disk(max_bytes):
+    """Options for `cli`. Python must write no bytecode then, as it would keep the cut-off files."""
+    return {
+        "preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (max_bytes, max_bytes)),
+        "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+    }
 
 
 def cli_json(*arguments, **options):
