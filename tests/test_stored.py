@@ -60,6 +60,16 @@ def test_a_result_with_images_opens_whole(release):
 
 def test_a_batch_folder_is_resumed(release, tmp_path):
     shutil.copytree(release / "batch", tmp_path / "batch")
+    assert_is_resumed(tmp_path, shots=5)
+
+
+def test_a_corrected_result_of_a_batch_is_resumed(tmp_path):
+    shutil.copytree(STORED / "0.2.0/batch", tmp_path / "batch")
+    shutil.copy(STORED / "0.2.0/corrected.json", tmp_path / "batch/reel/demo.mpg.json")
+    assert_is_resumed(tmp_path, shots=6)
+
+
+def assert_is_resumed(tmp_path, shots):
     saved = tmp_path / "batch/reel/demo.mpg.json"
     document = json.loads(saved.read_text())
     video = tmp_path / "videos/reel/demo.mpg"
@@ -69,7 +79,7 @@ def test_a_batch_folder_is_resumed(release, tmp_path):
     os.utime(video, ns=(modified, modified))
 
     batch = scd_av.batch(tmp_path / "videos", tmp_path / "batch", min_shot="0.2s", exhaustive=True)
-    assert [(file.status, file.shots) for file in batch.files] == [("skipped", 5)]
+    assert [(file.status, file.shots) for file in batch.files] == [("skipped", shots)]
     assert_holds(scd_av.read_result(saved).to_dict(), document)
 
 

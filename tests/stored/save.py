@@ -45,6 +45,7 @@ def main():
     results = results_of_every_function()
     Path("result.json").write_text(results["format_result"])
     results["read_result"] = scd_av.read_result("result.json")
+    scd_av.edit("batch/reel/demo.mpg.json", "corrected.json", add=30)
 
     target = STORED / scd_av.__version__
     (target / "pickles").mkdir(parents=True)
@@ -54,7 +55,7 @@ def main():
     (target / "pickles" / "documents.json").write_text(json.dumps(documents) + "\n")
     for name in ("images", "batch", "dataset"):
         shutil.copytree(name, target / name)
-    for name in ("result.json", "side-data.npz"):
+    for name in ("result.json", "corrected.json", "side-data.npz"):
         shutil.copy(name, target)
 
 
