@@ -6,7 +6,7 @@ FUZZ_TARGETS ?= parser headers containers
 COMPILED := setup.py $(shell grep -rlE '^(import|from) cython|^cdef|^ctypedef|^static' scd_av \
 	--include='*.py' --include='*.pxd' --include='*.h')
 
-.PHONY: demo test lint sanitize fuzz wheel package clean
+.PHONY: demo test lint sanitized-build sanitize fuzz wheel package clean
 
 demo: $(VENV)/built
 	$(BIN)/scd-av analyze samples/demo.mpg --keyframes out --html out/demo.html
@@ -41,8 +41,10 @@ sanitized = CC=$(2) LDSHARED="$(2) -shared" CFLAGS="-fsanitize=$(3) -fno-sanitiz
 # Python itself frees little at exit. Noting who made each allocation would take most of the time.
 CHECKED := ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16
 
-sanitize: $(VENV)/tools
+sanitized-build: $(VENV)/built
 	SCD_AV_OPTIMISATION=-O1 $(call sanitized,sanitized,gcc,address$(COMMA)undefined)
+
+sanitize: $(VENV)/tools sanitized-build
 	$(CHECKED) PYTHONPATH=build/sanitized \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	$(BIN)/pytest --capture=sys tests/bitstream tests/kernels tests/media/test_program_streams.py \
@@ -58,11 +60,12 @@ fuzz: $(VENV)/tools
 	$(BIN)/python -P -m helpers.fuzz_$$target build/fuzz-corpus-$$target -artifact_prefix=build/ \
 		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10 || exit 1; done
 
-# The wheel is built from the sdist, which shows that the sdist is complete.
+# The wheel is built from the sdist, which shows that the sdist is complete. In an isolated
+# environment, Cython would write the checkout's C again, even while `sanitize` is compiling it.
 wheel: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet build auditwheel patchelf
 	rm -rf dist build/wheel
-	$(BIN)/python -m build --quiet --outdir build/wheel
+	$(BIN)/python -m build --quiet --no-isolation --outdir build/wheel
 	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
 	mv build/wheel/*.tar.gz dist
 
