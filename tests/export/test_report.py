@@ -74,13 +74,18 @@ def test_two_thousand_shots_on_a_narrow_dark_screen(tmp_path, visit):
     assert np.median(media.read_image(tmp_path / "a.png")) < 60
 
 
+def wait_until(page, condition):
+    """Playwright's own wait uses eval after its first try, which the page's policy forbids."""
+    media.wait_for(lambda: page.evaluate(condition))
+
+
 def test_the_timeline_zooms_to_single_frames_and_back(tmp_path, visit, mpeg):
     scd_av.analyze(mpeg, html=tmp_path / "a.html")
     page = visit(tmp_path / "a.html")
     page.focus("#timeline")
     for key in ("End", "+", "+", "+", "+"):
         page.keyboard.press(key)
-    page.wait_for_function("timeline.canvas.dataset.end - timeline.canvas.dataset.first < 20")
+    wait_until(page, "timeline.canvas.dataset.end - timeline.canvas.dataset.first < 20")
     shown = page.evaluate("({...timeline.canvas.dataset})")
     assert int(shown["first"]) <= 66 < int(shown["end"])
     page.click("#zoom-whole")
