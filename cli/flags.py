@@ -1,7 +1,6 @@
 """The flags that commands share, so that each has one name and one meaning."""
 
 import inspect
-import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
@@ -12,6 +11,7 @@ from scd_av.errors import OptionError
 from scd_av.export import FORMATS, implied_format
 from scd_av.files import outputs
 from scd_av.options import INPUT, OUTPUT, FileOptions, Option, check_choice, definitions
+from scd_av.sources.locating import files_of
 
 from .terminal import warn
 
@@ -143,18 +143,6 @@ def parse_parameters(settings: list[str] | None) -> dict[str, str] | None:
             raise OptionError(f"set: {name!r} is not NAME=VALUE")
         parameters[name.strip()] = value
     return parameters or None
-
-
-def files_of(names: Sequence[str | None]) -> list[str]:
-    """The files that these inputs are read from. A disc or a folder of images has many."""
-    files = []
-    for name in filter(None, names):
-        files.append(name)
-        if os.path.isdir(name):  # noqa: PTH112
-            from scd_av.sources.locating import files_in
-
-            files += files_in(Path(name))
-    return files
 
 
 def plan_output(

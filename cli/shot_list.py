@@ -9,6 +9,7 @@ from scd_av.files import outputs
 from scd_av.formatting import counted
 from scd_av.positions import clock
 from scd_av.results import Analysis
+from scd_av.sources.locating import files_of_source
 
 from . import terminal
 from .flags import plan_output
@@ -39,8 +40,6 @@ def write_saved(
     analysis: Analysis, format: str, path: str | None, saved_as: str, text: str | None = None
 ) -> None:
     """The same for a result that was read back, whose video must not be written over either."""
-    from scd_av.sources.locating import files_of_source
-
     outputs.check_files([path], files_of_source(analysis.source))
     write(analysis, format, path, text)
     terminal.warn(analysis.warnings, saved_as)

@@ -66,12 +66,20 @@ def located_again(
 def files_of_source(source: Source) -> list[str]:
     """The files that a result was made from, which no output may replace."""
     names = [source.path, *(part.path for part in source.parts)]
-    files = [source.find(name) for name in names]
-    folders = filter(os.path.isdir, files)
-    return files + [file for folder in folders for file in files_in(Path(folder))]
+    return files_of([source.find(name) for name in names])
 
 
-def files_in(folder: Path) -> list[str]:
+def files_of(names: Sequence[str | None]) -> list[str]:
+    """The files that these inputs are read from. A disc or a folder of images has many."""
+    files = []
+    for name in filter(None, names):
+        files.append(name)
+        if os.path.isdir(name):  # noqa: PTH112
+            files += _files_in(Path(name))
+    return files
+
+
+def _files_in(folder: Path) -> list[str]:
     """The files of a folder that would be read if it were taken for a disc or for images."""
     from scd_av.sources import disc_files, images
 
