@@ -104,7 +104,7 @@ def main() -> None:
         tallies = measure(clips_in(given.folder), given.effort or list(EFFORTS))
     except scd_av.Error as error:
         parser.exit(1, f"{error}\n")
-    print("| Codec | Effort | Clips | Less CPU | Opened | F1 |\n|---|---|--:|--:|--:|--:|")
+    print("| Codec | Effort | Clips | Less CPU | Read | F1 |\n|---|---|--:|--:|--:|--:|")
     for codec, effort in sorted(tallies, key=lambda key: key[0]):
         print(f"| {codec} | {effort} | {' | '.join(tallies[codec, effort].cells())} |")
 

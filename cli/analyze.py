@@ -16,7 +16,7 @@ EXAMPLE = "film.mpg --keyframes out -o shots.json"
 @flags.with_library_options
 def analyze(
     path: flags.Video,
-    from_: flags.Listed = None,
+    from_: flags.TransitionList = None,
     format: flags.ExportFormat = None,
     output: flags.OutputFile = None,
     html: flags.Html = None,

@@ -79,7 +79,7 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
     work: Columns = {
         "Pictures": [f"{(method.pictures_read or 0) / source.frames:.0%}" for method in methods],
         "Demux": [_share(method.demux, method.cpu) for method in methods],
-        "Open": [_share(method.read, method.cpu) for method in methods],
+        "Read": [_share(method.read, method.cpu) for method in methods],
         "Detect": [_share(method.detect, method.cpu) for method in methods],
         "Found": [method.transitions for method in methods],
         "Agrees": [figure(method.agreement, ".2f") for method in methods],
@@ -101,8 +101,8 @@ def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal
         yield ""
         yield terminal.table(list(columns), zip(*columns.values()), left=[0, 1, 2])
     yield ""
-    yield "Speed-up is over the bare decode. Pictures is the share that was opened."
-    yield "Demux, Open (parse or decode) and Detect are shares of the CPU time."
+    yield "Speed-up is over the bare decode. Pictures is the share that was read."
+    yield "Demux, Read (parse or decode) and Detect are shares of the CPU time."
     yield "Agrees is F1 against the default detector."
 
 

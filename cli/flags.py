@@ -90,7 +90,7 @@ OptionalVideo = Annotated[list[str] | None, argument("VIDEO", _VIDEO_HELP)]
 SavedResult = Annotated[str, argument("RESULT.json", "A result saved as JSON.")]
 Title = Annotated[int | None, _library_flag("title")]
 Rate = Annotated[str | None, _library_flag("rate")]
-Listed = Annotated[
+TransitionList = Annotated[
     str | None,
     option(INPUT, "LIST", "Take the transitions from a result, a list or an EDL.", "--from"),
 ]

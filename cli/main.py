@@ -23,6 +23,10 @@ COMMANDS = {
     "Research": ("compare", "evaluate", "inspect", "detectors"),
 }
 
+_M_TRIM_THRESHOLD = -1  # These are the options of mallopt(3).
+_M_MMAP_THRESHOLD = -3
+_KEPT_BLOCK_BYTES = 30 << 20
+
 
 def build_app(only: str | None = None) -> "typer.Typer":
     """With `only`, the other commands are left out, which saves their share of start-up."""
@@ -60,12 +64,24 @@ def with_wildcards_expanded(words: list[str]) -> list[str]:
     return expanded
 
 
-def run() -> None:
+def _tune_process() -> None:
+    """Settings that suit a process which is ours alone. The library itself changes none."""
     # Nothing here uses BLAS, whose threads would start with numpy and spin outside --threads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
     # Importing makes many objects and little garbage, so collecting while at it is time wasted.
     gc.set_threshold(200_000)
+    # By default glibc hands each large block back at once, and the next must be faulted in afresh.
+    if sys.platform == "linux":
+        import ctypes
+
+        set_option = getattr(ctypes.CDLL(None), "mallopt", lambda option, value: 0)
+        set_option(_M_MMAP_THRESHOLD, _KEPT_BLOCK_BYTES)
+        set_option(_M_TRIM_THRESHOLD, 2 * _KEPT_BLOCK_BYTES)
+
+
+def run() -> None:
+    _tune_process()
     # Treating a kill as Ctrl-C lets half-written files be removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

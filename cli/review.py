@@ -27,7 +27,7 @@ def review(
             "-o",
         ),
     ],
-    from_: flags.Listed = None,
+    from_: flags.TransitionList = None,
     port: Annotated[int, flags.option(SERVER, "N", "The port. 0 takes any that is free.")] = 0,
     no_browser: Annotated[
         bool, flags.option(SERVER, None, "Print the address, and open nothing.", "--no-browser")

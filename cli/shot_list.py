@@ -61,7 +61,7 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     if not is_listed and analysis.pictures_read is not None and analysis.shots:
         frames = analysis.source.frames - first_frame(analysis)
         share = min(analysis.pictures_read / frames, 1)
-        yield f"{share:.0%} of the pictures were opened, at {analysis.effort} effort"
+        yield f"{share:.0%} of the pictures were read, at {analysis.effort} effort"
     if not analysis.shots:
         return
     yield ""
@@ -100,7 +100,7 @@ def _shot_table(analysis: Analysis) -> terminal.Part:
 
 
 def _timeline(analysis: Analysis, width: int) -> terminal.Part:
-    """A bar with a tick at each cut and a shaded stretch for each gradual transition."""
+    """A bar with a tick at each cut and a shaded range for each gradual transition."""
     from rich.text import Text
 
     first = analysis.shots[0].start

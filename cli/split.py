@@ -15,7 +15,7 @@ EXAMPLE = "film.mpg -o clips --skip-blank"
 def split(
     output: flags.OutputFolder,
     path: flags.OptionalVideo = None,
-    from_: flags.Listed = None,
+    from_: flags.TransitionList = None,
     format: flags.ReportFormat = None,
     quiet: flags.Quiet = False,
     **options: Unpack[SplitOptions],

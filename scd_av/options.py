@@ -75,7 +75,7 @@ class DetectionOptions(TypedDict, total=False):
             "normal",
             DETECTION,
             "LEVEL",
-            "How many pictures to open: fast, normal or exhaustive.",
+            "How many pictures to read: fast, normal or exhaustive.",
             EFFORTS,
         ),
     ]
@@ -136,7 +136,7 @@ class NameOptions(TypedDict, total=False):
 class ClipOptions(TypedDict, total=False):
     """Which frames a shot's clip holds, and how they are coded."""
 
-    copy: Annotated[bool, Option(False, CLIPS, None, "Cut at key frames, without re-encoding.")]
+    copy: Annotated[bool, Option(False, CLIPS, None, "Cut at I-frames, without re-encoding.")]
     trim_transitions: Annotated[
         bool, Option(False, CLIPS, None, "Leave out the frames of gradual transitions.")
     ]
@@ -239,11 +239,11 @@ def _check_clips(options: ClipOptions) -> None:
 
 
 def effort_of(options: ShotOptions) -> str:
-    """Damage in a picture that is not opened may go unseen, so a strict run opens them all."""
+    """Damage in a picture that is not read may go unseen, so a strict run reads them all."""
     for switch in ("exhaustive", "strict"):
         if options.get(switch):
             if options["effort"] == "fast":
-                raise OptionError(f"--{switch} opens every picture, which --effort fast does not")
+                raise OptionError(f"--{switch} reads every picture, which --effort fast does not")
             return "exhaustive"
     return options["effort"]
 

@@ -63,7 +63,7 @@ class Pictures:
     pixels: NDArray[np.uint8] | None = None  # luma at full size
     rgb: NDArray[np.uint8] | None = None
     # These come where pictures were chosen by the plan, so only if the detector accepts estimates.
-    forecast: NDArray[np.float32] | None = None  # logits from the survey; see kernels/network.py
+    forecast: NDArray[np.float32] | None = None  # the prior's logits; see kernels/network.py
     surveyed_only: NDArray[np.bool_] | None = None  # too far from a read frame for blends to help
     # This comes with the need "survey", which is not offered to detectors.
     survey: NDArray[np.void] | None = None

@@ -18,6 +18,7 @@ VOCABULARY = {
     "positions",
     "results",
     "timecodes",
+    "workers",
 }
 # What each folder may import, besides itself.
 ALLOWED = {
@@ -27,7 +28,7 @@ ALLOWED = {
     "scoring": {"files", *VOCABULARY},
     "detectors": {"kernels", *VOCABULARY},
     "sources": {"bitstream", *VOCABULARY},
-    "media": {"sources", "bitstream", "files", *VOCABULARY},
+    "media": {"sources", "bitstream", "files", "kernels", *VOCABULARY},
     "routes": {"media", "bitstream", "kernels", *VOCABULARY},
     "analysis": {"routes", "detectors", "media", "sources", "kernels", *VOCABULARY},
     "export": {"analysis", "media", "sources", "files", *VOCABULARY},

@@ -19,7 +19,7 @@ import typer
 import scd_av
 from helpers import media
 from scd_av.options import ROUTE_CHOICES, AnalyzeOptions, defaults
-from scd_av.routes.table import ROUTES
+from scd_av.routes.choice import ROUTES
 from scd_av_cli.main import build_app
 
 ROOT = Path(__file__).parents[1]

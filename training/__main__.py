@@ -18,11 +18,11 @@ def cross_validate(run: Run, pool: ProcessPoolExecutor) -> None:
     """Print how each fold's clips and reels score with the weights that were fitted without it."""
     folds = range(run.folds)
 
-    def judge(
+    def outcomes_of(
         by_fold: Sequence[Sequence[validation.MaybeLabelled]], effort: str
     ) -> list[validation.Outcome]:
         outcomes = []
-        for part in pool.map(validation.judge, repeat(run), folds, by_fold, repeat(effort)):
+        for part in pool.map(validation.outcomes_of, repeat(run), folds, by_fold, repeat(effort)):
             outcomes += part
         return outcomes
 
@@ -30,13 +30,16 @@ def cross_validate(run: Run, pool: ProcessPoolExecutor) -> None:
     for folder in (run.folder, *run.copies):
         clips = [run.clips(folder, fold) for fold in folds]
         for effort in EFFORTS:
-            print(validation.real_row(f"{folder.name}, {effort}", judge(clips, effort)), flush=True)
+            print(
+                validation.real_row(f"{folder.name}, {effort}", outcomes_of(clips, effort)),
+                flush=True,
+            )
     if run.scenes is not None:
         scenes = [[(scene, None) for scene in run.scenes_of(fold)] for fold in folds]
-        print(validation.real_row(f"{run.scenes.name}, normal", judge(scenes, "normal")))
+        print(validation.real_row(f"{run.scenes.name}, normal", outcomes_of(scenes, "normal")))
     synthetic = []
     for family in FAMILIES:
-        outcomes = judge([run.reels_of(fold, family) for fold in folds], "normal")
+        outcomes = outcomes_of([run.reels_of(fold, family) for fold in folds], "normal")
         print(validation.real_row(f"{family}, normal", outcomes), flush=True)
         synthetic += outcomes
     print(validation.synthetic_line(synthetic))

@@ -12,7 +12,7 @@ from scd_av.detectors.fusion.network import SHAPE
 from scd_av.kernels.network import GRADUAL_KINDS
 from scd_av.media.input.container import Input
 from scd_av.pictures import Pictures, arrays_of, join_frames, take_frames
-from scd_av.routes import table
+from scd_av.routes import choice
 from scd_av.routes.protocol import Request
 from scd_av.scoring.labels import Label
 from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, WHITE_LEVEL
@@ -25,7 +25,7 @@ CUT, CUT_WEIGHT, GRADUAL, GRADUAL_WEIGHT, KIND, KIND_WEIGHT = range(TARGET_COLUM
 # A label may be off by this many frames, and the ends of a real gradual transition by more.
 _TOLERANCE_FRAMES = 2
 _ROUGH_END_FRAMES = 5
-_DOUBTFUL_WEIGHT = 0.1
+_UNSURE_WEIGHT = 0.1
 
 
 @dataclass
@@ -40,8 +40,8 @@ def summarise(
 ) -> Pictures:
     """All of a video's pictures, as one batch."""
     with Input(video) as source:
-        batches = list(table.summarise(source, Request(effort=effort, needs=needs), route))
-    # A span that the survey was not sure of has no forecast. Such a video then goes without.
+        batches = list(choice.summarise(source, Request(effort=effort, needs=needs), route))
+    # A chunk that the survey was not sure of has no prior. Such a video then goes without.
     if any(batch.forecast is None for batch in batches):
         batches = [replace(batch, forecast=None, surveyed_only=None) for batch in batches]
     return join_frames(batches)
@@ -145,14 +145,14 @@ def _mark_gradual(targets: NDArray[np.float16], label: Label, *, exact: bool) ->
     if exact:
         trusted = slice(start, end)
         if label.kind == "fade" or length < 3:  # One of its sides may be a cut.
-            targets[start : end + 1, CUT_WEIGHT] = _DOUBTFUL_WEIGHT
+            targets[start : end + 1, CUT_WEIGHT] = _UNSURE_WEIGHT
     else:
         # Only the middle half is trusted, so its frames count double.
         trusted = slice(start + length // 4, end - length // 4)
         gradual_weight *= 2
         kind_weight *= 0.2
         widened = slice(max(start - _ROUGH_END_FRAMES, 0), end + _ROUGH_END_FRAMES)
-        targets[widened, GRADUAL_WEIGHT] = _DOUBTFUL_WEIGHT
+        targets[widened, GRADUAL_WEIGHT] = _UNSURE_WEIGHT
         targets[_around(label), CUT_WEIGHT] = 0
     targets[start:end, GRADUAL] = 1
     targets[trusted, GRADUAL_WEIGHT] = gradual_weight
@@ -180,11 +180,11 @@ def examples_of(
     for index, pictures in enumerate(readings):
         if index != unchanged_index:
             pictures = regrade(rng, pictures)
-        examples += _passages(pictures, targets)
+        examples += _runs(pictures, targets)
     return examples
 
 
-def _passages(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]:
+def _runs(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]:
     """The frames that the network would be given, as one example, or none if there are none."""
     features = []
     kept_targets = []
@@ -192,13 +192,13 @@ def _passages(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]
     for part, is_surveyed_only in split_by_reading(pictures):
         if is_surveyed_only:
             continue
-        # The detector starts a passage with the open frame before it.
+        # The detector starts a run with the frame that was read before it.
         start = max(part.first - 1, 0)
         end = part.first + len(part)
-        passage = example_of(take_frames(pictures, start, end), targets[start:end])
-        passage.targets[0, CUT_WEIGHT] = 0
-        features.append(passage.features)
-        kept_targets += [passage.targets, between]
+        run = example_of(take_frames(pictures, start, end), targets[start:end])
+        run.targets[0, CUT_WEIGHT] = 0
+        features.append(run.features)
+        kept_targets += [run.targets, between]
     if not features:
         return []
     return [Example(np.concatenate(features), np.concatenate(kept_targets[:-1]))]

@@ -21,7 +21,7 @@ from scd_av.kernels.network import (
     Floats,
     Shape,
 )
-from scd_av.routes.planning import forecast, gaps
+from scd_av.routes.planning import gaps, prior
 from training import dataset
 from training.dataset import Example
 
@@ -41,18 +41,18 @@ _CUT_LOSS_WEIGHT = 8
 _KIND_LOSS_WEIGHT = 0.8
 
 _SHARE_COLUMNS = [feature_table.COLUMNS["intra_share"], feature_table.COLUMNS["forward_lean"]]
-_FORECAST_COLUMNS = [
-    feature_table.COLUMNS[name] for name in ("has_forecast", "forecast_cut", "forecast_gradual")
+_PRIOR_COLUMNS = [
+    feature_table.COLUMNS[name] for name in ("has_prior", "prior_cut", "prior_gradual")
 ]
 
 
 def _vary_encoder(rng: Generator, rows: Floats) -> None:
-    """Other encoders choose their macroblocks otherwise, and may mislead the forecast."""
+    """Other encoders choose their macroblocks otherwise, and may mislead the prior."""
     if rng.random() < 0.4:
         scale = rng.uniform(0.3, 1.3)
         rows[:, _SHARE_COLUMNS] *= rng.choice([0, scale])
     if rng.random() < 0.35:
-        rows[:, _FORECAST_COLUMNS] = 0
+        rows[:, _PRIOR_COLUMNS] = 0
 
 
 class Recipe(NamedTuple):
@@ -66,7 +66,7 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    "forecast": Recipe(forecast.SHAPE, 0.9, real_share=0.65, dropout=0.12, feature_noise=0.2),
+    "prior": Recipe(prior.SHAPE, 0.9, real_share=0.65, dropout=0.12, feature_noise=0.2),
     "gaps": Recipe(gaps.SHAPE, 1, real_share=0.65, dropout=0, feature_noise=0.02),
     "fusion": Recipe(
         network.SHAPE, 1, real_share=0.48, dropout=0.12, feature_noise=0.15, augment=_vary_encoder
@@ -158,7 +158,7 @@ def _chances(examples: list[Example], total: float) -> NDArray[np.float64]:
 
 
 def _window(rng: Generator, example: Example, recipe: Recipe) -> tuple[Floats, Floats]:
-    """The features and targets of a random stretch of an example."""
+    """The features and targets of a random frame range of an example."""
     last_start = max(len(example.targets) - _WINDOW_FRAMES, 0)
     # The start is drawn from beyond both ends, or the first and last frames would seldom be seen.
     drawn_start = rng.integers(-_WINDOW_FRAMES // 3, last_start + _WINDOW_FRAMES // 3)

@@ -1,4 +1,4 @@
-"""Labelled clips, held in memory at one small size, and the stretches of them that are one shot."""
+"""Labelled clips, held in memory at one small size, and the parts of them that are one shot."""
 
 import re
 from collections.abc import Iterator

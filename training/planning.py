@@ -1,4 +1,4 @@
-"""Examples for the two networks of the plan: the forecast, and the judge of gaps."""
+"""Examples for the two networks of the plan: the prior, and the gap classifier."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,10 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from scd_av.kernels.network import Network
+from scd_av.kernels.network import Floats, Network
 from scd_av.media.input.container import Input
 from scd_av.pictures import Pictures
-from scd_av.routes.planning import forecast, gaps
+from scd_av.routes.planning import gaps, prior
+from scd_av.routes.planning.segment import Gaps, Segment
 from scd_av.routes.planning.survey import Family, Survey
 from scd_av.routes.planning.survey_features import SurveyFeatures
 from scd_av.scoring.labels import Label, read_labels
@@ -40,12 +41,12 @@ class Video:
         return cls(path, read_labels(labels) if labels else [], exact, pictures, macroblocks)
 
 
-def _forecast_features(survey: Survey, macroblocks: int) -> NDArray[np.float32]:
-    reach = forecast.SHAPE.reach
+def _prior_features(survey: Survey, macroblocks: int) -> NDArray[np.float32]:
+    reach = prior.SHAPE.reach
     return np.pad(SurveyFeatures(macroblocks).feed(survey), ((reach, reach), (0, 0)))
 
 
-def forecast_examples(video: Video, rng: Generator) -> list[Example]:
+def prior_examples(video: Video, rng: Generator) -> list[Example]:
     survey = video.pictures.survey
     if survey is None:
         return []
@@ -60,28 +61,26 @@ def forecast_examples(video: Video, rng: Generator) -> list[Example]:
         surveys.append(bare)
     targets = dataset.targets_of(video.labels, len(survey), exact=video.exact)
     return [
-        Example(_forecast_features(each, video.macroblocks).astype(np.float16), targets)
+        Example(_prior_features(each, video.macroblocks).astype(np.float16), targets)
         for each in surveys
     ]
 
 
-def gap_examples(video: Video, forecast_weights: Path, rng: Generator) -> list[Example]:
+def gap_examples(video: Video, prior_weights: Path, rng: Generator) -> list[Example]:
     """A row for each of many gaps, of the kinds that the plan leaves."""
     pictures = video.pictures
     if pictures.survey is None:
         return []
-    features = _forecast_features(pictures.survey, video.macroblocks)
-    logits = Network(forecast_weights, forecast.SHAPE).feed(features)
+    features = _prior_features(pictures.survey, video.macroblocks)
+    logits = Network(prior_weights, prior.SHAPE).feed(features)
     rows = []
     targets = []
-    for is_open in _ways_to_open(pictures.survey, rng):
+    for is_read in _ways_to_read(pictures.survey, rng):
         # A video's last gap has no picture at its end. There are few of those, so some are faked.
-        found = gaps.find_gaps(is_open)
+        segment = _segment(pictures, logits, is_read)
+        found = segment.gaps()
         found = found.select(rng.permutation(len(found.starts)) < _MAX_GAPS_OF_A_KIND)
-        is_landmark = pictures.survey["is_key"]
-        features = gaps.features_of(
-            found, is_open, is_landmark, logits, pictures.thumbnails, pictures.colors
-        )
+        features = gaps.features_of(segment, found)
         unclosed = rng.random(len(features)) < 0.12
         features[np.flatnonzero(unclosed)[:, None], gaps.NEED_THE_END] = 0
         rows.append(features)
@@ -92,7 +91,17 @@ def gap_examples(video: Video, forecast_weights: Path, rng: Generator) -> list[E
     return [Example(np.concatenate(rows)[order].astype(np.float16), np.concatenate(targets)[order])]
 
 
-def _ways_to_open(survey: Survey, rng: Generator) -> list[NDArray[np.bool_]]:
+def _segment(pictures: Pictures, logits: Floats, is_read: NDArray[np.bool_]) -> Segment:
+    """A whole video, of which these frames have been read."""
+    assert pictures.survey is not None
+    with_margins = np.pad(logits, ((prior.MARGIN, prior.MARGIN), (0, 0)))
+    segment = Segment(pictures.survey, with_margins, ends_inside_gop=False, has_previous=False)
+    segment.survey["is_boundary"] = segment.survey["is_key"]
+    segment.store(np.flatnonzero(is_read), pictures.thumbnails[is_read], pictures.colors[is_read])
+    return segment
+
+
+def _ways_to_read(survey: Survey, rng: Generator) -> list[NDArray[np.bool_]]:
     places = np.arange(len(survey))
     anchors = survey["is_anchor"]
     ways = [anchors, survey["is_key"], places % 4 == 0]
@@ -103,12 +112,12 @@ def _ways_to_open(survey: Survey, rng: Generator) -> list[NDArray[np.bool_]]:
     return ways
 
 
-def _gap_targets(found: gaps.Gaps, labels: list[Label]) -> NDArray[np.float16]:
+def _gap_targets(found: Gaps, labels: list[Label]) -> NDArray[np.float16]:
     targets = np.zeros((len(found.starts), dataset.TARGET_COLUMNS), np.float16)
     weights = [dataset.CUT_WEIGHT, dataset.GRADUAL_WEIGHT]
     targets[:, weights] = 1
     for label in labels:
-        touches = (found.starts < label.end) & (label.start <= found.ends)
+        touches = (found.frames_before < label.end) & (label.start <= found.last_frames)
         if label.kind == "unsure":
             targets[np.flatnonzero(touches)[:, None], weights] = 0
         elif label.start == label.end:

@@ -288,7 +288,7 @@ def _add_fade(rng: Generator, reel: Reel, old: list[Frame], new: list[Frame]) ->
 
 
 def excerpt(rng: Generator, clip: Clip) -> Reel:
-    """A stretch of a real clip with its labels, perhaps reversed or closer."""
+    """A part of a real clip with its labels, perhaps reversed or closer."""
     spare_frames = max(len(clip.frames) - REEL_FRAMES, 0)
     first = int(rng.integers(spare_frames + 1))
     frames = clip.frames[first : first + REEL_FRAMES]

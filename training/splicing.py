@@ -59,12 +59,12 @@ def finished(rng: Generator, pictures: Pictures, labels: list[Label]) -> Example
 def _without_b_pictures(pictures: Pictures, labels: list[Label], anchor_distance: int) -> Pictures:
     """The frames between anchors become blends of those, except beside a sudden change."""
     runs = -(-np.arange(len(pictures)) // anchor_distance)  # Each run ends with its anchor.
-    is_open = np.arange(len(pictures)) % anchor_distance == 0
+    is_read = np.arange(len(pictures)) % anchor_distance == 0
     changes = np.abs(np.diff(pictures.thumbnails.astype(int), axis=0)).mean(axis=(1, 2))
     neighbours = np.maximum(np.roll(changes, 1), np.roll(changes, -1))
     sudden = (np.flatnonzero(changes > 3 * neighbours + 3) + 1).tolist()
-    is_open |= np.isin(runs, runs[sudden + [each.start for each in labels if each.kind == "cut"]])
+    is_read |= np.isin(runs, runs[sudden + [each.start for each in labels if each.kind == "cut"]])
     thumbnails, colors = pictures.thumbnails.copy(), pictures.colors.copy()
     for images in (thumbnails, colors):
-        fill_gaps(images, is_open.view(np.uint8))
-    return replace(pictures, thumbnails=thumbnails, colors=colors, estimated=~is_open)
+        fill_gaps(images, is_read.view(np.uint8))
+    return replace(pictures, thumbnails=thumbnails, colors=colors, estimated=~is_read)

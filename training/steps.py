@@ -1,6 +1,6 @@
 """The steps of a training run. Each keeps its result in the work folder, so a run can go on.
 
-Three networks are fitted in turn: the forecast, the judge of gaps, and `fusion`. A later one must
+Three networks are fitted in turn: the prior, the gap classifier, and `fusion`. A later one must
 learn how far to trust the earlier ones on video that they have not seen. So its examples from a
 fold are always made with their weights that were fitted without that fold.
 """
@@ -13,7 +13,7 @@ import numpy as np
 
 from scd_av.detectors.fusion import network
 from scd_av.files.outputs import write_file
-from scd_av.routes.planning import forecast, gaps
+from scd_av.routes.planning import gaps, prior
 from scd_av.scoring.finding import labelled_clips
 from training import corpus, dataset, drift, footage, montage, planning, pushes, splicing, takes
 from training.dataset import Example
@@ -22,7 +22,7 @@ from training.footage import LabelledPath
 from training.planning import Video
 
 # Each network's module, which has its SHAPE and its WEIGHTS_FILE, in the order of fitting.
-NETWORKS = {"forecast": forecast, "gaps": gaps, "fusion": network}
+NETWORKS = {"prior": prior, "gaps": gaps, "fusion": network}
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,12 @@ class Run:
         videos: list[Video] = pickle.loads(self._videos_file(fold).read_bytes())
         for video in videos:
             examples = synthetic if video.exact else real
-            if name == "forecast":
+            if name == "prior":
                 # The clips themselves come from encoders in real use, and so count for more.
                 repeats = 4 if video.path.parent == self.folder else 1
-                examples += repeats * planning.forecast_examples(video, rng)
+                examples += repeats * planning.prior_examples(video, rng)
             elif name == "gaps":
-                examples += planning.gap_examples(video, forecast.WEIGHTS_FILE, rng)
+                examples += planning.gap_examples(video, prior.WEIGHTS_FILE, rng)
             else:
                 family = corpus.family_of(video.path) if video.exact else ""
                 for example in dataset.examples_of(

@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
     found: tuple[Transition, ...]
 
 
-def judge(run: Run, fold: int, paths: Sequence[MaybeLabelled], effort: str) -> list[Outcome]:
+def outcomes_of(run: Run, fold: int, paths: Sequence[MaybeLabelled], effort: str) -> list[Outcome]:
     """Run this in a process of its own, as it replaces the product's weights there."""
     run.use_weights_without(fold)
     outcomes = []

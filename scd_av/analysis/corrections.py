@@ -27,7 +27,7 @@ def checked_transition(kind: str, start: int, end: int, asked: str) -> Transitio
     if kind not in KINDS:
         raise OptionError(f"{asked}: {kind!r} is not one of {', '.join(KINDS)}")
     if (kind == "cut") != (start == end):
-        raise OptionError(f"{asked}: a cut is at one frame, and any other kind needs a span")
+        raise OptionError(f"{asked}: a cut is at one frame, and any other kind needs a range")
     return Transition(kind, start, end)
 
 
@@ -122,20 +122,20 @@ def _divisions(analysis: Analysis, transitions: list[Transition]) -> list[Transi
     if analysis.effort is not None:
         return []
     own = {each.middle for each in (*analysis.transitions, *transitions)}
-    spans = [(each.time, each.end_time) for each in analysis.transitions]
+    ranges = [(each.time, each.end_time) for each in analysis.transitions]
     return [
         Transition("cut", after.start, after.start)
         for before, after in itertools.pairwise(analysis.shots)
         if before.end == after.start and after.start not in own
         # An edge at a transition's time is that transition's, whatever its frame says now.
-        if not any(start <= after.start_time <= end for start, end in spans)
+        if not any(start <= after.start_time <= end for start, end in ranges)
     ]
 
 
 class _OldShots:
     def __init__(self, shots: Sequence[Shot]) -> None:
         self._shots = shots
-        self._by_span = {(shot.start, shot.end): shot for shot in shots}
+        self._by_range = {(shot.start, shot.end): shot for shot in shots}
 
     def _within(self, start: int, end: int) -> Iterable[Shot]:
         place = bisect_right(self._shots, start, key=lambda shot: shot.end)
@@ -151,7 +151,7 @@ class _OldShots:
         return sum(min(shot.end, end) - max(shot.start, start) for shot in blanks)
 
     def carried_into(self, shot: Shot) -> Shot:
-        old = self._by_span.get((shot.start, shot.end))
+        old = self._by_range.get((shot.start, shot.end))
         if old is None:
             return shot
         # Where the frames were changed by hand, only the times show that it is another shot now.

@@ -1,9 +1,10 @@
-"""Keeps count of damage, and keeps it from being taken for a transition.
+"""Describes damage, and keeps it from being taken for a transition.
 
 Damage changes the picture twice: where it begins, and at the next I picture, which repairs it. A
 transition at either place is believed only if what follows is plainly another scene.
 """
 
+import itertools
 from bisect import bisect_left
 from collections.abc import Callable
 from fractions import Fraction
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.formatting import counted
+from scd_av.media.input.losses import Loss
 from scd_av.pictures import Pictures
 from scd_av.positions import clock
 from scd_av.results import Transition
@@ -25,9 +27,9 @@ _SCENE_CORRELATION = 0.5
 _SCENE_DISTANCE_LEVELS = 8
 _CHROMA_WEIGHT = 2
 
-# The warning names the first few places of damage. A new place begins after a gap this long.
+# The warning names the first few places of damage. A new place begins after this many sound frames.
 _MAX_PLACES_NAMED = 3
-_MIN_GAP_FRAMES = 50
+_MIN_FRAMES_APART = 50
 
 
 class _Thumbnail(NamedTuple):
@@ -62,11 +64,42 @@ def _is_another_scene(before: _Thumbnail, after: _Thumbnail) -> bool:
     return levels_differ and _correlation(before.luma, after.luma) < _SCENE_CORRELATION
 
 
-class DamageLog:
-    """Is given every picture in display order, and remembers where the damage was."""
+def describe_damage(frames: list[int], time: Callable[[int], Fraction]) -> str:
+    """A warning that says how many frames are damaged, and where."""
+    onsets = [
+        frame
+        for previous, frame in itertools.pairwise([-_MIN_FRAMES_APART, *frames])
+        if frame - previous >= _MIN_FRAMES_APART
+    ]
+    places = [f"{clock(time(frame))} (frame {frame})" for frame in onsets]
+    return f"damage in {counted(len(frames), 'frame')}, at {_first_few(places)}"
+
+
+def describe_losses(
+    losses: list[Loss], start: Fraction, end: Fraction, *, is_whole: bool = True
+) -> list[str]:
+    """A warning for each cause of loss between two times. `is_whole` if the video ends there."""
+    places: dict[str, list[str]] = {}
+    for loss in losses:
+        time = end if loss.is_at_end else loss.time
+        if time is None:
+            places[loss.cause] = []
+        elif start <= time and (time <= end or is_whole):
+            places.setdefault(loss.cause, []).append(clock(min(time, end)))
+    return [f"{cause} at {_first_few(own)}" if own else cause for cause, own in places.items()]
+
+
+def _first_few(places: list[str]) -> str:
+    named = places[:_MAX_PLACES_NAMED]
+    if len(places) > len(named):
+        named.append(f"and {counted(len(places) - len(named), 'more place')}")
+    return ", ".join(named)
+
+
+class DamageCheck:
+    """Is given every picture in display order, and remembers what damage may explain."""
 
     def __init__(self) -> None:
-        self._damaged_frames: list[int] = []
         self._suspect_frames: list[int] = []  # A transition at one of these is put down to damage.
         self._previous: _Thumbnail | None = None
         self._previous_was_damaged = False
@@ -88,24 +121,6 @@ class DamageLog:
         index = bisect_left(self._suspect_frames, transition.start)
         return index < len(self._suspect_frames) and self._suspect_frames[index] <= transition.end
 
-    def count(self, start: int, end: int) -> int:
-        """How many of frames [start, end) are damaged."""
-        return bisect_left(self._damaged_frames, end) - bisect_left(self._damaged_frames, start)
-
-    def describe(self, start: int, end: int, time: Callable[[int], Fraction]) -> str:
-        """A warning that says how much of frames [start, end) is damaged, and where."""
-        frames = [frame for frame in self._damaged_frames if start <= frame < end]
-        onsets = []
-        previous = -_MIN_GAP_FRAMES
-        for frame in frames:
-            if frame - previous >= _MIN_GAP_FRAMES:
-                onsets.append(frame)
-            previous = frame
-        places = [f"{clock(time(frame))} (frame {frame})" for frame in onsets[:_MAX_PLACES_NAMED]]
-        if len(onsets) > _MAX_PLACES_NAMED:
-            places.append(f"and {counted(len(onsets) - _MAX_PLACES_NAMED, 'more place')}")
-        return f"damage in {counted(len(frames), 'frame')}, at {', '.join(places)}"
-
     def _add_undamaged(self, pictures: Pictures) -> None:
         """Take a whole batch at once, keeping only what damage in the next batch would need."""
         self._previous = _thumbnail(pictures, -1)
@@ -122,13 +137,11 @@ class DamageLog:
         current = _thumbnail(pictures, index)
         previous = self._previous or current
 
-        if is_damaged:
-            self._damaged_frames.append(pictures.first + index)
-            if self._trusted is None:
-                self._trusted = previous
+        if is_damaged and self._trusted is None:
+            self._trusted = previous
         if self._trusted is not None:
             if is_damaged or self._previous_was_damaged or repairs:
-                self._judge_change(pictures, index, self._trusted, previous)
+                self._classify_change(pictures, index, self._trusted, previous)
             elif _is_another_scene(previous, current):
                 # A real cut came while the damage was still spreading.
                 self._trusted = current
@@ -143,7 +156,7 @@ class DamageLog:
         self._previous_was_damaged = is_damaged
         self._b_pictures_since_anchor = 0 if is_anchor else self._b_pictures_since_anchor + 1
 
-    def _judge_change(
+    def _classify_change(
         self, pictures: Pictures, index: int, trusted: _Thumbnail, previous: _Thumbnail
     ) -> None:
         """Where damage begins or ends, either accept a new scene or mark the frames as suspect."""

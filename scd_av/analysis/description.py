@@ -10,7 +10,7 @@ from av.stream import Stream
 from av.video.stream import VideoStream
 
 from scd_av.formatting import is_url, without_secrets
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.input.geometry import geometry_of
 from scd_av.results import AudioTrack, Part, Source
@@ -21,15 +21,16 @@ def describe_stream(stream: VideoStream) -> Source:
     """What is known before any frame is read."""
     return Source(
         path=without_secrets(stream.container.name),
-        codec=facts.codec_name(stream),
+        codec=stream_info.codec_name(stream),
         width=stream.codec_context.width,
         height=stream.codec_context.height,
-        frame_rate=_ratio(facts.frame_rate(stream)),
+        frame_rate=_ratio(stream_info.frame_rate(stream)),
         frames=0,
         duration=0.0,
         stream=stream.index,
-        pixel_aspect=_ratio(facts.pixel_aspect(stream)),
-        field_order=facts.field_order(stream),
+        timecode=stream_info.stated_timecode(stream),
+        pixel_aspect=_ratio(stream_info.pixel_aspect(stream)),
+        field_order=stream_info.field_order(stream),
         rotation=geometry_of(stream).rotation,
         audio=_audio_tracks(stream.container.streams),
     )
@@ -37,38 +38,38 @@ def describe_stream(stream: VideoStream) -> Source:
 
 def with_frames(described: Source, route: Route, frames: int) -> Source:
     """Add what the route has learnt from the first `frames` frames."""
-    assert route.size is not None
-    width, height = route.size
-    timeline = route.timeline
+    width, height = route.info.size
+    timeline = route.table.timeline
     return replace(
         described,
         width=width,
         height=height,
+        frame_rate=_ratio(timeline.frame_rate),
         frames=frames,
         duration=float(timeline.time(frames) - timeline.time(0)),
         start_time=float(timeline.time(0)),
-        timecode=route.timecode,
-        steady_rate=timeline.is_steady(frames, route.frame_rate),
+        timecode=described.timecode or route.info.timecode,
+        steady_rate=timeline.is_steady(frames, timeline.frame_rate),
     )
 
 
 def with_origin(described: Source, source: Input) -> Source:
     """Add what only the reader of the whole file knows: its sound, and where it is kept."""
-    location = source.location
-    origin = facts.origin(source.stream) or 0
-    parts = [Part(part.name) for part in location.named_parts]
+    byte_source = source.byte_source
+    origin = stream_info.origin(source.stream) or 0
+    parts = [Part(part.name) for part in byte_source.named_parts]
     for place, (start, timecode) in enumerate(source.reader.part_starts[: len(parts)]):
         parts[place] = Part(parts[place].path, max(float(start - origin), 0.0), timecode)
-    names = [location.name, *(part.path for part in parts)]
+    names = [byte_source.name, *(part.path for part in parts)]
     is_relative = any(not is_url(name) and not Path(name).is_absolute() for name in names)
     return replace(
         described,
-        path=location.name,
+        path=byte_source.name,
         audio=_audio_tracks(source.companions),
-        kind=location.kind,
+        kind=byte_source.kind,
         parts=tuple(parts),
-        title=location.title,
-        folder=os.getcwd() if is_relative and location.files else None,  # noqa: PTH109
+        title=byte_source.title,
+        folder=os.getcwd() if is_relative and byte_source.files else None,  # noqa: PTH109
     )
 
 

@@ -9,27 +9,35 @@ from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.analysis.stream_pass import LIVE_BATCH_FRAMES, StreamPass
 from scd_av.detectors.protocol import Detector
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
-from scd_av.media.input.frame_index import FrameIndex
+from scd_av.media.input.frame_table import FrameTable
+from scd_av.media.input.indexed_video import IndexedVideo
+from scd_av.media.input.losses import Loss
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import FileOptions, Progress, Video
 from scd_av.pictures import Pictures
 from scd_av.results import Analysis, Shot, Source
+from scd_av.routes.choice import choose_route, read_all
 from scd_av.routes.protocol import Request
-from scd_av.routes.table import choose_route, read_all
-from scd_av.sources.location import Location
+from scd_av.sources.byte_source import ByteSource
 
 _RATE_TOLERANCE = 0.005
+# Where a container states no rate, results that were saved by 0.2.0 have that of its clock.
+_CLOCK_RATE = "1000/1"
+_MAX_IMAGES_NAMED = 3
 
 
 @dataclass(frozen=True)
 class FrameLog:
     """What stills, clips, scores and reports need to know of each frame."""
 
-    timeline: Timeline  # When it is shown.
-    index: FrameIndex  # Where it lies in the stream.
-    statistics: FrameStatistics  # What it looks like, and how it scored.
+    video: IndexedVideo  # It says when a frame is shown, and gives its picture.
+    statistics: FrameStatistics  # It says what a frame looks like, and how it scored.
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.video.table.timeline
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class Outcome:
 
 
 def run(
-    video: Video | Location,
+    video: Video | ByteSource,
     options: FileOptions,
     *,
     log_frames: bool = False,
@@ -53,15 +61,19 @@ def run(
 ) -> Outcome:
     statistics = FrameStatistics(on_pictures) if log_frames else None
     stopwatch = Stopwatch()
-    with Input(video, options["stream"]) as source:
-        live = on_shot is not None and source.location.is_live
+    with Input(video, options["stream"], keep_seek_points=log_frames) as source:
+        live = on_shot is not None and source.byte_source.is_live
         stream_pass = StreamPass(
-            source.stream, options, statistics, live=live, sound=source.sound, detector=detector
+            source.stream,
+            options,
+            statistics,
+            live=live,
+            sound=source.sound,
+            detector=detector,
+            has_frame_per_packet=source.has_frame_per_packet,
         )
         source.report_read_errors(stream_pass.note_read_error)
         route = stream_pass.route
-        if route.index is not None:
-            source.bookmarks = route.index.bookmarks
         reporter = _Reporter(stream_pass, progress, on_shot)
         try:
             pieces = stream_pass.route_entry.pieces(source)
@@ -71,41 +83,66 @@ def run(
                     reporter.report(source.share_read())
                 if stream_pass.done:
                     break
-            losses = [] if stream_pass.done else source.losses()
+            losses = source.losses(has_ended=not stream_pass.done)
             stream_pass.finish()
         finally:
             route.close()
         reporter.report(1.0)
-        analysis = stream_pass.result(source.warnings, losses)
+        analysis = stream_pass.result(
+            source.warnings, [*losses, *_damaged_images(source, route.table)]
+        )
         analysis = replace(analysis, source=with_origin(analysis.source, source))
-    frame_log = None
-    if statistics is not None and route.index is not None:
-        frame_log = FrameLog(route.timeline, route.index, statistics)
+        frame_log = None
+        if statistics is not None:
+            frame_log = FrameLog(IndexedVideo.of(source, route.table), statistics)
     return Outcome(analysis, frame_log, stopwatch.seconds, stream_pass.detect_seconds)
 
 
-def number_frames(source: Input, threads: int) -> tuple[FrameIndex, Timeline]:
-    """Read a whole input as cheaply as can be, only to learn where and when its frames are."""
-    entry = choose_route(source.stream)
-    request = Request(threads=threads, effort="fast", keep_index=True, sound=source.sound)
-    route = entry.open(source.stream, request)
-    for _ in read_all(source, entry, route):
-        pass
-    assert route.index is not None
-    return route.index, route.timeline
+def _damaged_images(source: Input, table: FrameTable) -> list[Loss]:
+    frames = table.damaged_frames() if source.has_frame_per_packet else []
+    names = [source.byte_source.parts[frame].name for frame in frames[:_MAX_IMAGES_NAMED]]
+    return [
+        Loss(f"{name} cannot be decoded", table.time(frame)) for name, frame in zip(names, frames)
+    ]
 
 
-def is_like(stated: Source, size: tuple[int, int], frame_rate: Fraction) -> bool:
-    """Whether a result can be of a video with this size and rate."""
-    rate_ratio = frame_rate / Fraction(stated.frame_rate)
-    return size == (stated.width, stated.height) and abs(rate_ratio - 1) <= _RATE_TOLERANCE
+def index_video(
+    byte_source: ByteSource, stream: int | None, threads: int, stated: Source | None = None
+) -> IndexedVideo:
+    """Read a video as cheaply as can be, only to learn where and when its frames are.
+
+    It must be like `stated`, if that is given.
+    """
+    with Input(byte_source, stream, keep_seek_points=True) as source:
+        if stated is not None:
+            _check_same_video(source, stated)
+        entry = choose_route(source.stream)
+        request = Request(
+            threads=threads,
+            effort="fast",
+            sound=source.sound,
+            has_frame_per_packet=source.has_frame_per_packet,
+        )
+        route = entry.open(source.stream, request)
+        for _ in read_all(source, entry, route):
+            pass
+        return IndexedVideo.of(source, route.table)
 
 
-def check_same_video(source: Input, stated: Source) -> None:
+def is_like(stated: Source, size: tuple[int, int], frame_rate: Fraction | None) -> bool:
+    """Whether a result can be of a video with this size, and with this rate if it is known."""
+    if size != (stated.width, stated.height):
+        return False
+    if frame_rate is None or stated.frame_rate == _CLOCK_RATE:
+        return True
+    return abs(frame_rate / Fraction(stated.frame_rate) - 1) <= _RATE_TOLERANCE
+
+
+def _check_same_video(source: Input, stated: Source) -> None:
     context = source.stream.codec_context
     size = (context.width or stated.width, context.height or stated.height)
-    if not is_like(stated, size, facts.frame_rate(source.stream)):
-        raise source.location.error(
+    if not is_like(stated, size, stream_info.stated_rate(source.stream)):
+        raise source.byte_source.error(
             f"the analysis is of another video "
             f"({stated.width}x{stated.height} at {stated.frame_rate})"
         )
@@ -127,10 +164,10 @@ class _Reporter:
         self._shots_reported = 0
 
     def is_due(self) -> bool:
-        return len(self._pass.route.timeline) >= self._frames_reported + LIVE_BATCH_FRAMES
+        return len(self._pass.route.table) >= self._frames_reported + LIVE_BATCH_FRAMES
 
     def report(self, share_read: float | None) -> None:
-        self._frames_reported = len(self._pass.route.timeline)
+        self._frames_reported = len(self._pass.route.table)
         if self._progress:
             self._progress(self._frames_reported, share_read)
         if self._on_shot:

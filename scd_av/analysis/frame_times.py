@@ -71,20 +71,20 @@ class FrameTimes:
     @cached_property
     def _timeline(self) -> "Timeline | None":
         from scd_av.analysis import file_pass  # It loads PyAV.
-        from scd_av.media.input.container import Input
         from scd_av.sources.locating import located_again
 
         source = self._analysis.source
         try:
             with contextlib.ExitStack() as stack:
-                location = stack.enter_context(located_again(source))
-                if location.kind == "pipe":
-                    raise location.error("it was a pipe")
-                video = stack.enter_context(Input(location, source.stream))
-                file_pass.check_same_video(video, source)
-                _, timeline = file_pass.number_frames(video, thread_count(None))
+                byte_source = stack.enter_context(located_again(source))
+                if byte_source.kind == "pipe":
+                    raise byte_source.error("it was a pipe")
+                video = file_pass.index_video(
+                    byte_source, source.stream, thread_count(None), source
+                )
+            timeline = video.table.timeline
             if len(timeline) < source.frames:
-                raise location.error(f"it has fewer than the result's {source.frames} frames")
+                raise byte_source.error(f"it has fewer than the result's {source.frames} frames")
         except InputError as error:
             if seems_steady(self._analysis):
                 return None

@@ -48,7 +48,7 @@ class Meter:
         self._last: tuple[float, NDArray[np.uint8]] | None = None
         self._step = 0.0
         self._clock = 0.0
-        self._readers = PlaneReaders(lambda frame: Crop(frame.width, frame.height, 0, 0))
+        self._readers = PlaneReaders()
         self.shape = 9 / 16  # The picture's height over its width, as it is shown.
 
     def begin_shot(self) -> None:
@@ -58,19 +58,19 @@ class Meter:
     def add_frame(self, number: int, time: float, frame: VideoFrame) -> None:
         if not self._is_due(time):
             return
-        reader = self._readers.reader_for(frame)
+        reader = self._readers.reader_for(frame, Crop(frame.width, frame.height, 0, 0))
         thumbnails, _ = stacked([reader.thumbnail(reader.planar(frame))])
         self._add_levels([number], thumbnails)
         self._add_step(number, time, thumbnails[0])
 
     def add_pictures(self, pictures: Pictures) -> None:
-        """Of an analysis's frames, only those that were opened show anything."""
+        """Of an analysis's frames, only those that were read show anything."""
         assert pictures.intervals is not None
         times = self._clock + np.cumsum(pictures.intervals, dtype=float)
         self._clock = times[-1]
-        opened = np.flatnonzero(~pictures.estimated)
-        self._add_levels((pictures.first + opened).tolist(), pictures.thumbnails[opened])
-        for place, time in zip(opened.tolist(), times[opened].tolist()):
+        read = np.flatnonzero(~pictures.estimated)
+        self._add_levels((pictures.first + read).tolist(), pictures.thumbnails[read])
+        for place, time in zip(read.tolist(), times[read].tolist()):
             if self._is_due(time):
                 self._add_step(pictures.first + place, time, pictures.thumbnails[place].copy())
 

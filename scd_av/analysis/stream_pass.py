@@ -3,11 +3,13 @@
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
 from av.video.stream import VideoStream
 
-from scd_av.analysis.damage import DamageLog
+from scd_av.analysis.damage import DamageCheck, describe_damage, describe_losses
 from scd_av.analysis.description import describe_stream, with_frames
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.shots import ShotRules, shot_rules
@@ -15,13 +17,14 @@ from scd_av.detectors import registry
 from scd_av.detectors.protocol import AcceptsEstimates, Detector, GivesScores
 from scd_av.errors import NO_PICTURES, OptionError, UnsupportedStreamError
 from scd_av.formatting import counted
+from scd_av.media.input.losses import Loss
 from scd_av.media.input.sound import Sound
 from scd_av.options import ShotOptions, effort_of, parse_crop, spare_decoder_threads, thread_count
 from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
 from scd_av.results import KINDS, Analysis, Shot, Transition
+from scd_av.routes.choice import choose_route
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request
-from scd_av.routes.table import choose_route
 
 # Someone who waits for each shot gets batches this small.
 LIVE_BATCH_FRAMES = 16
@@ -45,6 +48,7 @@ class StreamPass:
         live: bool = False,
         sound: Sound | None = None,
         detector: Detector | None = None,
+        has_frame_per_packet: bool = False,
     ) -> None:
         """A `detector` that is given takes the place of the one that the options name."""
         self._options = options
@@ -53,15 +57,16 @@ class StreamPass:
         self._scorer = self._detector if isinstance(self._detector, GivesScores) else None
         self._start = parse_position(options["start"], "start")
         self._end = parse_position(options["end"], "end")
-        request = self._request(live, sound)
+        request = replace(self._request(live, sound), has_frame_per_packet=has_frame_per_packet)
         self.route_entry = choose_route(
             stream, options["route"], request.needs, options["detector"]
         )
         self.route = self.route_entry.open(stream, request)
         self.source = describe_stream(stream)
-        self._damage = DamageLog()
-        self._blank = bytearray()  # It has a byte for each frame that has been summarised.
-        self._unread = bytearray()  # So has this.
+        self._damage = DamageCheck()
+        # These two have a byte for each frame that has been summarised.
+        self._blank = bytearray()
+        self._unread = bytearray()
         self._rules: ShotRules | None = None  # They begin when the start of the range has come.
         self._start_frame = 0
         self._end_frame: int | None = None  # It is known when the end of the range has come.
@@ -88,7 +93,6 @@ class StreamPass:
             effort=effort_of(options) if accepts_estimates else "exhaustive",
             is_live=live,
             start=self._start,
-            keep_index=self._statistics is not None,
             batch_frames=batch_frames,
             sound=sound,
         )
@@ -104,17 +108,16 @@ class StreamPass:
         return self._take(batches) if batches else []
 
     def note_read_error(self) -> None:
-        self._read_errors.append(len(self.route.timeline))
+        self._read_errors.append(len(self.route.table))
 
     def finish(self) -> list[Transition]:
         """The stream has ended. Returns the remaining transitions."""
         found = self._take(self.route.finish())
         self.route.close()
-        timeline = self.route.timeline
+        timeline = self.route.table.timeline
         if not len(timeline):
             raise UnsupportedStreamError(NO_PICTURES)
-        if not self.done:
-            timeline.finish()
+        timeline.finish(has_ended=not self.done)
         self._accept(self._detect(self._detector.finish))
         if self._rules is None or self._start_frame >= self._frame_count:
             raise UnsupportedStreamError(
@@ -124,11 +127,13 @@ class StreamPass:
         self._rules.finish(self._frame_count)
         return found + self._new_transitions()
 
-    def result(self, input_warnings: list[str], losses: list[str]) -> Analysis:
+    def result(self, input_warnings: list[str], losses: list[Loss]) -> Analysis:
         """The analysis, after `finish`. `losses` are damage that the file's reader found."""
         assert self._rules is not None
         warnings = list(input_warnings)
-        damage = "; ".join(filter(None, [self._describe_damage(), *losses]))
+        in_range = range(self._start_frame, self._frame_count)
+        damaged = [frame for frame in self.route.table.damaged_frames() if frame in in_range]
+        damage = "; ".join(self._describe_damage(damaged, losses))
         if damage and self._options["strict"]:
             raise UnsupportedStreamError(damage)
         if damage:
@@ -141,7 +146,7 @@ class StreamPass:
             transitions=tuple(self._rules.transitions),
             shots=tuple(self._rules.shots),
             warnings=(*warnings, *self._aspect_warnings()),
-            damaged_frames=self._damage.count(self._start_frame, self._frame_count),
+            damaged_frames=len(damaged),
             effort=self.route.request.effort,
             pictures_read=self._unread.count(0, self._start_frame, self._frame_count),
             max_shot=None if max_shot is None else str(max_shot),
@@ -149,7 +154,7 @@ class StreamPass:
         )
 
     def _aspect_warnings(self) -> list[str]:
-        changes = [frame for frame in self.route.aspect_changes if frame < self._frame_count]
+        changes = [frame for frame in self.route.info.aspect_changes if frame < self._frame_count]
         if not changes:
             return []
         return [
@@ -157,19 +162,19 @@ class StreamPass:
             "all); FFmpeg 5.1 drops a frame at each, so it finds later frames under lower numbers"
         ]
 
-    def _describe_damage(self) -> str:
-        """One line about the damage within the range, which is empty if there is none."""
-        time_of = self.route.timeline.time
-        parts = []
-        if self._damage.count(self._start_frame, self._frame_count):
-            parts.append(self._damage.describe(self._start_frame, self._frame_count, time_of))
+    def _describe_damage(self, damaged: list[int], losses: list[Loss]) -> list[str]:
+        """A phrase for each kind of damage within the range."""
+        time_of = self.route.table.time
+        parts = [describe_damage(damaged, time_of)] if damaged else []
         # Frames get their numbers some time after they are read.
         earliest = self._start_frame - _MAX_NUMBERING_LAG_FRAMES
         errors = [frame for frame in self._read_errors if earliest <= frame <= self._frame_count]
         if errors:
             places = counted(len(errors), "place")
             parts.append(f"the container is damaged in {places}, after {clock(time_of(errors[0]))}")
-        return "; ".join(parts)
+        start = time_of(self._start_frame - 1) if self._start_frame else Fraction(0)
+        end = time_of(self._frame_count)
+        return parts + describe_losses(losses, start, end, is_whole=self._end_frame is None)
 
     @property
     def _frame_count(self) -> int:
@@ -215,7 +220,7 @@ class StreamPass:
         count = len(self._blank)
 
         def is_reached(frame: int) -> bool:
-            return position.reached_by(frame, self.route.timeline.time(frame))
+            return position.reached_by(frame, self.route.table.time(frame))
 
         frame = bisect_left(range(count), True, key=is_reached)
         return frame if frame < count else None
@@ -230,13 +235,13 @@ class StreamPass:
             return
         self._start_frame = start_frame
         count_blank = partial(self._blank.count, 1)
-        self._rules = shot_rules(start_frame, self.route.timeline.time, count_blank, self._options)
+        self._rules = shot_rules(start_frame, self.route.table.time, count_blank, self._options)
 
     def _accept(self, found: list[Transition]) -> None:
         """Give times to the transitions that are not damage, and pass them to the shot rules."""
         if self._rules is None:
             return
-        time_of = self.route.timeline.time
+        time_of = self.route.table.time
         for transition in found:
             if self._damage.explains(transition):
                 continue

@@ -30,6 +30,7 @@ Sps = cython.struct(
     offset_for_top_to_bottom_field=cython.int,
     num_ref_frames_in_pic_order_cnt_cycle=cython.int,
     offset_for_ref_frame=cython.int[256],
+    gaps_in_frame_num_value_allowed_flag=cython.bint,
     frame_mbs_only_flag=cython.bint,
     max_num_reorder_frames=cython.int,
 )
@@ -120,7 +121,9 @@ def _read_reordering_from_vui(reader: BitReader) -> cython.int:
         reader.ue()
         reader.ue()
     if reader.flag():  # timing_info_present_flag
-        reader.skip(65)
+        reader.skip(32)  # num_units_in_tick
+        reader.skip(32)  # time_scale
+        reader.skip(1)  # fixed_frame_rate_flag
     has_nal_hrd: cython.bint = _skip_hrd_parameters(reader)
     has_vcl_hrd: cython.bint = _skip_hrd_parameters(reader)
     if has_nal_hrd or has_vcl_hrd:
@@ -157,7 +160,7 @@ def _read_sps(reader: BitReader, sps: cython.pointer[Sps], profile_idc: cython.i
         for i in range(sps.num_ref_frames_in_pic_order_cnt_cycle):
             sps.offset_for_ref_frame[i] = reader.se()
     reader.ue()  # max_num_ref_frames
-    reader.skip(1)  # gaps_in_frame_num_value_allowed_flag
+    sps.gaps_in_frame_num_value_allowed_flag = reader.flag()
     reader.ue()  # pic_width_in_mbs_minus1
     reader.ue()  # pic_height_in_map_units_minus1
     sps.frame_mbs_only_flag = reader.flag()
@@ -358,6 +361,8 @@ class H264Reader(NalReader):
             set_id: cython.int = reader.ue_up_to(255)
             self.note_set(self._pps_history + set_id, unit, size)
             _read_pps(reader, self._pps + set_id)
+            if self._pps[set_id].is_valid:
+                self.keep_set(PICTURE_PARAMETER_SET, set_id, unit, size)
             return self._pps[set_id].is_valid
         if self.in_extradata:
             return True
@@ -376,6 +381,8 @@ class H264Reader(NalReader):
         set_id: cython.int = self.reader.ue_up_to(31)
         changed: cython.bint = self.note_set(self._sps_history + set_id, unit, size)
         _read_sps(self.reader, self._sps + set_id, profile_idc)
+        if self._sps[set_id].is_valid:
+            self.keep_set(SEQUENCE_PARAMETER_SET, set_id, unit, size)
         return self._sps[set_id].is_valid and not changed
 
     @cython.cfunc
@@ -443,7 +450,15 @@ class H264Reader(NalReader):
     @cython.exceptval(check=False)
     def _add_picture(self, sps: cython.pointer[Sps], header: cython.pointer[Slice]) -> cython.void:
         headers: cython.pointer[Headers] = self.headers
-        headers.is_irregular |= self._follows_gap(sps, header)
+        # An editor may have removed the B pictures that led an open GOP, which no others need.
+        follows_open_gop: cython.bint = (
+            self._last_reference == self.last_key and self._previous_reference_frame_num > 0
+        )
+        if self._follows_gap(sps, header):
+            headers.is_irregular = True
+            headers.follows_loss = not (
+                follows_open_gop or sps.gaps_in_frame_num_value_allowed_flag
+            )
         order: cython.int = self._order_count(sps, header)
         self._pictures += 1
 

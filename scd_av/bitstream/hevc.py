@@ -16,6 +16,7 @@ BLA_W_LP = cython.declare(cython.int, 16)
 IDR_W_RADL = cython.declare(cython.int, 19)
 IDR_N_LP = cython.declare(cython.int, 20)
 CRA_NUT = cython.declare(cython.int, 21)
+VPS_NUT = cython.declare(cython.int, 32)
 SPS_NUT = cython.declare(cython.int, 33)
 PPS_NUT = cython.declare(cython.int, 34)
 EOS_NUT = cython.declare(cython.int, 36)
@@ -300,7 +301,7 @@ class HevcReader(NalReader):
     _previous_base_order: cython.int  # that of prevTid0Pic
     _in_sequence: cython.bint  # A picture has come since the start, or an end of sequence.
     _has_begun: cython.bint
-    _is_troubled: cython.bint  # A packet since the last key frame was irregular.
+    _is_troubled: cython.bint  # A packet since the last I-frame was irregular.
 
     def __init__(self, extradata: bytes = b"", max_reordered: int = 0) -> None:
         super().__init__(extradata, max_reordered)
@@ -341,12 +342,16 @@ class HevcReader(NalReader):
         if unit[0] & 1 or unit[1] >> 3:  # Only the base layer, with nuh_layer_id 0, is shown.
             return True
         self.reader.start(unit + 2, size - 2, True)
+        if nal_unit_type == VPS_NUT and size > 2:
+            self.keep_set(VPS_NUT, unit[2] >> 4, unit, size)  # vps_video_parameter_set_id
         if nal_unit_type == SPS_NUT:
             return self._read_sequence_set(unit, size)
         if nal_unit_type == PPS_NUT:
             set_id: cython.int = self.reader.ue_up_to(63)
             self.note_set(self._pps_history + set_id, unit, size)
             _read_pps(self.reader, self._pps + set_id)
+            if self._pps[set_id].is_valid:
+                self.keep_set(PPS_NUT, set_id, unit, size)
             return self._pps[set_id].is_valid
         if nal_unit_type in (EOS_NUT, EOB_NUT):
             self._in_sequence = False
@@ -371,6 +376,8 @@ class HevcReader(NalReader):
         # The profiles for screen content have other slice headers.
         if profile_idc not in (9, 11):
             _read_sps(reader, sps)
+        if sps.is_valid or profile_idc in (9, 11):
+            self.keep_set(SPS_NUT, set_id, unit, size)
         return sps.is_valid and not changed
 
     @cython.cfunc
@@ -501,6 +508,7 @@ class HevcReader(NalReader):
         if is_used:
             self._used_references += 1
             self.headers.is_irregular |= not found
+            self.headers.follows_loss |= not found
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -11,6 +11,7 @@ ctypedef struct SetHistory:
 
 
 cdef class NalReader(PacketReader):
+    cdef dict _sets  # each unit, by its nal_unit_type and its id
     cdef int length_size  # of the number before each unit, or 0 if units have start codes
     cdef bint in_extradata
 
@@ -22,5 +23,6 @@ cdef class NalReader(PacketReader):
         self, const uint8_t *data, int64_t size, int64_t at, int count
     ) noexcept
     cdef bint note_set(self, SetHistory *history, const uint8_t *unit, int64_t size) noexcept
+    cdef void keep_set(self, int unit_type, int set_id, const uint8_t *unit, int64_t size) noexcept
     cdef void use_set(self, SetHistory *history) noexcept
     cdef int high_order_bits(self, int low, int previous, int low_bit_count) noexcept

@@ -13,6 +13,19 @@ HASH_PRIME = cython.declare(uint64_t, 0x100000001B3)
 
 @cython.cclass
 class NalReader(PacketReader):
+    def __init__(self, extradata: bytes = b"", max_reordered: int = 0) -> None:
+        super().__init__(extradata, max_reordered)
+        self._sets = {}  # type: ignore[var-annotated]
+
+    def parameter_sets(self) -> bytes:
+        framed = []
+        for _, unit in sorted(self._sets.items()):
+            if not self.length_size:
+                framed += [b"\0\0\0\1", unit]
+            elif len(unit).bit_length() <= 8 * self.length_size:
+                framed += [len(unit).to_bytes(self.length_size), unit]
+        return b"".join(framed)
+
     @cython.cfunc
     @cython.exceptval(check=False)
     def read_unit(self, unit: cython.pointer[cython.const[uint8_t]], size: int64_t) -> cython.bint:
@@ -105,20 +118,30 @@ class NalReader(PacketReader):
         history.digest = digest
         history.packet = self.number
         history.varies |= changed
-        self.has_changed_setup |= changed
         return changed
 
     @cython.cfunc
     @cython.exceptval(check=False)
+    def keep_set(
+        self,
+        unit_type: cython.int,
+        set_id: cython.int,
+        unit: cython.pointer[cython.const[uint8_t]],
+        size: int64_t,
+    ) -> cython.void:
+        """Keep a sound parameter set, for a decoder that will start after its packet."""
+        data: bytes = cython.cast(cython.p_char, unit)[:size].rstrip(b"\0")
+        if self._sets.get((unit_type, set_id)) != data:
+            self._sets[unit_type, set_id] = data
+            self.has_new_sets |= not self.in_extradata
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
     def use_set(self, history: cython.pointer[SetHistory]) -> cython.void:
-        """A picture whose parameter set varies needs the packet that last sent it."""
-        if not history.varies:
-            return
+        """A picture needs the packet that changed its parameter set since the last I-frame."""
         gop_start: int64_t = self.number if self.headers.is_key else self.last_key
-        if history.packet >= gop_start:
+        if history.varies and history.packet >= gop_start:
             self.refer_to(history.packet)
-        else:
-            self.headers.is_irregular = True
 
     @cython.cfunc
     @cython.exceptval(check=False)

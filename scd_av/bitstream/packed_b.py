@@ -19,14 +19,14 @@ _PREDICTED_BIT = 0x40  # This bit of vop_coding_type is set in P and S pictures.
 
 class Unpacker:
     def __init__(self, extradata: bytes) -> None:
-        self._is_packed = bool(_PACKING_ENCODER.search(extradata))
+        self.is_packed = bool(_PACKING_ENCODER.search(extradata))
         self._waiting = b""
 
     def unpack(self, packet: memoryview) -> bytes | None:
         """What stands in for the next packet, or None if that is right as it is."""
-        if not self._is_packed and not _PACKING_ENCODER.search(packet[:_HEADER_BYTES]):
+        if not self.is_packed and not _PACKING_ENCODER.search(packet[:_HEADER_BYTES]):
             return None
-        self._is_packed = True
+        self.is_packed = True
         data = bytes(packet)
         picture = self._waiting
         # A picture that waits where a new sequence begins is lost.

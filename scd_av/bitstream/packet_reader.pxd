@@ -27,6 +27,7 @@ ctypedef struct Headers:
     int32_t is_weighted  # its prediction is brightened or darkened, as in a fade
     int32_t is_second_field  # it completes the frame of the packet before
     int32_t is_irregular  # only a decoder can tell which frames come out around here
+    int32_t follows_loss  # a picture that it needs is missing from the stream
     int32_t references[MAX_REFERENCES]  # how many packets back each that it needs lies, then 0
 
 
@@ -38,13 +39,16 @@ cdef class PacketReader:
     cdef int64_t _last_anchor
     cdef int64_t _anchor_before_last
     cdef int64_t _last_reference
-    cdef readonly bint has_changed_setup  # the extradata no longer says all that a decoder needs
+    cdef bint has_new_sets  # the parameter sets are not those that were last reported
+    cdef bint _has_reported_sets
     cdef int max_reordered
     cdef int64_t _previous_anchor_order
     cdef int64_t _run_orders[MAX_RUN_PICTURES]  # the anchor's comes first
     cdef int _run_length
+    cdef int64_t _run_start  # the number of the anchor's packet
 
     cdef bint read_packet(self, const uint8_t *data, int64_t size) noexcept
+    cdef bint leads_key(self) noexcept
     cdef void place(self, int order, bint restarts) noexcept
     cdef void refer_to(self, int64_t packet) noexcept
     cdef void refer_by_position(self) noexcept

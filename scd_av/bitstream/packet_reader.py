@@ -32,6 +32,7 @@ HEADERS = np.dtype(
         ("is_weighted", "i4"),
         ("is_second_field", "i4"),
         ("is_irregular", "i4"),
+        ("follows_loss", "i4"),
         ("references", "i4", MAX_REFERENCES),
     ]
 )
@@ -49,14 +50,22 @@ class PacketReader:
     def __init__(self, extradata: bytes = b"", max_reordered: int = 0) -> None:
         self.reader = BitReader()
         self.max_reordered = max_reordered
-        self.has_changed_setup = False
         self.last_key = -1
         self._last_anchor = -1
         self._anchor_before_last = -1
         self._last_reference = -1
 
-    def read(self, packets: list, flagged_as_key: list) -> np.ndarray:
-        """A row of HEADERS for each of the next packets, which may be any buffers."""
+    def parameter_sets(self) -> bytes:
+        """All those in force, in the form that they have inside a packet."""
+        return b""
+
+    def read(self, packets: list, flagged_as_key: list) -> tuple[np.ndarray, dict[int, bytes]]:
+        """Read the next packets, which may be any buffers.
+
+        Returns a row of HEADERS for each, and by their indices the `parameter_sets` of the I-frames
+        that have new ones. The very first change is reported at any packet.
+        """
+        new_sets = {}
         table = np.zeros(len(packets), HEADERS)
         rows: uint8_t[::1] = table.view(np.uint8)
         view = cython.declare(cython.Py_buffer)
@@ -77,9 +86,22 @@ class PacketReader:
                 self.headers.picture_type = P_TYPE
             if self.headers.is_key:
                 self.last_key = self.number
+            # Where recordings are joined, the pictures that lead an open GOP lack their references.
+            if self.headers.is_key or self.leads_key() or self.last_key < 0:
+                self.headers.follows_loss = False
+            if self.has_new_sets and (self.headers.is_key or not self._has_reported_sets):
+                new_sets[index] = self.parameter_sets()
+                self.has_new_sets = False
+                self._has_reported_sets = True
             self.number += 1
         self.headers = cython.NULL
-        return table
+        return table, new_sets
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def leads_key(self) -> cython.bint:
+        """Whether the picture being read is coded after the last I-frame, but shown before it."""
+        return self._run_length > 1 and self._run_start == self.last_key
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -113,6 +135,7 @@ class PacketReader:
             headers.is_irregular = True
         if headers.begins_run:
             self._run_length = 0
+            self._run_start = self.number
         headers.is_anchor = headers.begins_run
 
         # A decoder drops a frame that needs more frames held back than it was told to hold.
@@ -151,7 +174,7 @@ class PacketReader:
         headers: cython.pointer[Headers] = self.headers
         if not headers.is_key:
             self.refer_to(self._last_anchor if headers.is_anchor else self._last_reference)
-        # The pictures shown just before a key frame may be predicted from the GOP before.
+        # The pictures shown just before an I-frame may be predicted from the GOP before.
         leads_key: cython.bint = not headers.is_anchor and self._last_anchor == self.last_key
         if leads_key:
             self.refer_to(self._anchor_before_last)

@@ -160,3 +160,14 @@ def _text(data: bytes) -> str:
     """A first byte below a space names a character set (EN 300 468, annex A)."""
     text = data.decode("utf-8" if data.startswith(_UTF8_TABLE) else "latin-1", "replace")
     return "".join(filter(str.isprintable, text)).strip()
+
+
+def ends_inside_packet(tail: bytes) -> bool:
+    """Whether the last packet of a transport stream that ends with these bytes is cut short."""
+    tail = tail[-2 * MIN_SYNCED_BYTES :]
+    for stride in _STRIDES:
+        first = first_packet(tail, stride)
+        if first is not None:
+            last = first + (len(tail) - 1 - first) // stride * stride
+            return tail[last] == SYNC_BYTE[0] and len(tail) - last < _PACKET_BYTES
+    return False

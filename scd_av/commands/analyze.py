@@ -5,11 +5,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple, Unpack
 
-# Imported here first, numpy loads a tenth of start-up faster. Deeper in our chain of imports, its
-# own would cross the end of a block of CPython's frame stack some 1,700 times, and each crossing
-# maps and unmaps memory.
-import numpy  # noqa: F401
-
 from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import FrameLog
 from scd_av.detectors import registry
@@ -26,8 +21,8 @@ from scd_av.options import (
     spell_out_options,
 )
 from scd_av.results import Analysis, Shot
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
-from scd_av.sources.location import Location
 
 
 class Targets(NamedTuple):
@@ -96,34 +91,33 @@ def analyze(
     targets = Targets(keyframes, scores, html, contact_sheet)
     targets.check([])  # Finding a source can take long, as on a disc or a server.
     listed = None
-    source: AbstractContextManager[Location] = located(path, options["title"], options["rate"])
+    source: AbstractContextManager[ByteSource] = located(path, options["title"], options["rate"])
     if from_ is not None:
-        from scd_av.commands.listed import Listed
+        from scd_av.commands.transition_list import TransitionList
 
-        listed = Listed(from_)
+        listed = TransitionList(from_)
         source = listed.located(path, options)
-    with source as location:
-        targets.check([*location.files, *filter(None, [from_])])
+    with source as byte_source:
+        targets.check([*byte_source.files, *filter(None, [from_])])
         if targets.need_pictures:
-            location.expect_rereading()
+            byte_source.expect_rereading()
         if listed is not None:
-            outcome = listed.run(location, options, progress)
+            outcome = listed.run(byte_source, options, progress)
             if on_shot is not None:
                 for shot in outcome.analysis.shots:
                     on_shot(shot)
         else:
             log_frames = targets != Targets()
             outcome = file_pass.run(
-                location, options, log_frames=log_frames, progress=progress, on_shot=on_shot
+                byte_source, options, log_frames=log_frames, progress=progress, on_shot=on_shot
             )
         if outcome.frame_log is None:
             return outcome.analysis
         analysis, frame_log = outcome.analysis, outcome.frame_log
-        return write_targets(location, analysis, frame_log, targets, options, progress)
+        return write_targets(analysis, frame_log, targets, options, progress)
 
 
 def write_targets(
-    location: Location,
     analysis: Analysis,
     frame_log: FrameLog,
     targets: Targets,
@@ -137,10 +131,9 @@ def write_targets(
         if not targets.need_pictures:
             return analysis
 
-        from scd_av.export.illustration import illustrate  # It loads the decoder and the filters.
+        from scd_av.export.images import write_images  # It loads the decoder and the filters.
 
-        return illustrate(
-            location,
+        return write_images(
             analysis,
             frame_log,
             options,

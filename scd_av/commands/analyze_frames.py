@@ -58,9 +58,9 @@ def analyze_frames(
     exact_rate = parse_rate(rate)
     if exact_rate is None:
         raise OptionError("rate: the frames need a frame rate")
-    with contextlib.closing(Arrays(frames, exact_rate)) as location:
+    with contextlib.closing(Arrays(frames, exact_rate)) as byte_source:
         return analyze(
-            cast(Video, location),
+            cast(Video, byte_source),
             keyframes=keyframes,
             scores=scores,
             html=html,

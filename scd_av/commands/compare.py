@@ -11,11 +11,11 @@ from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.commands.evaluate import labels_for
 from scd_av.detectors import registry
 from scd_av.errors import InputError
-from scd_av.export.illustration import illustrate
+from scd_av.export.images import write_images
 from scd_av.files import outputs
 from scd_av.files.config import configurable
 from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import configure, decode_quietly, drain
+from scd_av.media.input.decoder import decode_and_discard
 from scd_av.options import (
     DEFAULT_DETECTOR,
     EFFORTS,
@@ -31,11 +31,11 @@ from scd_av.options import (
     thread_count,
 )
 from scd_av.results import Analysis, Document, Source, Transition, as_plain
-from scd_av.routes.table import ROUTES
+from scd_av.routes.choice import ROUTES
 from scd_av.scoring.labels import Label, LabelFile
 from scd_av.scoring.matching import Score, score
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
-from scd_av.sources.location import Location
 
 BARE_DECODE = "bare decode"
 
@@ -160,17 +160,17 @@ def compare(
     for options in variants:
         registry.create_for(options)
     label_file = None if truth is None else LabelFile(truth)
-    with located(path, title, rate) as location:
-        outputs.check_files([html], [*location.files, *filter(None, [truth])])
-        location.expect_rereading()
+    with located(path, title, rate) as byte_source:
+        outputs.check_files([html], [*byte_source.files, *filter(None, [truth])])
+        byte_source.expect_rereading()
         # This run is not timed. It warms the file cache, and is what the others agree with or not.
-        outcome = file_pass.run(location, default_options, log_frames=True)
+        outcome = file_pass.run(byte_source, default_options, log_frames=True)
         labels = None if label_file is None else labels_for(label_file, outcome)
         reference = outcome.analysis
         if variants[0]["detector"] == DEFAULT_DETECTOR:
             variants[1:1] = _other_ways(default_options, reference)
-        jobs = [partial(_decode, location, stream, threads)]
-        jobs += [partial(_detect, location, options) for options in variants]
+        jobs = [partial(_decode, byte_source, stream, threads)]
+        jobs += [partial(_detect, byte_source, options) for options in variants]
 
         methods: list[Method] = []
         warnings = list(reference.warnings)
@@ -180,7 +180,7 @@ def compare(
             try:
                 timing = _median_timing(job, repeat)
             except InputError as error:
-                warnings.append("left out: " + str(error).removeprefix(f"{location.label}: "))
+                warnings.append("left out: " + str(error).removeprefix(f"{byte_source.label}: "))
                 continue
             bare_wall = methods[0].wall if methods else timing.wall
             methods.append(_method(timing, bare_wall, reference, labels, tolerance))
@@ -190,7 +190,7 @@ def compare(
         if html is not None and outcome.frame_log is not None:
             images = complete(AnalyzeOptions, {"threads": threads})
             log = outcome.frame_log
-            illustrate(location, reference, log, images, html=html, comparison=comparison)
+            write_images(reference, log, images, html=html, comparison=comparison)
     return comparison
 
 
@@ -255,16 +255,13 @@ def _median_timing(job: Callable[[], _Work], repeat: int) -> _Timing:
     return timings[(repeat - 1) // 2]
 
 
-def _decode(location: Location, stream: int | None, threads: int) -> _Work:
+def _decode(byte_source: ByteSource, stream: int | None, threads: int) -> _Work:
     stopwatch = Stopwatch()
-    with Input(location, stream) as source:
-        context = configure(source.stream.codec_context, threads)
-        for packet in stopwatch.timed(source.packets()):
-            decode_quietly(context, packet)
-        drain(context)
+    with Input(byte_source, stream) as source:
+        decode_and_discard(source.stream, stopwatch.timed(source.packets()), threads)
     return _Work(stopwatch.seconds)
 
 
-def _detect(location: Location, options: FileOptions) -> _Work:
-    outcome = file_pass.run(location, options, time_demuxing=True)
+def _detect(byte_source: ByteSource, options: FileOptions) -> _Work:
+    outcome = file_pass.run(byte_source, options, time_demuxing=True)
     return _Work(outcome.demux_seconds, outcome.detect_seconds, outcome.analysis)

@@ -17,7 +17,7 @@ from scd_av.options import FilePath
 from scd_av.results import Analysis, Transition
 from scd_av.sources.locating import files_of_source
 
-# A frame such as 534, or a span such as (200, 215), "200~215" or "200~215:fade".
+# A frame such as 534, or a range such as (200, 215), "200~215" or "200~215:fade".
 Place = int | str | tuple[int, int]
 Item = TypeVar("Item")
 _PLACE = re.compile(r"(-?\d{1,12})(?:\s*~\s*(-?\d{1,12}))?(?::(\w+))?")
@@ -42,7 +42,7 @@ def edit(
         add: A frame for each new cut. A gradual transition is a pair of frames, or text such as
             "200~215" or "200~215:dissolve".
         remove: A frame of each transition to remove.
-        move: For a frame of each transition, its new frame or span, as {522: 534} or ["522=534"].
+        move: For a frame of each transition, its new frame or range, as {522: 534} or ["522=534"].
 
     Returns:
         The corrected analysis. A shot whose frames have changed has no keyframe or images.
@@ -116,7 +116,7 @@ def _moves(
 def _parse(place: Place, asked: str) -> Transition:
     found = _PLACE.fullmatch(_text(place))
     if not found:
-        raise OptionError(f"{asked}: write a frame such as 534, or a span such as 200~215")
+        raise OptionError(f"{asked}: write a frame such as 534, or a range such as 200~215")
     start = int(found[1])
     end = int(found[2] or start)
     kind = (found[3] or ("cut" if start == end else "gradual")).lower()

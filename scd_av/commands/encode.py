@@ -11,7 +11,6 @@ from scd_av.errors import OptionError
 from scd_av.files import outputs
 from scd_av.files.config import configurable
 from scd_av.formatting import csv_table
-from scd_av.media.input import facts
 from scd_av.media.input.container import Input
 from scd_av.media.output.contents import loss_warnings
 from scd_av.media.output.multiplex import MUXERS, multiplex
@@ -21,8 +20,8 @@ from scd_av.ratecontrol import headers
 from scd_av.ratecontrol.options import RATE_CONTROLS, EncodeSettings
 from scd_av.ratecontrol.results import Encoding, Run, summarise
 from scd_av.ratecontrol.sequence import PictureStats, SequenceCoder, groups
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
-from scd_av.sources.location import Location
 
 
 @configurable
@@ -85,14 +84,15 @@ def encode(
         rate_controls += [name for name in RATE_CONTROLS if name != rate_control]
 
     with contextlib.ExitStack() as stack:
-        location = stack.enter_context(located(path, title, rate))
-        outputs.check_files([output, stats, html], location.files)
-        location.expect_rereading()
-        with Input(location, stream) as source:
-            index, timeline = file_pass.number_frames(source, thread_count(threads))
-        source = stack.enter_context(Input(location, stream))
-        rate_code = headers.nearest_frame_rate(facts.frame_rate(source.stream))
-        frames = SteadyFrames(source, timeline, thread_count(threads))
+        byte_source = stack.enter_context(located(path, title, rate))
+        outputs.check_files([output, stats, html], byte_source.files)
+        byte_source.expect_rereading()
+        with Input(byte_source, stream) as source:
+            warnings = source.warnings
+        video = file_pass.index_video(byte_source, stream, thread_count(threads))
+        rate_code = headers.nearest_frame_rate(video.table.frame_rate)
+        frames = SteadyFrames(video, thread_count(threads))
+        stack.callback(frames.close)
         sequence = headers.Sequence(
             width=frames.width,
             height=frames.height,
@@ -104,9 +104,7 @@ def encode(
         frame_rate = sequence.frame_rate
         coders = {name: SequenceCoder(sequence, name) for name in rate_controls}
         pictures: dict[str, list[PictureStats]] = {name: [] for name in rate_controls}
-        with multiplex(
-            output, muxer, source, (index, timeline), frames, frame_rate, sequence.bit_rate
-        ) as writer:
+        with multiplex(output, muxer, video, frames, frame_rate, sequence.bit_rate) as writer:
             for group in groups(frames.at_rate(frame_rate), gop, b_frames):
                 for name, coder in coders.items():
                     for coded in coder.code(group):
@@ -114,11 +112,11 @@ def encode(
                         if name == rate_control:
                             writer.add(coded.data, coded.stats.frame, coded.stats.type == "I")
                 if progress:
-                    progress(len(pictures[rate_control]), source.share_read())
-        warnings = source.warnings + frames.warnings + loss_warnings(writer.losses, "it does")
+                    progress(len(pictures[rate_control]), frames.share_read)
+        warnings += frames.warnings + loss_warnings(writer.losses, "it does")
         cuts: tuple[int, ...] = ()
         if compare or html is not None:
-            cuts = _find_cuts(location, stream, threads, frames.start, frame_rate)
+            cuts = _find_cuts(byte_source, stream, threads, frames.start, frame_rate)
 
     result = Encoding(
         output=os.fspath(output),
@@ -135,12 +133,12 @@ def encode(
     if html is not None:
         from scd_av.ratecontrol.report import render_report  # Only a report needs Jinja.
 
-        outputs.write_file(html, render_report(result, location.file_name))
+        outputs.write_file(html, render_report(result, byte_source.file_name))
     return result
 
 
 def _find_cuts(
-    location: Location,
+    byte_source: ByteSource,
     stream: int | None,
     threads: int | None,
     start_time: Fraction,
@@ -148,7 +146,7 @@ def _find_cuts(
 ) -> tuple[int, ...]:
     """The source's cuts as frames of the output, which may have repeated or dropped some."""
     options = complete(FileOptions, {"stream": stream, "threads": threads})
-    transitions = file_pass.run(location, options).analysis.transitions
+    transitions = file_pass.run(byte_source, options).analysis.transitions
     times = [transition.time for transition in transitions if transition.kind == "cut"]
     return tuple(round((time - start_time) * rate) for time in times)
 

@@ -74,7 +74,7 @@ def evaluate(
         progress: Called after each clip, with the frames read and the share of the clips done.
 
     Returns:
-        Each clip's score, their total, and warnings about doubtful labels.
+        Each clip's score, their total, and warnings about unclear labels.
 
     Raises:
         OptionError: An option is wrong.

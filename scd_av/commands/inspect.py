@@ -3,16 +3,18 @@
 import contextlib
 from collections import Counter
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
+from scd_av.analysis.damage import describe_losses
 from scd_av.commands.read_pictures import pictures_of
 from scd_av.errors import OptionError, UnsupportedStreamError
 from scd_av.export.overlay import draw_overlay
 from scd_av.export.side_data import SideDataFile
 from scd_av.files import outputs
 from scd_av.files.config import configurable
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.stills.images import encode_image
 from scd_av.options import FilePath, Progress, Rate, Video
@@ -124,9 +126,9 @@ def inspect(
     chosen = None
     tally = _Tally()
     with contextlib.ExitStack() as stack:
-        location = stack.enter_context(located(path, title, rate))
-        outputs.check_files([npz, image], location.files)
-        source = stack.enter_context(Input(location, stream))
+        byte_source = stack.enter_context(located(path, title, rate))
+        outputs.check_files([npz, image], byte_source.files)
+        source = stack.enter_context(Input(byte_source, stream))
         arrays = None if npz is None else stack.enter_context(SideDataFile(npz))
         for picture, surveyed in pictures_of(source, "auto", threads, progress, with_survey=True):
             tally.add(picture)
@@ -137,8 +139,10 @@ def inspect(
                     arrays.add(picture)
         if chosen is None:
             raise UnsupportedStreamError(f"no frame {frame}; the last is {len(tally.types) - 1}")
-        summary = tally.summary(location.name, source, rows[0])
-        warnings = source.warnings + source.losses()
+        summary = tally.summary(byte_source.name, source, rows[0])
+        warnings = source.warnings + describe_losses(
+            source.losses(has_ended=True), Fraction(0), picture.time + picture.duration
+        )
     if image is not None:
         outputs.write_file(image, encode_image(draw_overlay(chosen), image_format))
     if summary.missing:
@@ -225,7 +229,9 @@ class _Tally:
     def summary(self, path: str, source: Input, sample: PictureRow) -> StreamSummary:
         """`sample` is any row, which shows what the side data lacks."""
         context = source.stream.codec_context
-        rate = facts.frame_rate(source.stream)
+        rate = stream_info.stated_rate(source.stream) or Fraction(
+            round(len(self.types) / self._seconds) or 1
+        )
         pattern = self._commonest_gop()
         shown_pattern = pattern[:_MAX_PATTERN_FRAMES]
         if len(pattern) > _MAX_PATTERN_FRAMES:
@@ -237,7 +243,7 @@ class _Tally:
         }
         return StreamSummary(
             path=path,
-            codec=facts.codec_name(source.stream),
+            codec=stream_info.codec_name(source.stream),
             profile=context.profile,
             width=context.width,
             height=context.height,

@@ -9,8 +9,8 @@ from scd_av.media.input.container import Input
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import ROUTE_CHOICES, Progress, Rate, Video, check_choice, thread_count
 from scd_av.pictures import SCANS, Picture, Pictures
+from scd_av.routes.choice import choose_route, read_all
 from scd_av.routes.protocol import Request
-from scd_av.routes.table import choose_route, read_all
 from scd_av.sources.locating import located
 
 _BATCH_FRAMES = 64
@@ -44,7 +44,7 @@ def read_pictures(
         OptionError: An option is wrong.
         InputError: The video cannot be read, or not on that route.
     """
-    with located(path, title, rate) as location, Input(location, stream) as source:
+    with located(path, title, rate) as byte_source, Input(byte_source, stream) as source:
         for picture, _ in pictures_of(source, route, threads, progress):
             yield picture
 
@@ -68,6 +68,7 @@ def pictures_of(
         threads=thread_count(threads),
         batch_frames=_BATCH_FRAMES,
         sound=source.sound,
+        has_frame_per_packet=source.has_frame_per_packet,
     )
     route = entry.open(source.stream, request)
     # A frame ends when the next begins, so each batch waits for the one after it.
@@ -76,7 +77,7 @@ def pictures_of(
         assert batch is not None
         for place in range(len(batch)):
             survey_row = None if batch.survey is None else batch.survey[place]
-            yield _picture(batch, place, route.timeline), survey_row
+            yield _picture(batch, place, route.table.timeline), survey_row
         if progress:
             progress(batch.first + len(batch), 1.0 if following is None else source.share_read())
 

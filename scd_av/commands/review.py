@@ -12,7 +12,7 @@ from typing import Unpack
 from scd_av.analysis import file_pass
 from scd_av.analysis.corrections import first_frame
 from scd_av.analysis.file_pass import FrameLog
-from scd_av.commands.listed import Listed
+from scd_av.commands.transition_list import TransitionList
 from scd_av.detectors import registry
 from scd_av.errors import InputError, OptionError, OutputError
 from scd_av.export import implied_format
@@ -79,19 +79,19 @@ def review(
     from scd_av.reviewing.endpoints import Endpoints
 
     earlier = _earlier_review(output)
-    listed = earlier or (None if from_ is None else Listed(from_))
+    listed = earlier or (None if from_ is None else TransitionList(from_))
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(server.listen(port))
-        location = stack.enter_context(
+        byte_source = stack.enter_context(
             listed.located(path, options)
             if listed
             else located(path, options["title"], options["rate"])
         )
-        outputs.check_files([output], [*location.files, *filter(None, [from_])])
-        location.expect_rereading()
+        outputs.check_files([output], [*byte_source.files, *filter(None, [from_])])
+        byte_source.expect_rereading()
         if listed and listed.saved and options["stream"] is None:
             options["stream"] = listed.saved.source.stream
-        outcome = file_pass.run(location, options, log_frames=True, progress=progress)
+        outcome = file_pass.run(byte_source, options, log_frames=True, progress=progress)
         detected, log = outcome.analysis, outcome.frame_log
         assert log is not None
         analysis = detected
@@ -101,11 +101,11 @@ def review(
             analysis = listed.applied(detected, log, options)
 
         threads = thread_count(options["threads"])
-        pictures = PictureSource(location, detected.source.stream, log.index, threads)
+        pictures = PictureSource(log.video, threads)
         stack.callback(pictures.close)
         document = ReviewedResult(analysis, log, output)
         scores = scaled_scores(log.statistics, first_frame(detected), detected.source.frames)
-        endpoints = Endpoints(document, Doubts(detected, scores), pictures, log, location.stem)
+        endpoints = Endpoints(document, Doubts(detected, scores), pictures, log, byte_source.stem)
 
         def announce(address: str) -> None:
             if on_ready:
@@ -118,14 +118,14 @@ def review(
     return document.analysis
 
 
-def _earlier_review(output: FilePath) -> Listed | None:
+def _earlier_review(output: FilePath) -> TransitionList | None:
     name = outputs.shown(output)
     if os.fspath(output) == "-" or is_url(output) or implied_format(output) not in (None, "json"):
         raise OptionError(f"{name}: a review is saved as a JSON file; the page exports the others")
     if not outputs.size_of(output):
         return None
     try:
-        earlier = Listed(output)
+        earlier = TransitionList(output)
     except InputError as error:
         raise OutputError(f"{error}; it will not be overwritten") from None
     if earlier.saved is None:
@@ -133,7 +133,9 @@ def _earlier_review(output: FilePath) -> Listed | None:
     return earlier
 
 
-def _resumed(earlier: Listed, detected: Analysis, log: FrameLog, options: FileOptions) -> Analysis:
+def _resumed(
+    earlier: TransitionList, detected: Analysis, log: FrameLog, options: FileOptions
+) -> Analysis:
     """The saved result as it is. The shot rules must not undo what a person has done."""
     assert earlier.saved is not None
     no_rules: FileOptions = {**options, "min_shot": None, "max_shot": None}

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from scd_av.analysis import file_pass
-from scd_av.commands.listed import Listed
+from scd_av.commands.transition_list import TransitionList
 from scd_av.errors import OptionError
 from scd_av.export.cutting import Cutter
 from scd_av.files import names, outputs
 from scd_av.files.config import configurable
-from scd_av.media.input.container import Input
 from scd_av.options import (
     FileOptions,
     FilePath,
@@ -24,8 +23,8 @@ from scd_av.options import (
     thread_count,
 )
 from scd_av.results import Analysis, Clip, Document
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located, located_again
-from scd_av.sources.location import Location
 
 
 @dataclass(frozen=True)
@@ -76,41 +75,41 @@ def split(
     names.check_template(options["name"])
     if analysis is not None and from_ is not None:
         raise OptionError("the shots cannot come from both an analysis and a list")
-    listed = None if from_ is None else Listed(from_)
+    listed = None if from_ is None else TransitionList(from_)
     if listed is not None and listed.saved is not None:
         analysis = listed.saved
     if analysis is not None:
         _check_no_shot_options(options)
     outputs.check_folder(output)
     opening = listed.located(path, options) if listed else _source_of(path, analysis, options)
-    with opening as location:
-        location.expect_rereading()
-        numbering = None
+    with opening as byte_source:
+        byte_source.expect_rereading()
+        video = None
         if analysis is None:
             file_options = only(FileOptions, options)
             if listed is None:
-                outcome = file_pass.run(location, file_options, log_frames=True, progress=progress)
+                outcome = file_pass.run(
+                    byte_source, file_options, log_frames=True, progress=progress
+                )
             else:
-                outcome = listed.run(location, file_options, progress)
+                outcome = listed.run(byte_source, file_options, progress)
             analysis = outcome.analysis
             assert outcome.frame_log is not None
-            # A pass that stopped at `end` may not have seen the key frame after the last shot.
+            # A pass that stopped at `end` may not have seen the I-frame after the last shot.
             if not (options["copy"] and options["end"] is not None):
-                numbering = (outcome.frame_log.index, outcome.frame_log.timeline)
-        stream = analysis.source.stream if options["stream"] is None else options["stream"]
-        if numbering is None:
-            with Input(location, stream) as source:
-                file_pass.check_same_video(source, analysis.source)
-                numbering = file_pass.number_frames(source, thread_count(options["threads"]))
-        with Input(location, stream) as source:
-            cutter = Cutter(source, analysis, numbering, output, options)
-            clips = tuple(written.clip for written in cutter.write(progress))
+                video = outcome.frame_log.video
+        if video is None:
+            stream = analysis.source.stream if options["stream"] is None else options["stream"]
+            threads = thread_count(options["threads"])
+            video = file_pass.index_video(byte_source, stream, threads, analysis.source)
+        cutter = Cutter(video, analysis, output, options)
+        clips = tuple(written.clip for written in cutter.write(progress))
     return Split(clips, (*analysis.warnings, *cutter.warnings))
 
 
 def _source_of(
     path: Video | None, analysis: Analysis | None, options: SplitOptions
-) -> contextlib.AbstractContextManager[Location]:
+) -> contextlib.AbstractContextManager[ByteSource]:
     if analysis is None:
         if path is None:
             raise OptionError("split needs a video, or a saved result that names one")

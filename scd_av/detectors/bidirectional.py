@@ -39,7 +39,7 @@ class Bidirectional(Scored):
             if run.b_pictures:
                 self._saw_b_picture = True
             if run.b_pictures and self._saw_anchor:
-                cuts += self._judge(run)
+                cuts += self._classify(run)
             else:  # Only B pictures with an anchor on both sides are evidence.
                 self._scores.append(run.scores(0, 0.0))
             self._saw_anchor = True
@@ -52,7 +52,7 @@ class Bidirectional(Scored):
             )
         return []
 
-    def _judge(self, run: Run) -> list[Transition]:
+    def _classify(self, run: Run) -> list[Transition]:
         """Keep a run's scores, and return its cut if it has one."""
         cut_index = run.likeliest_cut()
         share = _crossing_share(run, cut_index) if self.distance else _two_way_share(run)

@@ -11,7 +11,7 @@ class Scored:
         self._scores: list[NDArray[np.float64]] = []
 
     def take_scores(self) -> NDArray[np.float64]:
-        """A score for each frame that has been judged since the last call."""
+        """A score for each frame that has been scored since the last call."""
         scores = np.concatenate([np.zeros(0), *self._scores])
         self._scores = []
         return scores

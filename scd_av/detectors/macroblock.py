@@ -54,13 +54,13 @@ class MacroblockRules(Scored):
     def feed(self, pictures: Pictures) -> list[Transition]:
         found = []
         for run in self._runs.feed(pictures):
-            found += self._judge(run)
+            found += self._classify(run)
         return found
 
     def finish(self) -> list[Transition]:
         return self._release()
 
-    def _judge(self, run: Run) -> list[Transition]:
+    def _classify(self, run: Run) -> list[Transition]:
         """Keep a run's scores, and return the transitions that it makes certain."""
         cut_index = run.likeliest_cut()
         strength = self._cut_strength(run, cut_index) if self._saw_anchor else 0.0

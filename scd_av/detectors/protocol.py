@@ -37,7 +37,7 @@ class GivesScores(Protocol):
     """Without this hook, `--scores` and the report show 0 for every frame."""
 
     def take_scores(self) -> "ArrayLike":
-        """A number for each frame that has been judged since the last call."""
+        """A number for each frame that has been scored since the last call."""
 
 
 @runtime_checkable
@@ -46,7 +46,7 @@ class AcceptsEstimates(Protocol):
 
     @property
     def accepts_estimates(self) -> bool:
-        """Whether it can judge thumbnails that `Pictures.estimated` marks as not read."""
+        """Whether it can classify thumbnails that `Pictures.estimated` marks as not read."""
 
 
 @runtime_checkable

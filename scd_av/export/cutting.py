@@ -8,15 +8,13 @@ from pathlib import Path
 
 from scd_av.analysis.shots import pure_ranges
 from scd_av.analysis.signals import Meter
+from scd_av.errors import UnsupportedStreamError
 from scd_av.files import names, outputs
 from scd_av.formatting import counted, is_url
-from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import TimedFrame
-from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.timeline import Timeline
-from scd_av.media.output.clips import ClipEncoder, Settings
+from scd_av.media.input.indexed_video import IndexedVideo
+from scd_av.media.output.clips import ClipEncoder, Settings, TimedFrame
 from scd_av.media.output.contents import loss_warnings
-from scd_av.media.output.copying import Copier, Span
+from scd_av.media.output.copying import Copier, FrameRange
 from scd_av.options import FilePath, Progress, SplitOptions, thread_count
 from scd_av.results import Analysis, Clip
 
@@ -31,13 +29,12 @@ class Written:
 
 
 class Cutter:
-    """Nothing must have been read from `source`. `warnings` are complete once all is written."""
+    """`warnings` are complete once all is written."""
 
     def __init__(
         self,
-        source: Input,
+        video: IndexedVideo,
         analysis: Analysis,
-        numbering: tuple[FrameIndex, Timeline],
         folder: FilePath,
         options: SplitOptions,
         *,
@@ -47,9 +44,8 @@ class Cutter:
         """Prepare to cut.
 
         Args:
-            source: The video.
+            video: The video.
             analysis: Its shots.
-            numbering: Where and when its frames are.
             folder: Where the clips go.
             options: All of `split`'s.
             meter: It is shown the frames that are encoded.
@@ -58,43 +54,46 @@ class Cutter:
         """
         self._meter = meter
         self._is_there = is_there
-        self._source = source
+        self._video = video
         self._analysis = analysis
-        self._index, self._timeline = numbering
+        self._timeline = video.table.timeline
         self._folder = folder
         self._options = options
         shots = len(analysis.shots)
-        self._namer = names.Namer(options["name"], source.location.stem, analysis.source, shots)
+        self._namer = names.Namer(options["name"], video.byte_source.stem, analysis.source, shots)
         self._older: list[str] = []
         self.warnings: list[str] = []
         for shot in analysis.shots:
             if shot.end > len(self._timeline):
                 cause = f"it ends before frame {shot.end - 1}, which the shots include"
-                raise source.location.error(cause)
+                raise video.byte_source.error(cause)
 
     def write(self, progress: Progress | None = None) -> Iterator[Written]:
         def on_frame(frame: int) -> None:
             if progress:
                 progress(frame, min(frame / self._analysis.source.frames, 1.0))
 
-        spans = self._spans_by_shot()
+        ranges = self._ranges_by_shot()
         paths = []
         write = self._copy if self._options["copy"] else self._encode
-        for written in write(spans, on_frame) if spans else ():
-            paths.append(written.clip.path)
-            yield written
+        try:
+            for written in write(ranges, on_frame) if ranges else ():
+                paths.append(written.clip.path)
+                yield written
+        except UnsupportedStreamError as error:
+            raise self._video.byte_source.error(str(error)) from None
         if self._is_there is None:
             self.warnings += outputs.replacement_warnings(self._older, "clip")
             self.warnings += self._leftover_warnings(paths)
 
-    def _spans_by_shot(self) -> dict[int, Span]:
+    def _ranges_by_shot(self) -> dict[int, FrameRange]:
         """The frames wanted of each shot that gets a clip."""
         shots = self._analysis.shots
-        spans = [(shot.start, shot.end) for shot in shots]
+        ranges = [(shot.start, shot.end) for shot in shots]
         if self._options["trim_transitions"]:
-            spans = pure_ranges(shots, self._analysis.transitions)
+            ranges = pure_ranges(shots, self._analysis.transitions)
         wanted = {}
-        for number, (shot, (start, end)) in enumerate(zip(shots, spans), 1):
+        for number, (shot, (start, end)) in enumerate(zip(shots, ranges), 1):
             if start < end and not (self._options["skip_blank"] and shot.blank):
                 wanted[number] = (start, end)
         return wanted
@@ -107,20 +106,22 @@ class Cutter:
             paths.append(outputs.under(self._folder, name + extension))
         names.check_distinct(paths)
         self._older = [path for path in paths if outputs.size_of(path) is not None]
-        inputs = self._source.location.files
+        inputs = self._video.byte_source.files
         for path in self._older:
             outputs.refuse_overwriting(path, inputs)
         return paths
 
-    def _encode(self, spans: dict[int, Span], on_frame: Callable[[int], None]) -> Iterator[Written]:
+    def _encode(
+        self, ranges: dict[int, FrameRange], on_frame: Callable[[int], None]
+    ) -> Iterator[Written]:
         options = self._options
-        clips = [Clip("", shot, start, end, start, end) for shot, (start, end) in spans.items()]
+        clips = [Clip("", shot, start, end, start, end) for shot, (start, end) in ranges.items()]
         paths = self._paths(clips, ".mp4")
         settings = Settings(
             options["crf"], options["clip_height"], thread_count(options["threads"])
         )
         timecode = self._analysis.source.timecode
-        encoder = ClipEncoder(self._source, self._index, self._timeline, timecode, settings)
+        encoder = ClipEncoder(self._video, timecode, settings)
         clips = [replace(clip, path=path) for clip, path in zip(clips, paths)]
         clips = [clip for clip in clips if not (self._is_there and self._is_there(clip))]
         starts = {clip.start for clip in clips}
@@ -132,16 +133,23 @@ class Cutter:
                     self._meter.begin_shot()
                 self._meter.add_frame(timed.number, float(timed.start), timed.frame)
 
-        ranges = [(clip.start, clip.end, clip.path) for clip in clips]
-        for size, clip in zip(encoder.encode(ranges, take) if clips else (), clips):
+        targets = [(clip.start, clip.end, clip.path) for clip in clips]
+        for size, clip in zip(encoder.encode(targets, take) if clips else (), clips):
             yield Written(replace(clip, path=outputs.shown(clip.path)), *size)
         self.warnings += loss_warnings(encoder.losses)
 
-    def _copy(self, spans: dict[int, Span], on_frame: Callable[[int], None]) -> Iterator[Written]:
-        copier = Copier(self._source, self._index, self._timeline)
-        moved = self._moved_to_key_frames(spans, copier.planner.key_frames)
+    def _copy(
+        self, ranges: dict[int, FrameRange], on_frame: Callable[[int], None]
+    ) -> Iterator[Written]:
+        with self._video.open() as source:
+            yield from self._copy_with(Copier(self._video, source), ranges, on_frame)
+
+    def _copy_with(
+        self, copier: Copier, ranges: dict[int, FrameRange], on_frame: Callable[[int], None]
+    ) -> Iterator[Written]:
+        moved = self._moved_to_access_points(ranges, copier.planner.access_points)
         clips = [
-            Clip("", shot, start, copier.planner.shown_end(start, end), *spans[shot])
+            Clip("", shot, start, copier.planner.shown_end(start, end), *ranges[shot])
             for shot, (start, end) in moved.items()
         ]
         if any(clip.end > moved[clip.shot][1] for clip in clips):
@@ -155,19 +163,19 @@ class Cutter:
             yield Written(replace(clip, path=outputs.shown(path)), source.width, source.height)
         self.warnings += loss_warnings(copier.losses)
 
-    def _moved_to_key_frames(
-        self, spans: dict[int, Span], key_frames: list[int]
-    ) -> dict[int, Span]:
+    def _moved_to_access_points(
+        self, ranges: dict[int, FrameRange], access_points: list[int]
+    ) -> dict[int, FrameRange]:
         frame_count = len(self._timeline)
-        key_frames = [*key_frames, frame_count]
-        starts = {start for start, _ in spans.values()}
-        ends = {end for _, end in spans.values()}
+        access_points = [*access_points, frame_count]
+        starts = {start for start, _ in ranges.values()}
+        ends = {end for _, end in ranges.values()}
 
-        def key_frame_for(frame: int) -> int:
+        def access_point_for(frame: int) -> int:
             """Between two clips it is the nearest. At a loose end it is one that loses nothing."""
-            place = bisect_left(key_frames, frame)
-            after = key_frames[place]
-            before = after if after == frame else key_frames[place - 1]
+            place = bisect_left(access_points, frame)
+            after = access_points[place]
+            before = after if after == frame else access_points[place - 1]
             if frame in starts and frame in ends:
                 return before if frame - before <= after - frame or after == frame_count else after
             return before if frame in starts else after
@@ -175,20 +183,18 @@ class Cutter:
         moved = {}
         warn = self.warnings.append
         copied_up_to = 0
-        for shot, (wanted_start, wanted_end) in spans.items():
-            start = max(key_frame_for(wanted_start), copied_up_to)
-            end = key_frame_for(wanted_end)
+        for shot, (wanted_start, wanted_end) in ranges.items():
+            start = max(access_point_for(wanted_start), copied_up_to)
+            end = access_point_for(wanted_end)
             if start >= end:
-                warn(
-                    f"shot {shot} has no key frame of its own; its frames are in a neighbour's clip"
-                )
+                warn(f"shot {shot} has no I-frame of its own; its frames are in a neighbour's clip")
                 continue
             moved[shot] = (start, end)
             copied_up_to = end
             if start != wanted_start:
-                warn(f"shot {shot} starts at key frame {start}, moved from frame {wanted_start}")
+                warn(f"shot {shot} starts at I-frame {start}, moved from frame {wanted_start}")
             if end != wanted_end and wanted_end not in starts:
-                warn(f"shot {shot} ends at key frame {end}, moved from frame {wanted_end}")
+                warn(f"shot {shot} ends at I-frame {end}, moved from frame {wanted_end}")
         return moved
 
     def _leftover_warnings(self, paths: list[str]) -> list[str]:

@@ -7,6 +7,6 @@ from scd_av.results import Analysis
 def render(analysis: Analysis) -> str:
     times = ffmpeg_times(analysis)
     if not times:
-        # FFmpeg refuses an empty list, and the first frame is a key frame in any case.
+        # FFmpeg refuses an empty list, and the first frame is an I-frame in any case.
         times = ["0"]
     return ",".join(times) + "\n"

@@ -22,16 +22,16 @@ def render(analysis: Analysis) -> str:
     def time(frames: int) -> otio.opentime.RationalTime:
         return otio.opentime.RationalTime(frames, float(edit.rate))
 
-    def span(start: int, end: int) -> otio.opentime.TimeRange:
+    def time_range(start: int, end: int) -> otio.opentime.TimeRange:
         return otio.opentime.TimeRange(time(start), time(end - start))
 
     def clip(event: Event) -> otio.schema.Clip:
-        available = span(event.media.first, event.media.end)
+        available = time_range(event.media.first, event.media.end)
         if images is None:
             media = otio.schema.ExternalReference(event.media.url, available)
         else:
             media = otio.schema.ImageSequenceReference(available_range=available, **images)
-        used = span(event.in_media(event.start), event.in_media(event.end))
+        used = time_range(event.in_media(event.start), event.in_media(event.end))
         return otio.schema.Clip(f"Shot {event.number}", media, used)
 
     tracks = [otio.schema.Track("Shots")]

@@ -15,7 +15,7 @@ Floats = NDArray[np.float32]
 
 TAPS = 3
 
-# The columns of the logits that judge a frame.
+# The columns of a frame's logits.
 CUT = 0  # There is a cut just before this frame.
 GRADUAL = 1  # This frame is inside a gradual transition.
 KINDS = slice(2, 5)  # That transition is of each of GRADUAL_KINDS.

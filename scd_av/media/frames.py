@@ -29,7 +29,7 @@ _MIN_OPAQUE = 0.996  # The scaler may widen 255 to 65280.
 
 
 def picture_type(frame: VideoFrame) -> str:
-    """The letter I, P or B. If the decoder states no type, key frames are I and the others P."""
+    """The letter I, P or B. If the decoder states no type, I-frames are I and the others P."""
     name = _TYPE_NAMES[frame.pict_type]
     if name != "?":
         return name

@@ -1,1 +1,1 @@
-"""From a stream's packets to summaries of its frames. `table.py` lists the ways."""
+"""From a stream's packets to summaries of its frames. `choice.py` lists the ways."""

@@ -5,7 +5,27 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.errors import UnsupportedStreamError
 from scd_av.options import Crop
+
+
+def region_of(crop: Crop | None, first_size: tuple[int, int], size: tuple[int, int]) -> Crop:
+    """The part of a picture to look at. If the size changes, the crop keeps its proportions."""
+    width, height = size
+    if crop is None:
+        return Crop(width, height, 0, 0)
+    first_width, first_height = first_size
+    if crop.x + crop.width > first_width or crop.y + crop.height > first_height:
+        raise UnsupportedStreamError(
+            f"the crop {':'.join(map(str, crop))} lies outside the "
+            f"{first_width}x{first_height} picture"
+        )
+    return Crop(
+        max(crop.width * width // first_width, 1),
+        max(crop.height * height // first_height, 1),
+        crop.x * width // first_width,
+        crop.y * height // first_height,
+    )
 
 
 def blocks(region: Crop, size: int) -> tuple[slice, slice]:

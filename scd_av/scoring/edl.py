@@ -40,24 +40,24 @@ def edl_transitions(text: str, video: Frames) -> list[tuple[int, int, str]]:
     drop_frame = None
     if counting := re.search(r"^FCM:\s*(NON)?", text, re.MULTILINE | re.IGNORECASE):
         drop_frame = not counting[1]
-    spans = [event.source for event in events]
-    clock = ListClock(video, itertools.chain(*spans), drop_frame)
+    ranges = [event.source for event in events]
+    clock = ListClock(video, itertools.chain(*ranges), drop_frame)
     clips = {name.strip() for name in _CLIP_NAME.findall(text)}
     is_one_clip = len({event.reel for event in events}) == 1 and len(clips) <= 1
-    is_in_order = all(before[1] <= after[0] for before, after in itertools.pairwise(spans))
+    is_in_order = all(before[1] <= after[0] for before, after in itertools.pairwise(ranges))
     if not (is_one_clip and is_in_order and clock.fits):
-        spans = [event.record for event in events]
-        clock = ListClock(video, itertools.chain(*spans), drop_frame)
-        if spans and not clock.fits:  # The video may begin where the list does.
-            first = replace(video.source, timecode=spans[0][0])
-            clock = ListClock(video._replace(source=first), itertools.chain(*spans), drop_frame)
+        ranges = [event.record for event in events]
+        clock = ListClock(video, itertools.chain(*ranges), drop_frame)
+        if ranges and not clock.fits:  # The video may begin where the list does.
+            first = replace(video.source, timecode=ranges[0][0])
+            clock = ListClock(video._replace(source=first), itertools.chain(*ranges), drop_frame)
 
     found: dict[int, tuple[int, int, str]] = {}
-    for event, span in zip(events, spans):
-        start, end = (_frame(clock, event.line, timecode) for timecode in span)
+    for event, timecodes in zip(events, ranges):
+        start, end = (_frame(clock, event.line, timecode) for timecode in timecodes)
         found.setdefault(end, (end, end, "cut"))
         if event.kind != "cut":
-            length = clock.counter.frame(span[0]) - clock.start + event.frames
+            length = clock.counter.frame(timecodes[0]) - clock.start + event.frames
             found[start] = (start, min(clock.frame_after(length), end), event.kind)
         else:
             found.setdefault(start, (start, start, "cut"))

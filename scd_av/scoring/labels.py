@@ -67,7 +67,7 @@ class LabelFile:
         self.is_result = self._text.lstrip().startswith("{")
         self._is_edl = not self.is_result and is_edl(self._text)
         self._rows: list[Row] = []
-        # Once `labels` has run, these say where the list's last shot ends and what was doubtful.
+        # Once `labels` has run, these say where the list's last shot ends and what was unclear.
         self.last_end: int | None = None
         self.warnings: list[str] = []
         if not (self.is_result or self._is_edl):
@@ -218,8 +218,10 @@ def _parse_without_header(rows: list[Row], file_name: str) -> _Listing:
     # Two numbers on a line could as well be two cuts, so one line alone takes another sign.
     has_sign = file_name.endswith(".scenes.txt") or first_cells[0] == "0"
     if _begins_with_pairs(body) and (has_sign or len(body) > 1):
-        doubt = "each line is taken for a shot's first and last frame; for cuts, put one on a line"
-        return _transnet_labels(body)._replace(warnings=[] if has_sign else [doubt])
+        warning = (
+            "each line is taken for a shot's first and last frame; for cuts, put one on a line"
+        )
+        return _transnet_labels(body)._replace(warnings=[] if has_sign else [warning])
     labels = []
     for row in body:
         for cell in row.cells:

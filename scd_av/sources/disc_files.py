@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from scd_av.bitstream.ifo import SECTOR_BYTES
 from scd_av.errors import InputError
-from scd_av.sources.location import LocalFile, Location, names_in
+from scd_av.sources.byte_source import ByteSource, LocalFile, names_in
 from scd_av.sources.parts import Extent
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def files_in_folder(folder: Path) -> DiscFiles:
     return files
 
 
-def files_in_image(image: Location) -> DiscFiles:
+def files_in_image(image: ByteSource) -> DiscFiles:
     """A DVD's files are each in one piece, so the directory tells where to read them."""
     try:
         import pycdlib

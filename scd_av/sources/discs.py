@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 from scd_av.bitstream import ifo
 from scd_av.bitstream.ifo import SECTOR_BYTES, Cell, IfoError
 from scd_av.positions import clock
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.disc_files import TITLE_VOB, VIDEO_FOLDER, DiscFiles
-from scd_av.sources.location import Location
 from scd_av.sources.parts import Extent, JoinedReader, cut_extents
 
 _MAX_INTERLEAVED_UNITS = 1 << 17
@@ -27,7 +27,7 @@ class _Title(NamedTuple):
         return f"{self.size / 1e6:,.1f} MB" if self.cells is None else clock(self.seconds)
 
 
-class Disc(Location):
+class Disc(ByteSource):
     kind = "disc"
 
     def __init__(self, name: str, files: DiscFiles, title: int | None) -> None:
@@ -54,11 +54,11 @@ class Disc(Location):
 
     def close(self) -> None:
         for extent in self._files.values():
-            extent.location.close()
+            extent.byte_source.close()
 
     @property
     def files(self) -> list[str]:
-        return [file for extent in self._files.values() for file in extent.location.files]
+        return [file for extent in self._files.values() for file in extent.byte_source.files]
 
     def _titles(self) -> dict[int, _Title]:
         numbers = {int(found[1]) for name in self._files if (found := TITLE_VOB.fullmatch(name))}
@@ -95,9 +95,9 @@ class Disc(Location):
         for name in (f"{stem}.IFO", f"{stem}.BUP"):
             if name not in self._files:
                 continue
-            location, start, size = self._files[name]
+            byte_source, start, size = self._files[name]
             try:
-                parsed = parse(location.read_at(start, min(size, ifo.MAX_IFO_BYTES)))
+                parsed = parse(byte_source.read_at(start, min(size, ifo.MAX_IFO_BYTES)))
             except IfoError as error:
                 fault = fault or f"{name} is corrupt ({error})"
                 continue

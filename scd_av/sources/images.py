@@ -11,7 +11,7 @@ from pathlib import Path
 
 from scd_av.errors import InputError
 from scd_av.formatting import counted
-from scd_av.sources.location import LocalFile, Location, names_in
+from scd_av.sources.byte_source import ByteSource, LocalFile, names_in
 
 EXTENSIONS = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".dpx", ".exr", ".bmp", ".webp", ".jp2")
 _DEFAULT_RATE = Fraction(25)
@@ -19,7 +19,7 @@ _LAST_NUMBER = re.compile(r"(.*?)([0-9]{1,18})([^0-9]*)", re.DOTALL)
 _PLACEHOLDER = re.compile(r"%[0-9]*d|#+")
 
 
-class Images(Location):
+class Images(ByteSource):
     kind = "images"
     parts_stand_alone = True
     is_selection = False  # Its name does not match just the images that it has.
@@ -65,7 +65,7 @@ class Images(Location):
         return self.parts[0].open()
 
     @property
-    def named_parts(self) -> Sequence[Location]:
+    def named_parts(self) -> Sequence[ByteSource]:
         return self.parts if self.is_selection else ()
 
     def _check_numbers(self, numbered: list[tuple[int, Path]]) -> None:

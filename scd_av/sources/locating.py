@@ -18,30 +18,30 @@ from scd_av.errors import InputError, OptionError
 from scd_av.formatting import is_url, is_web_url
 from scd_av.options import Rate, Video, parse_rate
 from scd_av.results import Source
-from scd_av.sources.location import LocalFile, Location, names_in
+from scd_av.sources.byte_source import ByteSource, LocalFile, names_in
 
 
 @contextlib.contextmanager
 def located(
-    video: Video | Location,
+    video: Video | ByteSource,
     title: int | None = None,
     rate: Rate | None = None,
     *,
     where_they_apply: bool = False,
-) -> Iterator[Location]:
-    """A location that was given as such stays open afterwards, for its owner to close.
+) -> Iterator[ByteSource]:
+    """A byte source that was given as such stays open afterwards, for its owner to close.
 
     `title` and `rate` are refused for other kinds of source, unless `where_they_apply` is set.
     """
-    if isinstance(video, Location):
+    if isinstance(video, ByteSource):
         yield video
         return
-    with contextlib.closing(_locate(video, title, parse_rate(rate))) as location:
-        if title is not None and location.kind != "disc" and not where_they_apply:
-            raise OptionError(f"--title is for a DVD, which {location.label} is not")
-        if rate is not None and location.kind != "images" and not where_they_apply:
-            raise OptionError(f"--rate is for numbered images, which {location.label} is not")
-        yield location
+    with contextlib.closing(_locate(video, title, parse_rate(rate))) as byte_source:
+        if title is not None and byte_source.kind != "disc" and not where_they_apply:
+            raise OptionError(f"--title is for a DVD, which {byte_source.label} is not")
+        if rate is not None and byte_source.kind != "images" and not where_they_apply:
+            raise OptionError(f"--rate is for numbered images, which {byte_source.label} is not")
+        yield byte_source
 
 
 def located_again(
@@ -49,7 +49,7 @@ def located_again(
     video: Video | None = None,
     title: int | None = None,
     rate: Rate | None = None,
-) -> contextlib.AbstractContextManager[Location]:
+) -> contextlib.AbstractContextManager[ByteSource]:
     """The video that a result was made from. The caller may say where it is now."""
     if video is None:
         if source.kind in ("pipe", "memory"):
@@ -102,8 +102,8 @@ def is_pipe(name: str) -> bool:
     return False
 
 
-def _locate(video: object, title: int | None, rate: Fraction | None) -> Location:
-    if isinstance(video, Location):
+def _locate(video: object, title: int | None, rate: Fraction | None) -> ByteSource:
+    if isinstance(video, ByteSource):
         return video
     if isinstance(video, str | os.PathLike):
         return _locate_name(os.fsdecode(video), title, rate)
@@ -121,7 +121,7 @@ def _locate(video: object, title: int | None, rate: Fraction | None) -> Location
     )
 
 
-def _locate_name(name: str, title: int | None, rate: Fraction | None) -> Location:
+def _locate_name(name: str, title: int | None, rate: Fraction | None) -> ByteSource:
     if is_pipe(name):
         from scd_av.sources.streams import Pipe
 
@@ -130,7 +130,7 @@ def _locate_name(name: str, title: int | None, rate: Fraction | None) -> Locatio
     if os.path.isdir(name):  # noqa: PTH112
         return _locate_folder(name, Path(name), title, rate)
     if os.path.lexists(name):
-        file: Location = LocalFile(name)
+        file: ByteSource = LocalFile(name)
     elif name.startswith("file://"):
         from urllib.request import url2pathname
 
@@ -147,13 +147,13 @@ def _locate_name(name: str, title: int | None, rate: Fraction | None) -> Locatio
     return file
 
 
-def _locate_url(url: str) -> Location:
+def _locate_url(url: str) -> ByteSource:
     from scd_av.sources.remote import stores, web
 
     return web.open_web_file(url) if is_web_url(url) else stores.StoredFile(url)
 
 
-def _locate_pattern(name: str, rate: Fraction | None) -> Location:
+def _locate_pattern(name: str, rate: Fraction | None) -> ByteSource:
     from scd_av.sources import images
 
     if images.is_pattern(Path(name)):
@@ -161,7 +161,7 @@ def _locate_pattern(name: str, rate: Fraction | None) -> Location:
     raise InputError(f"{name}: no such file or directory")
 
 
-def _locate_disc_image(image: Location, title: int | None) -> Location:
+def _locate_disc_image(image: ByteSource, title: int | None) -> ByteSource:
     from scd_av.sources import disc_files, discs
 
     with contextlib.ExitStack() as on_failure:
@@ -173,7 +173,7 @@ def _locate_disc_image(image: Location, title: int | None) -> Location:
     return disc
 
 
-def _locate_folder(name: str, folder: Path, title: int | None, rate: Fraction | None) -> Location:
+def _locate_folder(name: str, folder: Path, title: int | None, rate: Fraction | None) -> ByteSource:
     from scd_av.sources import disc_files, discs, images
 
     if video_folder := disc_files.video_folder(folder):
@@ -186,7 +186,7 @@ def _locate_folder(name: str, folder: Path, title: int | None, rate: Fraction | 
     return images.Images(name, paths, rate)
 
 
-def _locate_object(file: BinaryIO) -> Location:
+def _locate_object(file: BinaryIO) -> ByteSource:
     from scd_av.sources import memory, streams
 
     name = memory.name_of(file)
@@ -201,7 +201,7 @@ def _locate_object(file: BinaryIO) -> Location:
     return memory.FileObject(file) if can_seek else streams.UnseekableObject(file)
 
 
-def _locate_list(videos: Sequence[object], title: int | None, rate: Fraction | None) -> Location:
+def _locate_list(videos: Sequence[object], title: int | None, rate: Fraction | None) -> ByteSource:
     if not videos:
         raise InputError("the list of parts is empty")
     if len(videos) == 1:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from scd_av.errors import cause_of
 from scd_av.formatting import without_secrets
-from scd_av.sources.location import Location, Reader
+from scd_av.sources.byte_source import ByteSource, Reader
 
 UNNAMED = "video"
 
@@ -23,7 +23,7 @@ class _Ranges(Reader):
         return self._read_range(position, size)
 
 
-class Bytes(Location):
+class Bytes(ByteSource):
     kind = "memory"
 
     def __init__(self, data: bytes | bytearray | memoryview) -> None:
@@ -38,7 +38,7 @@ class Bytes(Location):
         self._data.release()
 
 
-class FileObject(Location):
+class FileObject(ByteSource):
     """It is read from its first byte, and is left open at the position that it had."""
 
     kind = "memory"

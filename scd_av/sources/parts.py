@@ -6,11 +6,11 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from scd_av.sources.location import Location, Reader
+from scd_av.sources.byte_source import ByteSource, Reader
 
 
 class Extent(NamedTuple):
-    location: Location
+    byte_source: ByteSource
     start: int
     size: int
 
@@ -21,7 +21,7 @@ def cut_extents(extents: Sequence[Extent], start: int, size: int) -> list[Extent
     for extent in extents:
         taken = min(extent.size - start, size)
         if taken > 0:
-            found.append(Extent(extent.location, extent.start + start, taken))
+            found.append(Extent(extent.byte_source, extent.start + start, taken))
             size -= taken
         start = max(start - extent.size, 0)
     return found
@@ -33,7 +33,7 @@ class JoinedReader(Reader):
     def __init__(self, extents: Sequence[Extent]) -> None:
         self._extents = extents
         self._starts = [0, *itertools.accumulate(extent.size for extent in extents)]
-        self._open_part: tuple[Location, io.RawIOBase] | None = None
+        self._open_part: tuple[ByteSource, io.RawIOBase] | None = None
         super().__init__(self._starts[-1])
 
     def close(self) -> None:
@@ -44,14 +44,14 @@ class JoinedReader(Reader):
         place = bisect_right(self._starts, position) - 1
         extent = self._extents[place]
         inside = position - self._starts[place]
-        if self._open_part is None or self._open_part[0] is not extent.location:
+        if self._open_part is None or self._open_part[0] is not extent.byte_source:
             self._close_part()
-            self._open_part = (extent.location, extent.location.open())
+            self._open_part = (extent.byte_source, extent.byte_source.open())
         _, reader = self._open_part
         reader.seek(extent.start + inside)
         data = reader.read(min(size, extent.size - inside))
         if not data:
-            raise extent.location.error("it became shorter while it was being read")
+            raise extent.byte_source.error("it became shorter while it was being read")
         return data
 
     def _close_part(self) -> None:
@@ -60,13 +60,13 @@ class JoinedReader(Reader):
             self._open_part = None
 
 
-class Parts(Location):
+class Parts(ByteSource):
     """Files that follow one another. It is named for the first."""
 
     kind = "parts"
     parts_stand_alone = None
 
-    def __init__(self, parts: Sequence[Location]) -> None:
+    def __init__(self, parts: Sequence[ByteSource]) -> None:
         super().__init__(parts[0].name)
         self.file_name = parts[0].file_name
         self.parts = parts

@@ -11,7 +11,7 @@ from abc import abstractmethod
 from typing import BinaryIO
 
 from scd_av.errors import cause_of
-from scd_av.sources.location import HEAD_BYTES, Location, Reader
+from scd_av.sources.byte_source import HEAD_BYTES, ByteSource, Reader
 from scd_av.sources.memory import name_of
 
 _CHUNK_BYTES = 1 << 20
@@ -23,7 +23,7 @@ _BOX_HEADER_BYTES = 8
 _LEADING_BOXES = (b"ftyp", b"free", b"skip", b"wide", b"uuid", b"pnot", b"junk", b"pdin", b"meta")
 
 
-class Stream(Location):
+class Stream(ByteSource):
     kind = "pipe"
 
     def __init__(self, name: str) -> None:

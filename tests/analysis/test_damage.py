@@ -65,7 +65,7 @@ def test_damage_is_reported_once_and_is_no_cut(tmp_path, streams, codec, route, 
     if codec == "libx264" and how != "lost" and not any(frame.is_corrupt for frame in frames):
         return  # noise can be valid H.264, and then nobody can tell
     if codec == "mpeg1video" and how == "garbled":
-        # No slice goes missing, so it shows only in a picture that is opened.
+        # No slice goes missing, so it shows only in a picture that is read.
         analysis = scd_av.analyze(tmp_path / "a.ts", route=route, effort="exhaustive")
     (warning,) = analysis.warnings
     assert warning.startswith("damage in ")

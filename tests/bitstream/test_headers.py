@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import fuzz_headers, handmade_h264, media, modern
-from scd_av.media.input.decoder import with_data
+from scd_av.media.packets import with_data
 
 FIELD = re.compile(r"\] \d+ +([\w\[\]]+) +[01]+ = (-?\d+)$")
 TRACED = [name for name in modern.VARIETIES if not re.match("vp8|mpeg4|packed|wmv|mjpeg", name)]
@@ -20,7 +20,8 @@ SAMPLES = ["pyramid.mp4", "open-gop.ts", "hevc.mp4", "hevc-layers.hevc", "vp9.we
 
 def read(path):
     codec, extradata, packets = modern.demux(path)
-    return codec, fuzz_headers.READERS[codec](extradata, 2).read(packets, [False] * len(packets))
+    headers, _ = fuzz_headers.READERS[codec](extradata, 2).read(packets, [False] * len(packets))
+    return codec, headers
 
 
 def trace(path):

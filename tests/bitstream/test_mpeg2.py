@@ -26,7 +26,7 @@ def read(tmp_path, data):
     """Our pictures and FFmpeg's frames of a stream."""
     path = tmp_path / "stream.m2v"
     path.write_bytes(data)
-    return list(scd_av.read_pictures(path)), media.decode(path)
+    return list(scd_av.read_pictures(path, route="compressed")), media.decode(path)
 
 
 def kinds(frames):

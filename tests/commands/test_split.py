@@ -89,7 +89,7 @@ def test_copying_loses_no_frame_and_reports_what_moved(tmp_path, name, codec, ex
     for made in result.clips:
         assert np.array_equal(media.as_rgb(media.decode(made.path)), source[made.start : made.end])
         covered |= set(range(made.start, made.end))
-        note = f"shot {made.shot} starts at key frame {made.start}, "
+        note = f"shot {made.shot} starts at I-frame {made.start}, "
         note += f"moved from frame {made.wanted_start}"
         assert (note in result.warnings) == (made.start != made.wanted_start)
         if "audio" in extra:

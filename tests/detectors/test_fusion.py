@@ -15,10 +15,10 @@ from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.detectors.fusion import network
 from scd_av.media.input.container import Input
 from scd_av.options import FileOptions, complete
+from scd_av.routes.choice import summarise
 from scd_av.routes.mpeg2 import route as compressed
-from scd_av.routes.planning import forecast, gaps
+from scd_av.routes.planning import gaps, prior
 from scd_av.routes.protocol import Request
-from scd_av.routes.table import summarise
 
 BLACK = np.zeros((144, 256, 3), "u1")
 SAMPLE = Path(__file__).parents[2] / "samples" / "demo.mpg"
@@ -197,7 +197,7 @@ def test_sensitivity_moves_the_scores(tmp_path, mpeg):
 
 
 def test_the_weights_are_small_and_no_pickle():
-    for model in (network, forecast, gaps):
+    for model in (network, prior, gaps):
         assert model.WEIGHTS_FILE.stat().st_size < 600_000
         assert np.load(model.WEIGHTS_FILE, allow_pickle=False).dtype.kind == "f"
 
@@ -232,6 +232,6 @@ def test_transitions_come_within_a_bounded_look_ahead():
             delays += [count - transition.end for transition in analyzer.feed(packet)]
     assert len(delays) >= 2
     batch = 30  # A live batch is two of the sample's GOPs, and only whole batches move on.
-    for_the_forecast = batch * math.ceil((forecast.SHAPE.reach + forecast.MARGIN) / batch)
+    for_the_prior = batch * math.ceil((prior.SHAPE.reach + prior.MARGIN) / batch)
     for_a_merge = 5  # A transition this near might still join the one before.
-    assert max(delays) <= for_the_forecast + network.LOOK_AHEAD + for_a_merge + batch
+    assert max(delays) <= for_the_prior + network.LOOK_AHEAD + for_a_merge + batch

@@ -52,7 +52,7 @@ def made_up(rate, frames, spans, timecode=None):
     return Analysis(source, "fusion", "decoded", tuple(transitions), tuple(shots))
 
 
-def key_frames(path):
+def access_points(path):
     return [number for number, frame in enumerate(media.decode(path)) if frame.key_frame]
 
 
@@ -89,7 +89,7 @@ def test_ffmpeg_cuts_on_the_very_frames(tmp_path, name, timing):
     video = ("-c:v", "libx264", "-sc_threshold", 0, "-force_key_frames", key_times)
     encode = ("-i", path, "-c:a", "copy", *timing, *video)
     media.ffmpeg(*encode, tmp_path / "keyed.mp4")
-    assert key_frames(tmp_path / "keyed.mp4") == starts
+    assert access_points(tmp_path / "keyed.mp4") == starts
     segment = ("-f", "segment", "-segment_times", segment_times)
     media.ffmpeg(*encode, *segment, tmp_path / "part%02d.nut")
     parts = [len(media.decode(part)) for part in sorted(tmp_path.glob("part*"))]
@@ -123,7 +123,7 @@ def test_encoders_obey_the_qpfile(tmp_path, encoder):
         tmp_path / "a.qp",
     ]
     subprocess.run([encoder, *options, "-o", output, path], check=True, capture_output=True)
-    assert key_frames(output) == [0, *media.CUTS]
+    assert access_points(output) == [0, *media.CUTS]
 
 
 def test_av1an_scenes_cover_every_frame_even_if_shots_do_not():

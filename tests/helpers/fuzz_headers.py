@@ -12,7 +12,7 @@ import numpy as np
 from scd_av.bitstream.av1 import Av1Reader
 from scd_av.bitstream.h264 import H264Reader
 from scd_av.bitstream.hevc import HevcReader
-from scd_av.bitstream.older import Mpeg4Reader, Vp8Reader
+from scd_av.bitstream.vp8_mpeg4 import Mpeg4Reader, Vp8Reader
 from scd_av.bitstream.vp9 import Vp9Reader
 from scd_av.kernels.references import with_references
 
@@ -31,7 +31,7 @@ def exercise(codec, extradata, packets):
     """Read the packets, and check what every user of the table relies on."""
     # Bytes end in a spare zero. In exact copies, AddressSanitizer sees a read past the end.
     exact = [np.frombuffer(packet, np.uint8).copy() for packet in packets]
-    headers = READERS[codec](extradata, 2).read(exact, [False] * len(exact))
+    headers, _ = READERS[codec](extradata, 2).read(exact, [False] * len(exact))
     assert np.isin(headers["picture_type"], (1, 2, 3)).all()
     assert (headers["frames_shown"][headers["is_irregular"] == 0] <= 1).all()
     assert (headers["references"] >= 0).all()

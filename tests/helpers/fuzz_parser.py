@@ -14,9 +14,9 @@ from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.bitstream.packs import find_payloads
 from scd_av.errors import UnsupportedStreamError
 from scd_av.options import Crop
-from scd_av.routes.mpeg2.parsing import Geometry, ParseJob
-from scd_av.routes.mpeg2.surveying import survey_of
-from scd_av.routes.planning.forecast import Forecaster
+from scd_av.routes.mpeg2.parsing import Buffers, Geometry, ParseJob
+from scd_av.routes.mpeg2.survey import survey_of
+from scd_av.routes.planning.prior import PriorEstimator
 from scd_av.routes.protocol import Request
 
 EVERYTHING = Request(needs=frozenset({"dc", "macroblocks"}))
@@ -48,12 +48,12 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
             job = ParseJob(batch, order, 0, 25.0, intervals, geometry, request)
             if request.effort != "exhaustive":
                 job.survey = survey_of(batch, job.display_order)
-                forecaster = Forecaster(sequence["mb_width"] * sequence["mb_height"])
-                forecaster.feed(job.survey)
-                forecaster.finish()
-                job.forecast = forecaster.take(len(job.survey))
-            job.previous, carried = carried, job.handover
-            summaries.append(job.run())
+                prior_estimator = PriorEstimator(sequence["mb_width"] * sequence["mb_height"])
+                prior_estimator.feed(job.survey)
+                prior_estimator.finish()
+                job.prior = prior_estimator.take(len(job.survey))
+            job.previous, carried = carried, job.references
+            summaries.append(job.run(Buffers()))
     for pictures in summaries:
         assert pictures.luma is None or np.all((pictures.luma >= 0) & (pictures.luma <= 255))
     return summaries

@@ -127,7 +127,7 @@ def write(
 
 
 def _default_options(codec):
-    """Options that keep an encoder from putting key frames at the cuts."""
+    """Options that keep an encoder from putting I-frames at the cuts."""
     if codec in ("mpeg1video", "mpeg2video", "mpeg4"):
         return FIXED_GOP
     if codec == "libx264":
@@ -185,9 +185,13 @@ def decode(path, **options):
         stream = file.streams.best("video")
         stream.codec_context.options = options
         stream.codec_context.thread_count = 1
-        for packet in file.demux(stream):
+        packets = []
+        # PyAV raises IndexError after the last packet if streams have appeared in mid-file.
+        with contextlib.suppress(av.FFmpegError, IndexError):
+            packets += (packet for packet in file.demux(stream) if packet.size)
+        for packet in [*packets, None]:
             with contextlib.suppress(av.FFmpegError):
-                frames += packet.decode()
+                frames += stream.codec_context.decode(packet)
     return frames
 
 

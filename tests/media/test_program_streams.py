@@ -92,7 +92,7 @@ def test_pyav_takes_over_at_a_read_error(monkeypatch, mpeg):
             return super().read(size)
 
     with Input(mpeg) as source:
-        monkeypatch.setattr(source.location, "open", lambda: Scratched(mpeg))
+        monkeypatch.setattr(source.byte_source, "open", lambda: Scratched(mpeg))
         items = list(source.unframed())
     sizes = [i.size if isinstance(i, av.Packet) else i.table["size"].sum() for i in items]
     assert isinstance(items[-1], av.Packet)

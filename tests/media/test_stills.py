@@ -1,4 +1,3 @@
-from contextlib import closing
 from fractions import Fraction
 
 import av
@@ -8,12 +7,8 @@ from PIL import Image, ImageFilter
 
 import scd_av
 from helpers import media
-from scd_av.analysis import file_pass
-from scd_av.media.stills import reading as stills
+from scd_av.media.input.frame_reader import FrameReader
 from scd_av.media.stills.images import Still
-from scd_av.media.stills.seeking import Seeker
-from scd_av.options import FileOptions, defaults
-from scd_av.sources.locating import located
 
 
 def image_of(path, image_format="png", **options):
@@ -37,8 +32,8 @@ def still_of(image, pixel_format, field_order=None, transfer=None):
 
 @pytest.mark.parametrize("name", ["a.mpg", "a.ts", "a.m2v", "a.mov"])
 @pytest.mark.parametrize("route", media.ROUTES)
-def test_every_frame_can_be_had_exactly_by_the_index(tmp_path, monkeypatch, name, route):
-    monkeypatch.setattr(stills, "_by_counting", None)
+def test_every_frame_can_be_had_exactly_at_the_first_try(tmp_path, monkeypatch, name, route):
+    monkeypatch.setattr(FrameReader, "_second_try", None)
     path = media.write(tmp_path / name, media.scene(0, 40))
     frames = media.as_rgb(media.decode(path))
     for per_shot in (40, 7):
@@ -48,13 +43,6 @@ def test_every_frame_can_be_had_exactly_by_the_index(tmp_path, monkeypatch, name
         assert len(shot.images) == per_shot
         shown = [media.nearest(media.read_image(image), frames) for image in shot.images]
         assert shown == list(shot.image_frames)
-
-
-def test_a_frame_that_the_index_fails_to_give_is_found_by_counting(tmp_path, monkeypatch, clip):
-    monkeypatch.setattr(stills, "_by_index", lambda *_: ())
-    shot = scd_av.analyze(clip, keyframes=tmp_path, image_format="png").shots[2]
-    frames = media.as_rgb(media.decode(clip))
-    assert media.nearest(media.read_image(shot.images[0]), frames) == shot.keyframe
 
 
 def test_a_keyframe_is_not_a_flash_or_a_blur_and_is_intra_if_it_can_be(tmp_path):
@@ -224,15 +212,3 @@ def test_the_sharp_part_of_a_shot_gives_its_keyframe(tmp_path):
     path = media.write(tmp_path / "a.ts", frames)
     (shot,) = scd_av.analyze(path, keyframes=tmp_path, min_shot="96f").shots
     assert shot.keyframe >= 72
-
-
-@pytest.mark.parametrize(
-    "name", ["pyramid.mp4", "open-gop.ts", "raw.h264", "hevc-open-gop.ts", "av1.mp4", "packed.avi"]
-)
-def test_a_seeker_gives_exact_frames_in_any_order(variety, name):
-    path = variety(name)
-    frames = [Still(frame, Fraction(1)) for frame in media.decode(path)]
-    index = file_pass.run(path, defaults(FileOptions), log_frames=True).frame_log.index
-    with located(path) as location, closing(Seeker(location, None, index, 2, 1 << 20)) as seeker:
-        for number in (50, 51, 52, 49, 0, len(frames) - 1, 44, 43, 42, 41, 10, 80):
-            assert np.array_equal(seeker.still(number).rgb(), frames[number].rgb())

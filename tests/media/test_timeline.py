@@ -64,3 +64,15 @@ def test_bad_positions(text):
 
 def test_frames_before_the_first_timestamp_lead_up_to_it():
     assert times([NO_TIMESTAMP, NO_TIMESTAMP, 3, NO_TIMESTAMP, 7]) == [1, 2, 3, 4, 7, 8]
+
+
+@pytest.mark.parametrize("may_jump", [True, False])
+@pytest.mark.parametrize("late", [[3], [3, 4], [5, 3, 4]])
+def test_frames_that_come_late_move_no_other(late, may_jump):
+    found = times([0, 1, 2, *range(40, 60), *late, *range(60, 70)], may_jump)
+    assert found[-11:] == list(range(60, 71))
+
+
+def test_the_last_frames_of_a_recording_may_come_after_the_first_of_the_next():
+    found = times([*range(98), *range(30), 98, 99, *range(30, 60)])
+    assert found[-1] == 158

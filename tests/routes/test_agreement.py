@@ -2,7 +2,9 @@
 
 import itertools
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import scd_av
 from helpers import media
@@ -82,3 +84,17 @@ def test_read_pictures_reports_progress(mpeg):
     calls = []
     assert len(list(scd_av.read_pictures(mpeg, progress=lambda *call: calls.append(call)))) == 90
     assert calls[-1] == (90, 1.0)
+
+
+def test_mean_levels_do_not_drift_through_a_long_shaky_gop(tmp_path):
+    canvas = Image.fromarray(media.scene(0, 1, (400, 240))[0])
+    corners = np.random.default_rng(0).uniform(4, 12, (250, 2))
+    frames = [canvas.resize((176, 112), box=(x, y, x + 352, y + 224)) for x, y in corners]
+    path = media.write(
+        tmp_path / "a.m2v", list(map(np.asarray, frames)), options={"g": "250", "bf": "0"}
+    )
+    for ours, frame in zip(scd_av.read_pictures(path), media.decode(path), strict=True):
+        means = [ours.luma.mean(), *ours.chroma.mean(axis=(1, 2))]
+        assert means == pytest.approx(
+            [media.plane(frame, index).mean() for index in range(3)], abs=5
+        )

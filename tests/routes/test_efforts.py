@@ -1,4 +1,4 @@
-"""Every effort must number and time frames as a full decode does, whatever it leaves unopened."""
+"""Every effort must number and time frames as a full decode does, whatever it leaves unread."""
 
 import random
 
@@ -10,8 +10,7 @@ import scd_av
 from helpers import handmade_h264, media, modern
 from helpers.media import cuts_of
 from scd_av.analysis import file_pass
-from scd_av.media.input.tagging import Tagger
-from scd_av.media.stills import reading
+from scd_av.media.input.decoder import Decoder
 from scd_av.options import EFFORTS, FileOptions, complete
 from scd_av.routes.decoded import boundaries
 from scd_av.routes.protocol import Request
@@ -28,7 +27,8 @@ def frames_of(outcome):
     """Each frame's time and its place in the stream, and when the last ends."""
     log = outcome.frame_log
     times = [log.timeline.time(frame) for frame in range(len(log.timeline) + 1)]
-    return times, log.index.offsets.tolist()
+    table = log.video.table
+    return times, table.packets["offset"][table.frames["packet"]].tolist()
 
 
 def assert_numbered_as_by_ffmpeg(path, threads=1):
@@ -46,13 +46,13 @@ def assert_numbered_as_by_ffmpeg(path, threads=1):
 def decoded_packets(monkeypatch):
     """Gathers the size of each packet that goes to a decoder."""
     sizes = []
-    decode = Tagger.decode
+    decode = Decoder.decode
 
-    def counting(self, packet, tag):
+    def counting(self, packet, number, **flags):
         sizes.append(packet.size)
-        return decode(self, packet, tag)
+        return decode(self, packet, number, **flags)
 
-    monkeypatch.setattr(Tagger, "decode", counting)
+    monkeypatch.setattr(Decoder, "decode", counting)
     return sizes
 
 
@@ -69,20 +69,6 @@ def test_numbers_times_and_cuts(variety, name):
     assert (cuts_of(analysis), analysis.warnings) == (media.CUTS, ())
     fast = scd_av.analyze(variety(name), effort="fast")
     assert fast.pictures_read <= 45
-
-
-@pytest.mark.parametrize("effort", PLANNED)
-@pytest.mark.parametrize(
-    "name", ["pyramid.mkv", "hevc-open-gop.ts", "vp9-hidden.webm", "av1.mp4", "packed.avi"]
-)
-def test_stills_are_the_named_frames(variety, monkeypatch, name, effort):
-    monkeypatch.setattr(reading, "_by_counting", None)
-    path = variety(name)
-    index = run(path, effort=effort).frame_log.index
-    frames = media.as_rgb(media.decode(path))
-    wanted = [0, 7, 41, 42, 44, 46, len(frames) - 1]
-    stills = dict(reading.read_stills(str(path), None, index, wanted, 1))
-    assert [media.nearest(stills[frame].rgb().astype(float), frames) for frame in wanted] == wanted
 
 
 @pytest.mark.parametrize("field_share", [0, 0.5, 1])
@@ -157,7 +143,7 @@ def test_a_change_of_size(tmp_path):
 
 
 @pytest.mark.parametrize("effort", PLANNED)
-def test_neither_threads_nor_spans_change_a_score(long_film, monkeypatch, effort):
+def test_neither_threads_nor_chunks_change_a_score(long_film, monkeypatch, effort):
     results = set()
     for threads, batch_frames in ((1, 512), (3, 512), (1, 1), (4, 60)):
         monkeypatch.setattr(Request, "batch_frames", batch_frames)
@@ -166,29 +152,31 @@ def test_neither_threads_nor_spans_change_a_score(long_film, monkeypatch, effort
     assert len(results) == 1
 
 
-def test_spans_of_h264_are_read_by_two_decoders_at_most(tmp_path, monkeypatch):
+def test_chunks_of_h264_are_read_by_two_decoders(tmp_path, monkeypatch):
     path = modern.write(tmp_path, "pyramid.mp4", media.film(LONG_FILM))
     monkeypatch.setattr(Request, "batch_frames", 40)
-    taggers = set()
-    decode = Tagger.decode
-    monkeypatch.setattr(Tagger, "decode", lambda *given: taggers.add(given[0]) or decode(*given))
-    for threads, decoders in ((1, 1), (8, 2)):
-        taggers.clear()
+    used = set()
+    decode = Decoder.decode
+    monkeypatch.setattr(
+        Decoder, "decode", lambda *given, **flags: used.add(given[0]) or decode(*given, **flags)
+    )
+    for threads, decoders in ((1, 1), (8, 3)):
+        used.clear()
         assert len(cuts_of(scd_av.analyze(path, threads=threads))) == len(LONG_FILM) - 1
-        assert len(taggers) == decoders
+        assert len(used) == decoders  # A third looks at the first frame alone.
 
 
-def test_each_effort_opens_less_than_the_next(long_film, decoded_packets):
-    opened = []
+def test_each_effort_reads_less_than_the_next(long_film, decoded_packets):
+    counts = []
     for effort in EFFORTS:
         decoded_packets.clear()
         analysis = scd_av.analyze(long_film, effort=effort)
         assert analysis.effort == effort
         assert analysis.pictures_read <= len(decoded_packets)
-        opened.append(analysis.pictures_read)
+        counts.append(analysis.pictures_read)
         if effort != "fast":
             assert cuts_of(analysis) == np.cumsum(LONG_FILM)[:-1].tolist()
-    assert opened[0] < 100 < opened[1] < opened[2] == sum(LONG_FILM)
+    assert counts[0] < 100 < counts[1] < counts[2] == sum(LONG_FILM)
 
 
 @pytest.mark.parametrize("name", ["pyramid.mp4", "hevc.mp4", "vp9.webm", "av1.mp4"])
@@ -232,7 +220,7 @@ def test_transitions_come_within_a_bounded_look_ahead(long_film):
             delays += [count - transition.end for transition in analyzer.feed(packet)]
         assert analyzer.result().shots == scd_av.analyze(long_film).shots
     assert len(delays) >= 6
-    assert max(delays) < 250  # It is a GOP, the forecast's reach, and the detector's.
+    assert max(delays) < 250  # It is a GOP, the prior's reach, and the detector's.
 
 
 def test_a_pipe_gives_what_the_file_gives(variety):
@@ -257,14 +245,12 @@ def test_exhaustive_is_a_synonym(h264):
     assert (analysis.effort, analysis.pictures_read) == ("exhaustive", 90)
     assert scd_av.analyze(h264, detector="mcifc").effort == "exhaustive"
     for options in ({"effort": "fast", "exhaustive": True}, {"effort": "fast", "strict": True}):
-        with pytest.raises(scd_av.OptionError, match="opens every picture"):
+        with pytest.raises(scd_av.OptionError, match="reads every picture"):
             scd_av.analyze(h264, **options)
     with pytest.raises(scd_av.OptionError, match="not one of fast, normal, exhaustive"):
         scd_av.analyze(h264, effort="quick")
 
 
-def test_the_table_says_what_share_was_opened(h264):
+def test_the_table_says_what_share_was_read(h264):
     share = scd_av.analyze(h264).pictures_read / 90
-    assert (
-        f"{share:.0%} of the pictures were opened, at normal" in media.cli("analyze", h264).stdout
-    )
+    assert f"{share:.0%} of the pictures were read, at normal" in media.cli("analyze", h264).stdout

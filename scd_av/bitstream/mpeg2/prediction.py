@@ -25,10 +25,14 @@ from cython.cimports.libc.stdint import int16_t, uint8_t, uint16_t, uint64_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.scd_av.bitstream.bits import load
 from cython.cimports.scd_av.bitstream.mpeg2.prediction import (
+    CHROMA_ROUNDING,
     GAP_LANE,
     GAP_TERM,
     LEVEL_MASK,
+    LUMA_ROUNDING,
     MACROBLOCK_SPAN,
+    MAX_ROUNDED_CONTRAST,
+    MIN_ROUNDED_CHROMA_CONTRAST,
 )
 from cython.cimports.scd_av.bitstream.mpeg2.syntax import (
     B_PICTURE,
@@ -54,11 +58,6 @@ NEUTRAL = cython.declare(cython.int, 128 * 16)
 WHITE = cython.declare(cython.int, 255 * 16)
 # Multiplying a value by LANES puts it in all four lanes.
 LANES = cython.declare(uint64_t, 0x0001_0001_0001_0001)
-# This masks the lanes of a macroblock's two left-hand luma blocks.
-LEFT_LANES = cython.declare(uint64_t, 0x0000_FFFF_0000_FFFF)
-# Half-pel prediction rounds halves up (7.6.4). Wherever a picture is not flat, that brightens it
-# by about 3/16 of a level, which the encoder's residuals then take back.
-ROUNDING = cython.declare(uint64_t, 3 * LANES)
 
 Image = cython.struct(luma=cython.pointer[uint16_t], color=cython.pointer[uint16_t])
 # One macroblock's levels: four luma blocks in raster order in one word, and colour in the other.
@@ -73,6 +72,7 @@ Grid = cython.struct(
     chroma_weight=cython.int,
     chroma_shift=cython.int,  # log2 of a macroblock's blocks of each chroma component
     row_step=cython.int,  # Of a frame picture, one row of macroblocks in this many was parsed.
+    is_anchor=cython.bint,  # Others are predicted from it, so its errors add up.
     sharp=cython.bint,  # luma is predicted by _fetch_sharply
     weights=cython.p_float,  # _six_tap_weights, or NULL if the batch has no field pictures
 )
@@ -146,6 +146,17 @@ def _clip(level: cython.int) -> uint64_t:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
+def _contrast(level: uint64_t, beside: uint64_t, below: uint64_t, lane: cython.int) -> cython.int:
+    """How much a level differs from two of its neighbours."""
+    across: cython.int = _lane(level, lane) - _lane(beside, lane)
+    down: cython.int = _lane(level, lane) - _lane(below, lane)
+    return max(across, -across) + max(down, -down)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
 def _fetch(
     grid: cython.pointer[Grid],
     image: Image,
@@ -176,10 +187,22 @@ def _fetch(
     upper = _mix(load(color), load(color + 4), (x >> 1) & 15)
     color += grid.color_stride
     lower = _mix(load(color), load(color + 4), (x >> 1) & 15)
-    # ROUNDING applies if the position is odd and the picture is not flat. Flatness is judged on the
-    # left-hand lanes, as the others may come from the margin, which holds anything.
-    rounded_up: uint64_t = ROUNDING * ((x | y) & (((left ^ right) & LEFT_LANES) != 0))
-    return Levels(_mix(left, right, x & 15) + rounded_up, _mix(upper, lower, (y >> 1) & 15))
+    # Contrast is measured on the left-hand lanes, as the others may come from the margin.
+    contrast: cython.int = _contrast(left, right, left >> 32, 0)
+    is_rounded: cython.int = (x | y) & (contrast > 0) & (contrast <= MAX_ROUNDED_CONTRAST)
+    levels: Levels = Levels(
+        _mix(left, right, x & 15) + LUMA_ROUNDING * LANES * is_rounded,
+        _mix(upper, lower, (y >> 1) & 15),
+    )
+    # A chroma vector is half as long, rounded towards zero (7.6.3.7).
+    if grid.is_anchor and ((vector[0] // 2) ^ (vector[1] // 2)) & 1:
+        corner: uint64_t = load(color - grid.color_stride)
+        beside: uint64_t = load(color - grid.color_stride + 4) if x & 31 else corner
+        below: uint64_t = load(color) if y & 31 else corner
+        cb: uint64_t = _contrast(corner, beside, below, 0) > MIN_ROUNDED_CHROMA_CONTRAST
+        cr: uint64_t = _contrast(corner, beside, below, 1) > MIN_ROUNDED_CHROMA_CONTRAST
+        levels.color += (CHROMA_ROUNDING + (column & 1)) * (cb | cr << 16)
+    return levels
 
 
 @cython.cfunc
@@ -410,7 +433,7 @@ def _fetch_sharply(
     i: cython.int
     j: cython.int
     for block in range(2):
-        # The half rounds to the nearest level. The 2 more are for the reason given at ROUNDING.
+        # The half rounds to the nearest level. LUMA_ROUNDING explains the 2 more.
         level: cython.float = 2.5 if (x | (y >> 1)) & 1 else 0.5
         for j in range(6):
             r: cython.int = min(max((y >> 5) + j - 2, 0), grid.mb_height - 1)
@@ -604,6 +627,7 @@ def rebuild(
         chroma_weight=0,
         chroma_shift=sequence.chroma_format - 1,
         row_step=1,
+        is_anchor=False,
         sharp=False,
         weights=cython.NULL,
     )
@@ -630,6 +654,7 @@ def rebuild(
             target: Image = _image(luma, color, frame)
             grid.luma_weight = picture.luma_weight
             grid.chroma_weight = picture.chroma_weight
+            grid.is_anchor = picture.picture_coding_type != B_PICTURE
             grid.row_step = row_steps[frame]
             if picture.picture_structure == FRAME_PICTURE:
                 _rebuild_frame(cython.address(grid), first, before, after, target)

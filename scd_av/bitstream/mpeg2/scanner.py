@@ -57,12 +57,12 @@ TIME_CODE_BITS = cython.declare(cython.int, 25)
 PIECE_BYTES = cython.declare(int64_t, 1 << 15)
 # The header readers look a little past the end of the input, and find this many zeros there.
 ZERO_TAIL_BYTES = cython.declare(int64_t, 16)
-# An I picture is a landmark if it comes at least this many frames after the last one.
-LANDMARK_SPACING = cython.declare(int64_t, 6)
-# A batch that has reached either of these sizes ends after the run of the next landmark.
+# An I picture is a segment boundary if it comes at least this many frames after the last one.
+BOUNDARY_SPACING = cython.declare(int64_t, 6)
+# A batch that has reached either of these sizes ends after the run of the next segment boundary.
 BATCH_BYTES = cython.declare(int64_t, 3 << 21)
 BATCH_MACROBLOCKS = cython.declare(int64_t, 400_000)
-# Without a landmark for either of these lengths, a batch ends before the next anchor.
+# Without a segment boundary for either of these lengths, a batch ends before the next anchor.
 LONG_GOP_FRAMES = cython.declare(int64_t, 256)
 LONG_GOP_MACROBLOCKS = cython.declare(int64_t, 320_000)
 # A batch that reaches one of these ends at once. No real stream goes so long without an anchor.
@@ -86,8 +86,9 @@ Frame = cython.struct(
     entry=int64_t,  # a fresh decoder can start here
     suspect=int64_t,  # its bytes show signs of damage, so it is worth parsing
     after_loss=int64_t,  # data went missing just before it
+    after_break=int64_t,  # the same, or else another recording is joined on here
     timecode=int64_t,  # the time_code of the group that it opens, or -1
-    landmark=int64_t,  # see the survey
+    boundary=int64_t,  # see the survey
     slices=int64_t,
     quantiser_sum=int64_t,  # of the quantiser_scale_code of those slices
 )
@@ -132,8 +133,8 @@ OrderingState = cython.struct(
     synchronised=cython.bint,  # a sequence header, a group header or an anchor has come
     anchors=cython.int,  # how many there are to predict from: 0, 1 or 2
     closed_gop=cython.bint,  # of the latest group
-    frames_since_landmark=int64_t,
-    frames_since_boundary=int64_t,  # since a batch could last have ended, whatever its size
+    frames_since_boundary=int64_t,
+    frames_since_batch_end=int64_t,  # since a batch could last have ended, whatever its size
     timecode=int64_t,  # of the latest group, or -1
     data_lost=cython.bint,
     references_lost=cython.bint,  # the pending batch cannot be predicted from the one before
@@ -296,11 +297,12 @@ class _PendingBatch:
 class Scanner:
     """Feed it bytes, then take the CodedBatch objects that have gathered in `batches`.
 
-    A batch that has `batch_frames` frames ends when it next shows a landmark. `extradata` holds any
-    headers that the container keeps apart from the stream.
+    A batch that has `batch_frames` frames ends when it next shows a segment boundary. `extradata`
+    holds any headers that the container keeps apart from the stream.
     """
 
     batches = cython.declare(list, visibility="readonly")
+    _sequence_header: bytes  # the latest, or None
     _size_divisor: int64_t
     _batch_frames: int64_t
     _input: _Input
@@ -321,7 +323,7 @@ class Scanner:
         self._packet.earlier_stamp = self._packet.stamp
         self._picture.frame_start = -1
         self._ordering.timecode = -1
-        self._ordering.frames_since_landmark = LANDMARK_SPACING
+        self._ordering.frames_since_boundary = BOUNDARY_SPACING
         self._ordering.references_lost = True
         self._pending = _PendingBatch()
         if extradata:
@@ -498,6 +500,9 @@ class Scanner:
         valid: cython.bint = headers.read_sequence_header(body, size, cython.address(sequence))
         self._sequence.in_header = valid
         if valid:
+            header: bytes = cython.cast(cython.p_char, body)[:size].rstrip(b"\0")
+            self._sequence.has_changed |= self._sequence_header not in (None, header)
+            self._sequence_header = header
             self._sequence.announced = sequence
             self._sequence.header_is_fresh = True
             self._ordering.synchronised = True
@@ -714,12 +719,13 @@ class Scanner:
         )
         # A break just before an I picture is how recordings are joined, and spoils no picture.
         frame.after_loss = self._ordering.data_lost and not is_intra and self._ordering.anchors > 0
+        frame.after_break = self._ordering.data_lost
         frame.timecode = self._ordering.timecode
-        frame.landmark = is_intra and self._ordering.frames_since_landmark >= LANDMARK_SPACING
-        if frame.landmark:
-            self._ordering.frames_since_landmark = 0
-        self._ordering.frames_since_landmark += 1
+        frame.boundary = is_intra and self._ordering.frames_since_boundary >= BOUNDARY_SPACING
+        if frame.boundary:
+            self._ordering.frames_since_boundary = 0
         self._ordering.frames_since_boundary += 1
+        self._ordering.frames_since_batch_end += 1
 
         self._sequence.header_is_fresh = False
         self._picture.wants_second_field = header.picture_structure != FRAME_PICTURE
@@ -766,8 +772,8 @@ class Scanner:
     def _ends_batch(self, before_anchor: cython.bint) -> cython.bint:
         """Whether the pending batch should end before the new frame.
 
-        After a landmark and the B frames that are shown before it, the next batch needs nothing
-        but that landmark. So every GOP can be planned within one batch.
+        After a segment boundary and the B frames that are shown before it, the next batch needs
+        nothing but that picture. So every GOP can be planned within one batch.
         """
         count: int64_t = self._pending.count
         sequence: cython.pointer[Sequence] = cython.address(self._sequence.current)
@@ -776,17 +782,17 @@ class Scanner:
             return True
         if not before_anchor or self._pending.last_anchor < 0:
             return False
-        if self._pending.frames[self._pending.last_anchor].landmark:
-            self._ordering.frames_since_boundary = 0
+        if self._pending.frames[self._pending.last_anchor].boundary:
+            self._ordering.frames_since_batch_end = 0
             return (
                 count >= self._batch_frames
                 or count * picture_macroblocks >= BATCH_MACROBLOCKS // self._size_divisor
                 or self._input.unit >= BATCH_BYTES // self._size_divisor
             )
-        frames: int64_t = self._ordering.frames_since_boundary
+        frames: int64_t = self._ordering.frames_since_batch_end
         if frames < LONG_GOP_FRAMES and frames * picture_macroblocks < LONG_GOP_MACROBLOCKS:
             return False
-        self._ordering.frames_since_boundary = 0
+        self._ordering.frames_since_batch_end = 0
         return True
 
     @cython.cfunc

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from scd_av.commands.batch.helper import run_in_helper
 from scd_av.commands.batch.local import Record
+from scd_av.commands.batch.task_process import run_in_process
 from scd_av.commands.batch.tasks import FileResult, Task
 from scd_av.errors import InputError
 from scd_av.formatting import without_secrets
@@ -103,7 +103,7 @@ class _Dispatcher:
             self.news.put("alive")
             while waiting and len(running) < (jobs or max(2 * threads, 1)):
                 number = waiting.popleft()
-                future = self._client.submit(run_in_helper, self._tasks[number], pure=False)
+                future = self._client.submit(run_in_process, self._tasks[number], pure=False)
                 # Dask's own `wait` needs a default client, which ours must not become.
                 future.add_done_callback(lambda _: some_are_done.set())
                 running[future] = number

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from scd_av.commands.batch.earlier import EarlierResult
 from scd_av.commands.batch.finding import Found
+from scd_av.commands.batch.previous_result import PreviousResult
 from scd_av.commands.batch.records import ClipRecord
 from scd_av.errors import Error
 from scd_av.files import outputs
@@ -103,7 +103,7 @@ class Task:
         Raises:
             InputError: It was changed by hand, and the meaning is not plain.
         """
-        earlier = EarlierResult(self.result_path)
+        earlier = PreviousResult(self.result_path)
         if earlier.fingerprint != self.fingerprint():
             return None
         analysis = earlier.analysis()

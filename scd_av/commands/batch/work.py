@@ -14,19 +14,18 @@ from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import FrameLog
 from scd_av.analysis.signals import Meter
 from scd_av.commands.analyze import Targets, write_targets
-from scd_av.commands.batch.earlier import EarlierResult
+from scd_av.commands.batch.previous_result import PreviousResult
 from scd_av.commands.batch.records import ClipRecord, ClipRow
 from scd_av.commands.batch.tasks import FileResult, Task
 from scd_av.errors import Error
 from scd_av.export.json import dumps
 from scd_av.files import outputs
 from scd_av.formatting import without_secrets
-from scd_av.media.input.container import Input
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import BatchOptions, Progress, SplitOptions, complete, only, thread_count
 from scd_av.results import Analysis, Clip, Document, checksum_of
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
-from scd_av.sources.location import Location
 
 STALL_SECONDS = 900
 
@@ -75,22 +74,22 @@ class _Work:
     def run(self) -> tuple[Analysis, ClipRecord | None]:
         task = self._task
         title, rate = self._options["title"], self._options["rate"]
-        with located(task.video.source, title, rate, where_they_apply=True) as location:
+        with located(task.video.source, title, rate, where_they_apply=True) as byte_source:
             targets = Targets(**task.targets)
-            outputs.check_files([task.result_path], location.files)
-            targets.check(location.files)
+            outputs.check_files([task.result_path], byte_source.files)
+            targets.check(byte_source.files)
             if self._wants_clips or targets.need_pictures:
-                location.expect_rereading()
-            analysis = task.earlier_analysis() or self._analyze(location, targets)
+                byte_source.expect_rereading()
+            analysis = task.earlier_analysis() or self._analyze(byte_source, targets)
             if not self._wants_clips:
                 return analysis, None
-            return analysis, task.earlier_clips(analysis) or self._cut(location, analysis)
+            return analysis, task.earlier_clips(analysis) or self._cut(byte_source, analysis)
 
-    def _pass(self, location: Location, log_frames: bool) -> Analysis:
-        """Copies are not decoded, so their signals come from the pictures that this opens."""
+    def _pass(self, byte_source: ByteSource, log_frames: bool) -> Analysis:
+        """Copies are not decoded, so their signals come from the pictures that this reads."""
         is_metered = self._wants_clips and self._options["copy"]
         outcome = file_pass.run(
-            location,
+            byte_source,
             self._options,
             log_frames=log_frames,
             progress=self._progress,
@@ -99,14 +98,14 @@ class _Work:
         self._log = outcome.frame_log
         return outcome.analysis
 
-    def _analyze(self, location: Location, targets: Targets) -> Analysis:
-        analysis = self._pass(location, self._wants_clips or targets != Targets())
-        kept_aside = EarlierResult(self._task.result_path).set_aside()
+    def _analyze(self, byte_source: ByteSource, targets: Targets) -> Analysis:
+        analysis = self._pass(byte_source, self._wants_clips or targets != Targets())
+        kept_aside = PreviousResult(self._task.result_path).set_aside()
         analysis = replace(analysis, warnings=(*analysis.warnings, *kept_aside))
         if self._log is not None:
             try:
                 analysis = write_targets(
-                    location, analysis, self._log, targets, self._options, self._progress
+                    analysis, self._log, targets, self._options, self._progress
                 )
             except Error as error:
                 self._save(error.analysis, {})  # With no fingerprint, the next run tries again.
@@ -118,7 +117,7 @@ class _Work:
         document = analysis.to_dict() | {"batch": fingerprint}
         outputs.write_file(self._task.result_path, dumps(document))
 
-    def _cut(self, location: Location, analysis: Analysis) -> ClipRecord:
+    def _cut(self, byte_source: ByteSource, analysis: Analysis) -> ClipRecord:
         from scd_av.export.cutting import Cutter  # It loads the encoders' side of PyAV.
 
         task = self._task
@@ -127,17 +126,17 @@ class _Work:
         source = analysis.source
         self._meter.shape = source.height / source.width / float(Fraction(source.pixel_aspect))
         if self._log is None and self._options["copy"]:
-            self._pass(location, log_frames=True)
+            self._pass(byte_source, log_frames=True)
         if self._log is None or (self._options["copy"] and self._options["end"] is not None):
-            with Input(location, source.stream) as video:
-                numbering = file_pass.number_frames(video, thread_count(self._options["threads"]))
+            threads = thread_count(self._options["threads"])
+            video = file_pass.index_video(byte_source, source.stream, threads)
         else:
-            numbering = (self._log.index, self._log.timeline)
+            video = self._log.video
 
         earlier = ClipRecord.read(task.record_path)
         earlier_rows = {row.clip: row for row in earlier.rows} if earlier else {}
         is_coded_alike = earlier is not None and earlier.coding == task.coding_fingerprint()
-        describe = _Describer(analysis, numbering[1], folder)
+        describe = _Describer(analysis, video.table.timeline, folder)
         rows = []
 
         def is_there(clip: Clip) -> bool:
@@ -151,14 +150,11 @@ class _Work:
             return False
 
         options = only(SplitOptions, self._options)
-        with Input(location, source.stream) as video:
-            cutter = Cutter(
-                video, analysis, numbering, folder, options, meter=self._meter, is_there=is_there
-            )
-            for written in cutter.write(self._progress):
-                clip = written.clip
-                signals = self._meter.signals(clip.start, clip.end)
-                rows.append(describe.row(clip, (written.width, written.height), signals))
+        cutter = Cutter(video, analysis, folder, options, meter=self._meter, is_there=is_there)
+        for written in cutter.write(self._progress):
+            clip = written.clip
+            signals = self._meter.signals(clip.start, clip.end)
+            rows.append(describe.row(clip, (written.width, written.height), signals))
         for name in earlier_rows.keys() - {row.clip for row in rows}:
             if ".." not in PurePosixPath(name).parts and earlier_rows[name].is_in(folder):
                 outputs.remove(outputs.under(folder, name.lstrip("/")))

@@ -1,7 +1,7 @@
 """Turns the network's per-frame logits into transitions, whatever batches they come in.
 
-An episode is a run of frames that may belong to a transition. Each is judged once it has ended.
-A gap is a run of blank frames that is long enough to be a shot of its own.
+A candidate is a run of frames that may belong to a transition. Each is decided once it has ended.
+A blank shot is a run of blank frames that is long enough to be a shot of its own.
 """
 
 from collections.abc import Iterator
@@ -26,27 +26,27 @@ from scd_av.results import Transition
 Mask = NDArray[np.bool_]
 Probabilities = NDArray[np.float64]
 
-# A frame that is under this both for a cut and for a gradual transition is in no episode.
-_EPISODE_THRESHOLD = 0.12
+# A frame that is under this both for a cut and for a gradual transition is in no candidate.
+_CANDIDATE_THRESHOLD = 0.12
 # The network is too ready to see a cut between two pictures, and needs the higher of these. Where
-# one of them was not opened, it and the forecast are right about as often as they say.
+# one of them was not read, it and the prior are right about as often as they say.
 _CUT_THRESHOLD = 0.7
 _UNSEEN_CUT_THRESHOLD = 0.5
 # A cut that is this likely stands beside another, as where each slide is stored as one frame.
 _SURE_CUT = 0.9
-# The frames over this make up a gradual transition's span.
-_SPAN_THRESHOLD = 0.5
+# The frames over this make up a gradual transition's range.
+_RANGE_THRESHOLD = 0.5
 _MIN_CONFIDENCE = 0.5
 # Gradual transitions are far commoner in training than in real video, so their logits are too
-# high by about this much. It is taken off for a transition's confidence, but not to find its span.
+# high by about this much. It is taken off for a transition's confidence, but not to find its range.
 _GRADUAL_PRIOR_LOGITS = 1.5
-# A span's confidence comes from this many of its strongest frames.
+# A range's confidence comes from this many of its strongest frames.
 _CONFIDENCE_FRAMES = 5
-# A longer episode is judged in pieces, which bounds the look-ahead.
-_MAX_EPISODE_SECONDS = 10
-_EPISODE_RATES = (25, 240)  # Beyond these frames a second, it is as long as at the nearer.
+# A longer candidate is decided in pieces, which bounds the look-ahead.
+_MAX_CANDIDATE_SECONDS = 10
+_CANDIDATE_RATES = (25, 240)  # Beyond these frames a second, it is as long as at the nearer.
 # Fewer blank frames than this are part of a transition, not a shot.
-_MIN_GAP_FRAMES = 5
+_MIN_BLANK_FRAMES = 5
 
 
 def frame_scores(logits: Floats) -> Probabilities:
@@ -55,16 +55,18 @@ def frame_scores(logits: Floats) -> Probabilities:
 
 
 class Decisions:
-    """Collects logits into episodes, and reports their transitions in order."""
+    """Collects logits into candidates, and reports their transitions in order."""
 
     def __init__(self, first_frame: int, frame_rate: float) -> None:
         self._video_start = first_frame
-        self._max_episode_frames = int(_MAX_EPISODE_SECONDS * np.clip(frame_rate, *_EPISODE_RATES))
-        # These are the logits that are not yet judged, and the frame at which they begin.
+        self._max_candidate_frames = int(
+            _MAX_CANDIDATE_SECONDS * np.clip(frame_rate, *_CANDIDATE_RATES)
+        )
+        # These are the logits that are not yet decided, and the frame at which they begin.
         self._logits = np.zeros((0, OUTPUTS), np.float32)
         self._logits_start = first_frame
-        # This begins _MIN_GAP_FRAMES before the logits do, so that a gap there is still seen.
-        self._blank = np.zeros(_MIN_GAP_FRAMES, bool)
+        # This begins _MIN_BLANK_FRAMES before the logits, so that a blank shot there is seen.
+        self._blank = np.zeros(_MIN_BLANK_FRAMES, bool)
         self._estimated = np.zeros(1, bool)  # This begins with the frame before the logits.
         self._surveyed_only = np.zeros(0, bool)  # This begins where the logits do.
         # The latest transition is held back for as long as the next might merge with it.
@@ -86,44 +88,44 @@ class Decisions:
         """Take the next frames' logits. Return the transitions that can no longer change."""
         logits = np.concatenate([self._logits, logits])
         probabilities = sigmoid(logits[:, CUT_AND_GRADUAL])
-        in_gap = self._gap_mask()
+        in_blank = self._blank_shot_mask()
         ready = []
-        judged_frames = len(logits)
-        for start, end in _episode_spans(probabilities, self._max_episode_frames):
-            if end == len(logits) and not last:  # The episode may go on in the next batch.
-                judged_frames = start
+        decided_frames = len(logits)
+        for start, end in _candidate_ranges(probabilities, self._max_candidate_frames):
+            if end == len(logits) and not last:  # The candidate may go on in the next batch.
+                decided_frames = start
                 break
-            # Most episodes are a frame or two of slight doubt, in which nothing would be found.
+            # Most candidates are a frame or two of low probability, which would give nothing.
             if probabilities[start:end].sum() <= _MIN_CONFIDENCE:
                 continue
-            episode = _Episode(
+            candidate = _Candidate(
                 first_frame=self._logits_start + start,
                 logits=logits[start:end],
                 probabilities=probabilities[start:end],
-                in_gap=in_gap[start : end + 1],
+                in_blank=in_blank[start : end + 1],
                 estimated=self._estimated[start : end + 1],
                 surveyed_only=self._surveyed_only[start:end],
             )
-            for transition in episode.transitions():
+            for transition in candidate.transitions():
                 if transition.end > self._video_start:
                     ready += self._hold(transition)
 
-        self._logits = logits[judged_frames:]
-        self._blank = self._blank[judged_frames:]
-        self._estimated = self._estimated[judged_frames:]
-        self._surveyed_only = self._surveyed_only[judged_frames:]
-        self._logits_start += judged_frames
-        if self._held and (last or self._logits_start - self._held.end >= _MIN_GAP_FRAMES):
+        self._logits = logits[decided_frames:]
+        self._blank = self._blank[decided_frames:]
+        self._estimated = self._estimated[decided_frames:]
+        self._surveyed_only = self._surveyed_only[decided_frames:]
+        self._logits_start += decided_frames
+        if self._held and (last or self._logits_start - self._held.end >= _MIN_BLANK_FRAMES):
             ready.append(self._held)
             self._held = None
         return ready
 
-    def _gap_mask(self) -> Mask:
-        """Which frames are in a gap, starting with the frame before the logits."""
-        in_gap = np.zeros_like(self._blank)
+    def _blank_shot_mask(self) -> Mask:
+        """Which frames are in a blank shot, starting with the frame before the logits."""
+        in_blank = np.zeros_like(self._blank)
         for start, end in _runs(self._blank):
-            in_gap[start:end] = end - start >= _MIN_GAP_FRAMES
-        return in_gap[_MIN_GAP_FRAMES - 1 :]
+            in_blank[start:end] = end - start >= _MIN_BLANK_FRAMES
+        return in_blank[_MIN_BLANK_FRAMES - 1 :]
 
     def _hold(self, transition: Transition) -> list[Transition]:
         """Hold a new transition back. Return the one held before it, unless the two merge."""
@@ -137,29 +139,29 @@ class Decisions:
     def _belong_together(self, earlier: Transition, later: Transition) -> bool:
         """Whether two transitions touch, or have only a few blank frames between them."""
         frames_apart = later.start - earlier.end
-        if frames_apart >= _MIN_GAP_FRAMES:
+        if frames_apart >= _MIN_BLANK_FRAMES:
             return False
-        index = earlier.end - self._logits_start + _MIN_GAP_FRAMES
+        index = earlier.end - self._logits_start + _MIN_BLANK_FRAMES
         return bool(self._blank[index : index + frames_apart].all())
 
 
 @dataclass
-class _Episode:
-    """The evidence for one episode. Its methods count frames from its start."""
+class _Candidate:
+    """The evidence for one candidate. Its methods count frames from its start."""
 
     first_frame: int
     logits: Floats
     probabilities: Probabilities  # the columns CUT and GRADUAL
-    in_gap: Mask  # It is one longer, as it starts with the frame before the episode.
+    in_blank: Mask  # It is one longer, as it starts with the frame before the candidate.
     estimated: Mask  # So is this.
     surveyed_only: Mask
 
     def transitions(self) -> list[Transition]:
-        """A gradual transition replaces the cuts in its span if it is as likely as any of them."""
+        """A gradual transition replaces the cuts in its range if it is as likely as any of them."""
         cuts = self._cuts()
         found = []
-        in_span = (self.probabilities[:, GRADUAL] > _SPAN_THRESHOLD) & ~self.in_gap[1:]
-        for start, end in _runs(in_span):
+        in_range = (self.probabilities[:, GRADUAL] > _RANGE_THRESHOLD) & ~self.in_blank[1:]
+        for start, end in _runs(in_range):
             confidence = self._gradual_confidence(start, end)
             if end - start == 1 or confidence < _MIN_CONFIDENCE:
                 continue
@@ -177,9 +179,9 @@ class _Episode:
         """The confidence of each candidate cut, by its frame."""
         is_unseen = self.estimated[1:] | self.estimated[:-1] | self.surveyed_only
         cuts = _cut_peaks(self.probabilities[:, CUT].tolist(), is_unseen.tolist())
-        # A gap has a transition at each end. That is a cut, unless a fade replaces it later.
-        gap_edges = np.flatnonzero(self.in_gap[1:] != self.in_gap[:-1])
-        for index in gap_edges.tolist():
+        # A blank shot has a transition at each end. That is a cut, unless a fade replaces it later.
+        blank_edges = np.flatnonzero(self.in_blank[1:] != self.in_blank[:-1])
+        for index in blank_edges.tolist():
             has_cut = any(near in cuts for near in (index - 1, index, index + 1))
             if not has_cut and self.probabilities[index].max() > _MIN_CONFIDENCE:
                 cuts[index] = _MIN_CONFIDENCE
@@ -188,14 +190,16 @@ class _Episode:
     def _gradual_confidence(self, start: int, end: int) -> float:
         strongest = np.sort(self.logits[start:end, GRADUAL])[-_CONFIDENCE_FRAMES:]
         confidence = float(sigmoid(strongest.mean() - _GRADUAL_PRIOR_LOGITS))
-        follows_gap = self.in_gap[start]
-        precedes_gap = self.in_gap[min(end + 1, len(self.in_gap) - 1)]
-        if follows_gap or precedes_gap:  # Beside a gap there is a transition in any case.
+        follows_blank = self.in_blank[start]
+        precedes_blank = self.in_blank[min(end + 1, len(self.in_blank) - 1)]
+        if (
+            follows_blank or precedes_blank
+        ):  # Beside a blank shot there is a transition in any case.
             return max(confidence, _MIN_CONFIDENCE)
         return confidence
 
     def _gradual_kind(self, start: int, end: int) -> str:
-        """Each frame of the span votes, and those that are most clearly inside it count most."""
+        """Each frame of the range votes, and those that are most clearly inside it count most."""
         weights = self.logits[start:end, GRADUAL]
         votes = (self.logits[start:end, KINDS] * weights[:, None]).sum(axis=0)
         return GRADUAL_KINDS[int(votes.argmax())]
@@ -205,8 +209,8 @@ class _Episode:
         return Transition(kind, first + start, first + end, confidence=confidence)
 
 
-def _episode_spans(probabilities: Probabilities, max_frames: int) -> Iterator[tuple[int, int]]:
-    active = np.maximum(probabilities[:, CUT], probabilities[:, GRADUAL]) > _EPISODE_THRESHOLD
+def _candidate_ranges(probabilities: Probabilities, max_frames: int) -> Iterator[tuple[int, int]]:
+    active = np.maximum(probabilities[:, CUT], probabilities[:, GRADUAL]) > _CANDIDATE_THRESHOLD
     for run_start, run_end in _runs(active):
         for start in range(run_start, run_end, max_frames):
             yield start, min(start + max_frames, run_end)
@@ -216,7 +220,7 @@ def _cut_peaks(probabilities: list[float], is_unseen: list[bool]) -> dict[int, f
     """The confidence of each peak that is high enough to be a cut, by its index.
 
     A cut through a blended or mixed-field frame shares its probability with a neighbour, so the
-    higher neighbour's is added to the peak's. A cut beside a picture that was not opened is placed
+    higher neighbour's is added to the peak's. A cut beside a picture that was not read is placed
     less well, and is spread over up to two frames on either side.
     """
     padded = [0.0, 0.0, *probabilities, 0.0, 0.0]

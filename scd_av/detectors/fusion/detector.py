@@ -9,7 +9,7 @@ from scd_av.detectors.common import Scored
 from scd_av.detectors.fusion import network
 from scd_av.detectors.fusion.decisions import Decisions, frame_scores
 from scd_av.detectors.fusion.feature_stream import FeatureStream, split_by_reading
-from scd_av.detectors.fusion.pacing import Spreader
+from scd_av.detectors.fusion.resampling import LogitResampler
 from scd_av.kernels.network import CUT_AND_GRADUAL, Floats, Network
 from scd_av.options import check_range
 from scd_av.pictures import Pictures, take_frames
@@ -32,7 +32,7 @@ class Fusion(Scored):
         super().__post_init__()
         check_range("sensitivity", self.sensitivity, 0, 1)
         self._decisions: Decisions | None = None
-        self._passage: _Passage | None = None
+        self._run: _DecodedRun | None = None
         self._last_surveyed: Pictures | None = None
 
     def feed(self, pictures: Pictures) -> list[Transition]:
@@ -43,26 +43,26 @@ class Fusion(Scored):
         for part, is_surveyed_only in split_by_reading(pictures):
             if is_surveyed_only:
                 assert part.forecast is not None
-                logits += [*self._end_passage(), part.forecast]
+                logits += [*self._end_run(), part.forecast]
                 self._last_surveyed = part
                 continue
-            if self._passage is None:
-                self._passage = _Passage(self._last_surveyed)
-            logits.append(self._passage.feed(part))
+            if self._run is None:
+                self._run = _DecodedRun(self._last_surveyed)
+            logits.append(self._run.feed(part))
         return self._decisions.feed(self._adjust(np.concatenate(logits)))
 
     def finish(self) -> list[Transition]:
         if self._decisions is None:
             return []
         found = []
-        for logits in self._end_passage():
+        for logits in self._end_run():
             found += self._decisions.feed(self._adjust(logits))
         return found + self._decisions.finish()
 
-    def _end_passage(self) -> list[Floats]:
-        passage = self._passage
-        self._passage = None
-        return [passage.finish()] if passage else []
+    def _end_run(self) -> list[Floats]:
+        run = self._run
+        self._run = None
+        return [run.finish()] if run else []
 
     def _adjust(self, logits: Floats) -> Floats:
         """Apply the sensitivity, and keep the frames' scores."""
@@ -72,14 +72,14 @@ class Fusion(Scored):
         return logits
 
 
-class _Passage:
+class _DecodedRun:
     """A run of frames that were read closely enough for the network, which sees it as a video."""
 
     def __init__(self, before: Pictures | None) -> None:
-        """The last frame `before` it was opened, and shows whether the passage opens with a cut."""
+        """The last frame `before` it was read, and shows whether the run begins with a cut."""
         self._features = FeatureStream()
         self._network = Network(network.WEIGHTS_FILE, network.SHAPE)
-        self._spreader = Spreader()
+        self._resampler = LogitResampler()
         self._frame_count = 0
         self._frames_to_drop = 0
         if before is not None:
@@ -90,15 +90,15 @@ class _Passage:
         """The logits of the frames whose context has now come."""
         self._frame_count += len(pictures)
         steps, rows = self._features.feed(pictures)
-        self._spreader.expect(steps)
-        return self._judge(rows)
+        self._resampler.expect(steps)
+        return self._logits_of(rows)
 
     def finish(self) -> Floats:
-        logits = self._judge(self._features.finish())
-        return np.concatenate([logits, self._spreader.finish(self._frame_count)])
+        logits = self._logits_of(self._features.finish())
+        return np.concatenate([logits, self._resampler.finish(self._frame_count)])
 
-    def _judge(self, rows: Floats) -> Floats:
-        logits = self._spreader.feed(self._network.feed(rows))
+    def _logits_of(self, rows: Floats) -> Floats:
+        logits = self._resampler.feed(self._network.feed(rows))
         dropped = min(self._frames_to_drop, len(logits))
         self._frames_to_drop -= dropped
         return logits[dropped:]

@@ -10,14 +10,14 @@ from scd_av.detectors.fusion import feature_table
 from scd_av.detectors.fusion.features import DELAY, Features
 from scd_av.detectors.fusion.local_features import LocalFeatures
 from scd_av.detectors.fusion.network import LOOK_AHEAD, SHAPE
-from scd_av.detectors.fusion.pacing import Pacer, Steps
+from scd_av.detectors.fusion.resampling import FrameResampler, Steps
 from scd_av.kernels.network import CUT, GRADUAL, Floats
 from scd_av.pictures import BACKWARD, BOTH, FORWARD, INTRA, Pictures, take_frames
 
 _CODING_NAMES = feature_table.names_in("coding")
 _PERIOD = _CODING_NAMES.index("period")
 _MAX_CHAIN_LENGTH = 100  # The network is told of no longer chain than this.
-_FORECAST_LOGITS = (-8, 4)  # Beyond these, the forecast is no surer than the encoder is typical.
+_PRIOR_LOGITS = (-8, 4)  # Beyond these, the prior is no surer than the encoder is typical.
 
 
 def split_by_reading(pictures: Pictures) -> Iterator[tuple[Pictures, bool]]:
@@ -57,7 +57,7 @@ class FeatureStream:
 
     def __init__(self) -> None:
         self._chains = _ChainCounter()
-        self._pacer = Pacer()
+        self._resampler = FrameResampler()
         self._features = Features()
         self._local_features = LocalFeatures()
         self._last_steps: Steps | None = None
@@ -65,7 +65,9 @@ class FeatureStream:
 
     def feed(self, pictures: Pictures) -> tuple[Steps, Floats]:
         """The steps among these pictures, and the rows that they complete, of earlier steps."""
-        steps = self._pacer.feed(pictures, _coding_features(pictures, self._chains.feed(pictures)))
+        steps = self._resampler.feed(
+            pictures, _coding_features(pictures, self._chains.feed(pictures))
+        )
         parts = [np.zeros((0, feature_table.COUNT), np.float32)]
         if len(steps.frames):
             if self._last_steps is None:
@@ -109,11 +111,11 @@ def _coding_features(pictures: Pictures, chain_lengths: NDArray[np.int64]) -> Fl
         values["intra_share"] = np.where(is_intra, 0, np.sqrt(shares[:, INTRA]))
         values["forward_lean"] = np.where(is_p, 0, shares[:, FORWARD] - shares[:, BACKWARD])
     if pictures.forecast is not None:
-        lowest, highest = _FORECAST_LOGITS
+        lowest, highest = _PRIOR_LOGITS
         logits = np.minimum(np.maximum(pictures.forecast, lowest), highest)
-        values["has_forecast"] = 1
-        values["forecast_cut"] = logits[:, CUT] - lowest
-        values["forecast_gradual"] = logits[:, GRADUAL] - lowest
+        values["has_prior"] = 1
+        values["prior_cut"] = logits[:, CUT] - lowest
+        values["prior_gradual"] = logits[:, GRADUAL] - lowest
     coding = np.zeros((len(pictures), len(_CODING_NAMES)), np.float32)
     for name, value in values.items():
         coding[:, _CODING_NAMES.index(name)] = value

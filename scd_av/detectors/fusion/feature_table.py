@@ -3,7 +3,7 @@
 The kernels, the feature stream, the training code and the tests all take their columns from here.
 Features are laid out in the order of the table, and the weights were fitted to that order.
 
-Most features are logarithms. A frame is a thumbnail that pacing.py let through, and a lag is a
+Most features are logarithms. A frame is a thumbnail that resampling.py let through, and a lag is a
 number of those.
 """
 
@@ -131,9 +131,9 @@ GROUPS = {
             "intra_share": "The square root of the share of intra macroblocks; 0 for an I picture.",
             "forward_lean": "The forward share less the backward share; 0 for a P picture.",
             "is_estimated": "1 if the picture was not read, so that its thumbnail is a blend.",
-            "has_forecast": "1 if the stream was surveyed. If not, the next two are 0.",
-            "forecast_cut": "The logit of a cut that the survey alone gives.",
-            "forecast_gradual": "The logit of a gradual transition that the survey alone gives.",
+            "has_prior": "1 if the stream was surveyed. If not, the next two are 0.",
+            "prior_cut": "The logit of a cut that the survey alone gives.",
+            "prior_gradual": "The logit of a gradual transition that the survey alone gives.",
             "period": "How long after the frame before it comes, in octaves over 1/25 s.",
         },
     ),

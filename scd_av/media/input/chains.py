@@ -13,13 +13,14 @@ from av.stream import Stream
 from av.video.stream import VideoStream
 
 from scd_av.errors import InputError
-from scd_av.media.input import bookmarks, facts, streams
-from scd_av.media.input.bookmarks import Bookmark
+from scd_av.media.input import seek_points, stream_info, streams
 from scd_av.media.input.demuxer import Demuxer
-from scd_av.media.input.headers import in_band_headers, with_prefix
+from scd_av.media.input.losses import Loss, LossWatch
+from scd_av.media.input.parameter_sets import in_band_headers
 from scd_av.media.input.readers import FileReader
-from scd_av.media.packets import padded_packet
-from scd_av.sources.location import Location
+from scd_av.media.input.seek_points import SeekPoint
+from scd_av.media.packets import padded_packet, with_prefix
+from scd_av.sources.byte_source import ByteSource
 
 _QUICK_PROBE = {
     "probesize": "500000",
@@ -29,45 +30,45 @@ _QUICK_PROBE = {
 }
 # These have no header of their own, so their parts can be joined as bytes.
 _HEADERLESS_FORMATS = ("mpeg", "mpegts", "dv")
-# These repeat in their key frames all that their extradata says.
+# These repeat in their I-frames all that their extradata says.
 _SELF_DESCRIBING_CODECS = ("av1", "vp8", "vp9", "mjpeg", "prores", "dnxhd", "dvvideo")
 
 
 class _Look:
     """What a part is when it is opened alone."""
 
-    def __init__(self, part: Location) -> None:
+    def __init__(self, part: ByteSource) -> None:
         with contextlib.closing(Demuxer(part, _QUICK_PROBE)) as demuxer:
             videos = streams.video_streams(demuxer)
             self.format = demuxer.container.format.name
-            self.is_container = facts.has_timestamps(videos[0])
+            self.is_container = stream_info.has_timestamps(videos[0])
             self.has_header = self.is_container and self.format not in _HEADERLESS_FORMATS
             # A stream whose size is unknown has shown no header, so its codec is only a guess.
             known = [video for video in videos if video.codec_context and video.codec_context.width]
-            self.codecs = {facts.codec_name(video) for video in known}
+            self.codecs = {stream_info.codec_name(video) for video in known}
 
     def __str__(self) -> str:
         return f"{min(self.codecs, default='video')} in {self.format.partition(',')[0]}"
 
 
-def examine_parts(location: Location) -> None:
+def examine_parts(byte_source: ByteSource) -> None:
     """Decide whether the parts are whole files, or pieces of one. Refuse those that are unlike."""
     looks: list[_Look | InputError] = []
-    for part in location.parts:
+    for part in byte_source.parts:
         try:
             looks.append(_Look(part))
         except InputError as error:  # A piece that begins anywhere may well not open alone.
             looks.append(error)
     first, second, *_ = looks
-    location.parts_stand_alone = False
+    byte_source.parts_stand_alone = False
     if not isinstance(first, _Look):
         return
-    location.parts_stand_alone = (
+    byte_source.parts_stand_alone = (
         first.has_header and isinstance(second, _Look) and second.format == first.format
     )
-    for part, look in zip(location.parts, looks):
+    for part, look in zip(byte_source.parts, looks):
         if isinstance(look, InputError):
-            if location.parts_stand_alone:
+            if byte_source.parts_stand_alone:
                 raise look
         elif _are_unlike(first, look):
             raise part.error(f"this part is {look}, and the first is {first}")
@@ -81,28 +82,28 @@ def _are_unlike(first: _Look, other: _Look) -> bool:
 
 
 class ChainReader(FileReader):
-    def __init__(self, first: Demuxer, video: VideoStream, parts: Sequence[Location]) -> None:
+    def __init__(self, first: Demuxer, video: VideoStream, parts: Sequence[ByteSource]) -> None:
         super().__init__(first, video)
         self._parts = parts
         self._part = 0
-        self._own_mark: Bookmark | None = None
+        self._own_mark: SeekPoint | None = None
 
     def packets(self, streams: Sequence[Stream]) -> Iterator[Packet]:
         return self._chain(streams, None)
 
-    def packets_at(self, mark: Bookmark) -> Iterator[Packet] | None:
+    def packets_at(self, mark: SeekPoint) -> Iterator[Packet] | None:
         packets = self._chain([self._video], mark)
         first = next(packets, None)
         return None if first is None else itertools.chain([first], packets)
 
-    def bookmark(self, packet: Packet, offset: int) -> Bookmark | None:
+    def seek_point(self, packet: Packet, offset: int) -> SeekPoint | None:
         return self._own_mark and self._own_mark._replace(offset=offset)
 
     def share_read(self, position: int | None) -> float | None:
         sizes = [part.size for part in self._parts]
         return min((sum(sizes[: self._part]) + (position or 0)) / sum(sizes), 1.0)
 
-    def _chain(self, wanted: Sequence[Stream], mark: Bookmark | None) -> Iterator[Packet]:
+    def _chain(self, wanted: Sequence[Stream], mark: SeekPoint | None) -> Iterator[Packet]:
         """Each part begins where the video of the one before ends."""
         end: Fraction | None = None
         for number in range(mark.part if mark else 0, len(self._parts)):
@@ -113,33 +114,39 @@ class ChainReader(FileReader):
                 targets = {video: self._video} | self._other_targets(demuxer, wanted)
                 packets: Iterator[Packet] | None = demuxer.packets(list(targets))
                 if mark and mark.part == self._part:
-                    packets = bookmarks.packets_at(demuxer, video, mark)
+                    packets = seek_points.packets_at(demuxer, video, mark)
                 if packets is None:
                     return
-                start = (video.start_time or 0) * facts.time_base(video)
+                start = (video.start_time or 0) * stream_info.time_base(video)
                 end = start if end is None else end
                 shift = end - start
-                self.part_starts.append((end, facts.stated_timecode(video)))
+                self.part_starts.append((end, stream_info.stated_timecode(video)))
                 headers = in_band_headers(video)
+                watch = LossWatch(demuxer, video)
                 for packet in packets:
                     source = packet.stream
                     if source is video:
+                        watch.add(packet)
                         end = max(end, _end_of(packet) + shift)
-                        self._own_mark = bookmarks.bookmark_of(packet, 0, self._part)
+                        self._own_mark = seek_points.seek_point_of(packet, 0, self._part)
                         if headers and packet.is_keyframe:
                             packet = self._with_headers(packet, headers, video)
                     if targets[source] in wanted:
                         yield _moved(packet, source, targets[source], shift)
+                if mark is None:
+                    watch.finish()
+                    name = demuxer.byte_source.name
+                    self.losses += [Loss(f"in {name}, {loss.cause}") for loss in watch.losses]
 
     def _video_of(self, demuxer: Demuxer) -> VideoStream:
         videos = streams.video_streams(demuxer)
         video = next((each for each in videos if each.index == self._video.index), videos[0])
         if video.codec_context is None or _form(video) != _form(self._video):
             own_form = "unknown" if video.codec_context is None else _form(video)
-            raise demuxer.location.error(
+            raise demuxer.byte_source.error(
                 f"this part is {own_form}, and the first is {_form(self._video)}"
             )
-        is_self_describing = facts.codec_name(video) in _SELF_DESCRIBING_CODECS
+        is_self_describing = stream_info.codec_name(video) in _SELF_DESCRIBING_CODECS
         if not (is_self_describing or in_band_headers(video) or self._has_first_setup(video)):
             raise self._unlike_setup()
         return video
@@ -152,7 +159,7 @@ class ChainReader(FileReader):
         return self._parts[self._part].error(cause)
 
     def _with_headers(self, packet: Packet, headers: bytes, video: VideoStream) -> Packet:
-        """Each key frame gets its own part's headers, as a reading may begin at any of them."""
+        """Each I-frame gets its own part's headers, as a reading may begin at any of them."""
         if not packet.is_discard:
             return with_prefix(packet, headers)
         # PyAV cannot make a new packet that is to be hidden.
@@ -171,14 +178,14 @@ class ChainReader(FileReader):
                 targets[own] = target
             else:
                 self.warnings.append(
-                    f"stream {target.index} of {demuxer.location.name}, unlike the first part's"
+                    f"stream {target.index} of {demuxer.byte_source.name}, unlike the first part's"
                 )
         return targets
 
 
 def _form(video: VideoStream) -> str:
     context = video.codec_context
-    return f"{facts.codec_name(video)} of {context.width}x{context.height}"
+    return f"{stream_info.codec_name(video)} of {context.width}x{context.height}"
 
 
 def _setup(stream: Stream) -> tuple[object, ...]:
@@ -194,21 +201,21 @@ def _end_of(packet: Packet) -> Fraction:
     stamp = packet.dts if packet.pts is None else packet.pts
     if stamp is None or packet.is_discard:
         return Fraction(0)
-    time_base = facts.time_base(packet.stream)
-    duration = (packet.duration or 0) * time_base or 1 / facts.frame_rate(packet.stream)
+    time_base = stream_info.time_base(packet.stream)
+    duration = (packet.duration or 0) * time_base or 1 / stream_info.frame_rate(packet.stream)
     return stamp * time_base + duration
 
 
 def _moved(packet: Packet, source: Stream, target: Stream, shift: Fraction) -> Packet:
-    scale = facts.time_base(source) / facts.time_base(target)
-    steps = shift / facts.time_base(target)
+    scale = stream_info.time_base(source) / stream_info.time_base(target)
+    steps = shift / stream_info.time_base(target)
     if packet.pts is not None:
         packet.pts = round(packet.pts * scale + steps)
     if packet.dts is not None:
         packet.dts = round(packet.dts * scale + steps)
     packet.duration = round((packet.duration or 0) * scale)
     packet.stream = target
-    packet.time_base = facts.time_base(target)
+    packet.time_base = stream_info.time_base(target)
     return packet
 
 
@@ -217,17 +224,17 @@ class ImageReader(FileReader):
 
     def __init__(self, first: Demuxer, video: VideoStream) -> None:
         super().__init__(first, video)
-        self._images = first.location.parts
+        self._images = first.byte_source.parts
         self._number = 0
 
     def packets(self, streams: Sequence[Stream]) -> Iterator[Packet]:
         return self._packets_from(0)
 
-    def packets_at(self, mark: Bookmark) -> Iterator[Packet] | None:
+    def packets_at(self, mark: SeekPoint) -> Iterator[Packet] | None:
         return self._packets_from(mark.part)
 
-    def bookmark(self, packet: Packet, offset: int) -> Bookmark | None:
-        return bookmarks.bookmark_of(packet, offset, self._number)
+    def seek_point(self, packet: Packet, offset: int) -> SeekPoint | None:
+        return seek_points.seek_point_of(packet, offset, self._number)
 
     def share_read(self, position: int | None) -> float | None:
         return self._number / len(self._images)
@@ -236,8 +243,8 @@ class ImageReader(FileReader):
         from scd_av.bitstream.image_headers import read_image_header  # It loads Pillow.
 
         first_header = read_image_header(self._images[0].read_at(0, -1))
-        time_base = facts.time_base(self._video)
-        duration = 1 / (facts.frame_rate(self._video) * time_base)
+        time_base = stream_info.time_base(self._video)
+        duration = 1 / (stream_info.frame_rate(self._video) * time_base)
         for number in range(first, len(self._images)):
             self._number = number
             image = self._images[self._number]

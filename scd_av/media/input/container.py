@@ -11,15 +11,16 @@ from av.stream import Stream
 
 from scd_av.errors import UnsupportedStreamError
 from scd_av.limits import check_picture_size
-from scd_av.media.input import facts, losses, program_stream, streams
-from scd_av.media.input.bookmarks import Bookmark, Bookmarks, is_found_by_position
+from scd_av.media.input import program_stream, stream_info, streams
 from scd_av.media.input.demuxer import Demuxer
+from scd_av.media.input.losses import Loss, LossWatch
 from scd_av.media.input.program_stream import Payloads
 from scd_av.media.input.readers import FileReader
+from scd_av.media.input.seek_points import SeekPoint, SeekPoints, is_found_by_position
 from scd_av.media.input.sound import Sound
 from scd_av.options import Video
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
-from scd_av.sources.location import Location
 
 
 class Input:
@@ -27,16 +28,19 @@ class Input:
 
     def __init__(
         self,
-        video: Video | Location,
+        video: Video | ByteSource,
         stream: int | None = None,
         options: Mapping[str, str] | None = None,
+        *,
+        keep_seek_points: bool = False,
     ) -> None:
-        """`options` are FFmpeg's, for the demuxer."""
-        self.bookmarks: Bookmarks | None = None  # If a caller sets it, the reading fills it.
+        """`options` are FFmpeg's, for the demuxer. Seek points are for a later reading."""
+        self.seek_points = SeekPoints()
+        self._keeps_seek_points = keep_seek_points
         self._last_read: Packet | Payloads | None = None
         self._closers = contextlib.ExitStack()
-        self.location = self._closers.enter_context(located(video))
-        self.warnings = list(self.location.warnings)
+        self.byte_source = self._closers.enter_context(located(video))
+        self.warnings = list(self.byte_source.warnings)
         try:
             self.demuxer = Demuxer(self._first_file(), options)
             self._closers.callback(self.demuxer.close)
@@ -51,9 +55,9 @@ class Input:
         self.sound = Sound() if self._hears_in_passing else Sound(self._audio, self._read_sound)
         # The sound refers back to this input, which would then wait for the garbage collector.
         self._closers.callback(setattr, self, "sound", Sound())
-        self._gap_watch = None
-        if self.container.format.name == "mpegts":
-            self._gap_watch = losses.GapWatch(self.demuxer, self.stream)
+        self._loss_watch = None
+        if not self.byte_source.parts_stand_alone:
+            self._loss_watch = LossWatch(self.demuxer, self.stream)
 
     def __enter__(self) -> Self:
         return self
@@ -61,11 +65,15 @@ class Input:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._closers.close()
         if isinstance(error, UnsupportedStreamError):
-            raise self.location.error(str(error)) from None
+            raise self.byte_source.error(str(error)) from None
 
     @property
     def is_mpeg(self) -> bool:
-        return facts.is_mpeg(self.stream)
+        return stream_info.is_mpeg(self.stream)
+
+    @property
+    def has_frame_per_packet(self) -> bool:
+        return self.byte_source.kind == "images"
 
     @cached_property
     def companions(self) -> list[Stream]:
@@ -91,7 +99,8 @@ class Input:
         packets = self.packets()
         pieces: Iterator[Packet | Payloads] = packets
         if self.demuxer.can_seek and program_stream.can_read(self.demuxer.head, self.stream):
-            pieces = program_stream.read(self.location, self.stream, packets, self.bookmarks)
+            seek_points = self.seek_points if self._keeps_seek_points else None
+            pieces = program_stream.read(self.byte_source, self.stream, packets, seek_points)
         for piece in pieces:
             self._last_read = piece
             yield piece
@@ -102,34 +111,33 @@ class Input:
         packets = self.reader.packets([self.stream, *heard])
         if heard:
             packets = self._without_sound(packets)
-        if self.bookmarks is not None:
-            packets = self._bookmarked(packets, self.bookmarks)
+        if self._keeps_seek_points:
+            packets = self._with_seek_points(packets, self.seek_points)
         if self._has_palette:
             packets = _with_palettes(packets)
         for packet in packets:
             self._last_read = packet
-            if self._gap_watch:
-                self._gap_watch.add(packet)
+            if self._loss_watch:
+                self._loss_watch.add(packet)
             yield packet
 
-    def packets_at(self, mark: Bookmark) -> Iterator[Packet] | None:
-        """The packets from a bookmark on. After None, this input's place is unknown."""
-        return self.reader.packets_at(mark) if self.can_use_bookmarks else None
+    def packets_at(self, mark: SeekPoint) -> Iterator[Packet] | None:
+        """The packets from a seek_point on. After None, this input's place is unknown."""
+        return self.reader.packets_at(mark) if self.can_use_seek_points else None
 
     @property
-    def can_use_bookmarks(self) -> bool:
+    def can_use_seek_points(self) -> bool:
         return self.demuxer.can_seek and not self._has_palette
 
-    def losses(self) -> list[str]:
-        """What is known to be missing, once all has been read."""
-        found = []
+    def losses(self, *, has_ended: bool) -> list[Loss]:
+        """What is known to be missing from that which has been read."""
+        found = list(self.reader.losses)
         if self.demuxer.unreadable_bytes:
-            found.append(f"{self.demuxer.unreadable_bytes:,} bytes could not be read")
-        if self.container.format.name == "mpeg" and losses.is_cut_off(self.location.tail):
-            found.append("the file is cut off, inside a packet")
-        if self._gap_watch:
-            self._gap_watch.finish()
-            found += filter(None, [self._gap_watch.loss])
+            found.append(Loss(f"{self.demuxer.unreadable_bytes:,} bytes could not be read"))
+        if self._loss_watch:
+            if has_ended:
+                self._loss_watch.finish()
+            found += self._loss_watch.losses
         return found
 
     def share_read(self) -> float | None:
@@ -140,23 +148,23 @@ class Input:
     def _has_palette(self) -> bool:
         return self.stream.codec_context.pix_fmt == "pal8"
 
-    def _first_file(self) -> Location:
-        location = self.location
-        if location.parts_stand_alone is None:
+    def _first_file(self) -> ByteSource:
+        byte_source = self.byte_source
+        if byte_source.parts_stand_alone is None:
             from scd_av.media.input.chains import examine_parts
 
-            examine_parts(location)
-        is_chain = location.kind == "parts" and location.parts_stand_alone
-        return location.parts[0] if is_chain else location
+            examine_parts(byte_source)
+        is_chain = byte_source.kind == "parts" and byte_source.parts_stand_alone
+        return byte_source.parts[0] if is_chain else byte_source
 
     def _reader(self) -> FileReader:
-        if not self.location.parts_stand_alone:
+        if not self.byte_source.parts_stand_alone:
             return FileReader(self.demuxer, self.stream)
         from scd_av.media.input import chains
 
-        if self.location.kind == "images":
+        if self.byte_source.kind == "images":
             return chains.ImageReader(self.demuxer, self.stream)
-        return chains.ChainReader(self.demuxer, self.stream, self.location.parts)
+        return chains.ChainReader(self.demuxer, self.stream, self.byte_source.parts)
 
     def _set_flag(self, flag: Flags) -> None:
         self.container.flags |= cast(int, flag.value)
@@ -167,7 +175,7 @@ class Input:
         return [stream for stream in self.companions if stream.type == "audio"]
 
     def _read_sound(self) -> Iterator[Packet]:
-        source = self._closers.enter_context(Input(self.location, self.stream.index))
+        source = self._closers.enter_context(Input(self.byte_source, self.stream.index))
         return source.reader.packets(source._audio())
 
     def _without_sound(self, packets: Iterator[Packet]) -> Iterator[Packet]:
@@ -177,20 +185,22 @@ class Input:
             else:
                 self.sound.add(packet)
 
-    def _bookmarked(self, packets: Iterator[Packet], bookmarks: Bookmarks) -> Iterator[Packet]:
+    def _with_seek_points(
+        self, packets: Iterator[Packet], seek_points: SeekPoints
+    ) -> Iterator[Packet]:
         any_packet_will_do = is_found_by_position(self.stream)
         offset = 0
         for packet in packets:
-            if offset >= bookmarks.next_offset and (any_packet_will_do or packet.is_keyframe):
-                mark = self.reader.bookmark(packet, offset)
+            if offset >= seek_points.next_offset and (any_packet_will_do or packet.is_keyframe):
+                mark = self.reader.seek_point(packet, offset)
                 if mark is not None:
-                    bookmarks.add(mark)
+                    seek_points.add(mark)
             offset += packet.size
             yield packet
 
 
 def _with_palettes(packets: Iterator[Packet]) -> Iterator[Packet]:
-    """A palette is sent only when it changes, but a decoder may be started at any key frame."""
+    """A palette is sent only when it changes, but a decoder may be started at any I-frame."""
     palette = None
     for packet in packets:
         if packet.has_sidedata("palette"):

@@ -1,237 +1,240 @@
 """FFmpeg's decoder, made to carry on through damage and to say which packet gave each frame."""
 
 import contextlib
-from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator
+import io
+import itertools
+from collections import deque
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import av
+from av.container import OutputContainer
 from av.packet import Packet
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
-from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.limits import MAX_PIXELS, check_picture_size
-from scd_av.media.input import facts
-from scd_av.media.input.tagging import TaggedFrame, Tagger
-from scd_av.media.input.timeline import Timeline
-from scd_av.media.packets import padded_packet
+from scd_av.media.frames import PACKED_FLOAT_CODECS, with_planar_floats
+from scd_av.media.input import stream_info
 
-_MAX_PENDING_PACKETS = 512  # a packet that gave no frame is forgotten after this many more
+HIDDEN = -1  # The frame of a packet that is given this number is not put out.
+# Each thread holds a packet back, and so does each frame that waits for its turn to be shown.
+MAX_THREADS = 16
 _MAX_REORDERED_FRAMES = 16
-_MAX_KEPT_BYTES = 1 << 26
-_LANDMARK_TAG = -2  # No packet has this offset.
-_PADDING_PIXELS = 1 << 20  # FFmpeg holds the padded picture, not the visible one, to its limit
-# What a decoder is told by the container, besides the extradata.
-_STREAM_PARAMETERS = (
-    "width",
-    "height",
-    "pix_fmt",
-    "codec_tag",
-    "bits_per_coded_sample",
-    "reorder_depth",
-    "color_range",
-    "colorspace",
-    "color_primaries",
-    "color_trc",
-    "field_order",
-)
+_MAX_HISTORY_BYTES = 3 << 24
+_PADDING_PIXELS = 1 << 20  # FFmpeg holds the padded picture, not the visible one, to its limit.
 
 
 class Decoded(NamedTuple):
     frame: VideoFrame
-    stamp: int  # in the stream's time base, or NO_TIMESTAMP
-    offset: int  # of its packet in the stream's bytes, or -1
-    size: int  # of its packet, in bytes
-    after_loss: bool  # its packet is marked corrupt, or packets just before it were refused
+    packet: int  # This is the number of the packet that it came from.
+    pushed_by: int | None  # That of the packet at which it came out, or None in a flush.
+    follows_refusal: bool  # The decoder refused a packet just before.
 
 
-class _PacketInfo(NamedTuple):
-    pts: int | None
-    size: int
-    is_corrupt: bool
+class CodecParameters:
+    """A copy of all that a container tells a decoder. It outlives the container."""
 
+    def __init__(self, stream: VideoStream) -> None:
+        self._holder = _null_muxer()
+        self._stream = self._holder.add_stream_from_template(stream, opaque=True)
+        self._tag = None
+        with contextlib.suppress(ValueError):  # PyAV refuses a tag that is not text.
+            self._tag = stream.codec_context.codec_tag
 
-_UNKNOWN_PACKET = _PacketInfo(pts=None, size=0, is_corrupt=False)
-
-
-def private_context(model: VideoCodecContext) -> VideoCodecContext:
-    """A new decoder with the model's parameters. The model is left untouched for its owner."""
-    context = cast(VideoCodecContext, av.CodecContext.create(model.codec))
-    context.extradata = model.extradata
-    for name in _STREAM_PARAMETERS:
-        # PyAV raises for a parameter that is unset, and for a codec tag that is not text.
+    def new_context(self, threads: int, **options: str) -> VideoCodecContext:
+        """A decoder with our limit on picture size, and these options of FFmpeg's."""
+        # Only in this way does PyAV pass on the side data, which has the rotation and the HDR.
+        with _null_muxer() as muxer:
+            context = muxer.add_stream_from_template(self._stream, opaque=True).codec_context
         with contextlib.suppress(ValueError, TypeError):
-            setattr(context, name, getattr(model, name))
-    return context
+            context.codec_tag = self._tag  # type: ignore[assignment]
+        context.thread_count = threads
+        context.thread_type = "AUTO"
+        context.options = {"max_pixels": str(MAX_PIXELS + _PADDING_PIXELS), **options}
+        return context
 
 
-def configure(context: VideoCodecContext, threads: int, **options: str) -> VideoCodecContext:
-    """Give a decoder its number of threads, our limit on picture size, and FFmpeg `options`."""
-    context.thread_count = threads
-    context.thread_type = "AUTO"
-    context.options = {"max_pixels": str(MAX_PIXELS + _PADDING_PIXELS), **options}
-    return context
+def decode_and_discard(stream: VideoStream, packets: Iterable[Packet], threads: int) -> None:
+    """A bare decode, against which our speed is measured."""
+    context = CodecParameters(stream).new_context(threads)
+    for packet in itertools.chain(packets, [None]):
+        with contextlib.suppress(av.FFmpegError):
+            context.decode(packet)
 
 
-def with_data(packet: Packet, data: bytes | memoryview) -> Packet:
-    """A new packet with the same times, and a copy of these bytes."""
-    substitute = padded_packet(data)
-    substitute.pts = packet.pts
-    substitute.dts = packet.dts
-    substitute.duration = packet.duration
-    return substitute
-
-
-def decode_quietly(context: VideoCodecContext, packet: Packet | None) -> list[VideoFrame] | None:
-    """The frames that a packet gives, or None if it was refused."""
-    try:
-        return context.decode(packet)
-    except av.FFmpegError:
-        return None
-
-
-def drain(context: VideoCodecContext) -> list[VideoFrame]:
-    """The frames still inside, up to the first error: PyAV cannot be asked for those after it."""
-    return decode_quietly(context, None) or []
-
-
-class _RecentPackets:
-    """The latest packets with their offsets, from a key frame on, so that they can be decoded anew.
-
-    At least `min_packets` are kept, unless they would take more than _MAX_KEPT_BYTES.
-    """
-
-    def __init__(self, min_packets: int) -> None:
-        self.min_packets = min_packets
-        self._gops: deque[list[tuple[int, Packet]]] = deque()
-
-    def add(self, offset: int, packet: Packet) -> None:
-        if packet.is_keyframe:
-            while self._gops and self._count_without_oldest_gop() >= self.min_packets:
-                self._gops.popleft()
-            self._gops.append([])
-        if self._gops:
-            self._gops[-1].append((offset, packet))
-        while self._gops and offset - self._first_offset() > _MAX_KEPT_BYTES:
-            self._gops.popleft()
-
-    def entries(self) -> list[tuple[int, Packet]]:
-        return [entry for gop in self._gops for entry in gop]
-
-    def _count_without_oldest_gop(self) -> int:
-        return sum(map(len, self._gops)) - len(self._gops[0])
-
-    def _first_offset(self) -> int:
-        offset, _ = self._gops[0][0]
-        return offset
+def _null_muxer() -> OutputContainer:
+    return av.open(io.BytesIO(), "w", format="null")
 
 
 class Decoder:
-    """Decodes a stream from its start. Each packet is tagged with its offset in the stream."""
+    """It gives the same frames on any number of threads.
 
-    def __init__(self, stream: VideoStream, context: VideoCodecContext) -> None:
-        self._context = context
-        self._tagger = Tagger(context)
-        self._options = dict(context.options)  # opening the decoder empties the context's own
-        self._has_timestamps = facts.has_timestamps(stream)
-        # The decoding times that FFmpeg passes with each frame are in display order.
-        self._by_decoding_time = facts.has_only_decoding_times(stream)
-        self._next_offset = 0
-        # The packets whose frames have not come out yet, by offset.
-        self._pending: OrderedDict[int, _PacketInfo] = OrderedDict()
-        self._recent: _RecentPackets | None = None
-        if context.thread_count > 1:
-            max_packets_in_flight = context.thread_count + _MAX_REORDERED_FRAMES
-            self._recent = _RecentPackets(max_packets_in_flight)
-        self.refused = 0  # packets since the last frame
+    On several, an error takes other frames along, and what is concealed depends on their number.
+    So at the first sign of trouble, the latest GOPs are decoded again on one thread, which then
+    carries on until the next flush.
+    """
 
-    def resume(self, landmark: list[Packet], offset: int) -> None:
-        """Start at `offset` instead, from a key frame before it that is not to be put out."""
-        self._next_offset = offset
-        for packet in landmark:
-            self._tagger.decode(packet, _LANDMARK_TAG)
+    def __init__(self, parameters: CodecParameters, threads: int, **options: str) -> None:
+        self._parameters = parameters
+        self._threads = min(threads, MAX_THREADS)
+        self._options = options
+        self._history = _History(self._threads + _MAX_REORDERED_FRAMES)
+        self._open(self._threads)
+        self._may_pack_floats = self._context.name in PACKED_FLOAT_CODECS
+        self._last_packet = 0
+        self._expects_damage = False
+        self.is_fresh = True  # It has had no packet since the last flush.
+        self.has_failed = False  # Since it was fresh, a packet was refused or a frame was corrupt.
+        self.has_refused = False  # A packet was refused since the last frame.
 
-    def frames(self, packets: Iterable[Packet]) -> Iterator[Decoded]:
-        for packet in packets:
-            yield from self.decode(packet)
-        yield from self.finish()
+    @property
+    def pixel_aspect(self) -> Fraction | None:
+        """That which the codec states for the frames now being decoded."""
+        return stream_info.fraction(self._context.sample_aspect_ratio)
 
-    def decode(self, packet: Packet) -> list[Decoded]:
-        offset = self._next_offset
-        self._next_offset += packet.size
-        self._pending[offset] = _PacketInfo(packet.pts, packet.size, packet.is_corrupt)
-        if len(self._pending) > _MAX_PENDING_PACKETS:
-            self._pending.popitem(last=False)
-        if self._recent is not None:
-            self._recent.add(offset, packet)
-        frames = self._tagger.decode(packet, offset)
-        if frames is None:
-            self.refused += 1
-            check_picture_size(self._context.width, self._context.height)
+    def decode(
+        self, packet: Packet, number: int, *, is_key: bool, shows_frame: bool
+    ) -> list[Decoded]:
+        if self.is_fresh:
+            self.is_fresh = self.has_failed = self.has_refused = False
+            self._last_packet = max(number, 0)
+            if self._active_threads != self._threads:
+                self._open(self._threads)
+        expects_damage, self._expects_damage = self._expects_damage, False
+        if self._active_threads == 1:
+            return self._numbered(self._send(packet, number))
+        self._history.add(packet, number, is_key, shows_frame)
+        frames = self._send(packet, number)
+        if self._history.packets and (expects_damage or _shows_trouble(frames)):
+            return self._repeat_on_one_thread([])
+        return self._history.tick_off(self._numbered(frames))
+
+    def expect_damage(self) -> None:
+        """The next packet follows a loss, which FFmpeg may conceal without a sign."""
+        self._expects_damage = True
+
+    def flush(self) -> list[Decoded]:
+        """The frames that are held back. After this, the decoder can start at any access point."""
+        if self.is_fresh:
             return []
-        return self._match_all(frames)
+        frames = self._send(None, HIDDEN)
+        is_incomplete = self._history.lacks_frames(frames or [])
+        if self._history.packets and (is_incomplete or _shows_trouble(frames)):
+            decoded = self._repeat_on_one_thread([(None, HIDDEN)])
+        else:
+            decoded = self._numbered(frames)
+        self._history.clear()
+        self._context.flush_buffers()
+        self.is_fresh = True
+        return decoded
 
-    def finish(self) -> list[Decoded]:
-        """The frames that are still inside the decoder after the last packet."""
-        frames = self._match_all(self._tagger.drain())
-        if self._recent is not None:
-            frames += self._recover_last_frames(self._recent)
-        return frames
+    def reset(self) -> None:
+        """Forget all that the packets so far have said, their parameter sets too."""
+        self._open(self._threads)
+        self._history.clear()
+        self.is_fresh = True
 
-    def _recover_last_frames(self, recent: _RecentPackets) -> list[Decoded]:
-        """Decode the last packets again on one thread, if any of them has given no frame.
+    def _open(self, threads: int) -> None:
+        self._context = self._parameters.new_context(threads, **self._options)
+        self._active_threads = threads
 
-        With frame threads, an error in the last packets comes while draining, and the frames
-        behind it are lost. A single thread meets that error earlier, and loses nothing.
+    def _send(self, packet: Packet | None, number: int) -> list[VideoFrame] | None:
+        """The frames that come out, or None if the packet is refused.
+
+        The number travels through the decoder in place of the timestamps. The packet may belong to
+        a caller, so it gets its own back at once.
         """
-        entries = recent.entries()
-        in_flight = entries[-recent.min_packets :]
-        if not any(offset in self._pending for offset, _ in in_flight):
+        if packet is not None:
+            stamps = packet.pts, packet.dts
+            packet.pts = packet.dts = number
+        try:
+            return self._context.decode(packet)
+        except av.FFmpegError:
+            check_picture_size(self._context.width, self._context.height)
+            return None
+        finally:
+            if packet is not None:
+                packet.pts, packet.dts = stamps
+
+    def _numbered(self, frames: list[VideoFrame] | None) -> list[Decoded]:
+        if frames is None:
+            self.has_refused = self.has_failed = True
             return []
-        tagger = Tagger(configure(private_context(self._context), 1, **self._options))
-        recovered = []
-        for offset, packet in entries:
-            frames = tagger.decode(packet, offset)
-            if frames is not None:
-                recovered += self._match_pending(frames)
-            elif offset in self._pending and not packet.is_discard:
-                self.refused += 1
-        return recovered + self._match_pending(tagger.drain())
+        decoded = []
+        for frame in frames:
+            number = frame.pts
+            if number == HIDDEN:
+                continue
+            # A frame that a decoder makes up goes with the packet of the frame before.
+            self._last_packet = self._last_packet if number is None else number
+            self.has_failed |= frame.is_corrupt
+            if self._may_pack_floats:
+                frame = with_planar_floats(frame)
+            decoded.append(Decoded(frame, self._last_packet, frame.dts, self.has_refused))
+            self.has_refused = False
+        return decoded
 
-    def _match_all(self, frames: list[TaggedFrame]) -> list[Decoded]:
-        return [self._match_to_packet(tagged) for tagged in frames if tagged.tag != _LANDMARK_TAG]
-
-    def _match_pending(self, frames: list[TaggedFrame]) -> list[Decoded]:
-        """Match the frames that have not come out before, and drop the others."""
-        return [self._match_to_packet(tagged) for tagged in frames if tagged.tag in self._pending]
-
-    def _match_to_packet(self, tagged: TaggedFrame) -> Decoded:
-        frame, offset = tagged
-        if offset is None or offset not in self._pending:
-            offset = -1
-        packet = self._pending.pop(offset, _UNKNOWN_PACKET)
-        stamp = frame.dts if self._by_decoding_time else packet.pts
-        if stamp is None or not self._has_timestamps:
-            stamp = NO_TIMESTAMP
-        after_loss = packet.is_corrupt or self.refused > 0
-        self.refused = 0
-        return Decoded(frame, stamp, offset, packet.size, after_loss)
+    def _repeat_on_one_thread(self, ending: list[tuple[None, int]]) -> list[Decoded]:
+        self._open(1)
+        self.has_refused = False
+        decoded = []
+        for packet, number in [*self._history.packets, *ending]:
+            frames = self._numbered(self._send(packet, number))
+            decoded += [each for each in frames if each.packet in self._history.awaited]
+        self._history.clear()
+        return decoded
 
 
-class TimedFrame(NamedTuple):
-    number: int
-    frame: VideoFrame
-    start: Fraction  # seconds
-    end: Fraction
+def _shows_trouble(frames: list[VideoFrame] | None) -> bool:
+    return frames is None or any(frame.is_corrupt for frame in frames)
 
 
-def timed_frames(
-    stream: VideoStream, context: VideoCodecContext, packets: Iterable[Packet], timeline: Timeline
-) -> Iterator[TimedFrame]:
-    """The frames that a finished timeline has, with their numbers and times in it."""
-    frames = Decoder(stream, context).frames(packets)
-    for number, decoded in zip(range(len(timeline)), frames):
-        yield TimedFrame(number, decoded.frame, timeline.time(number), timeline.time(number + 1))
+class _History:
+    """The latest packets with their numbers, from a place where a decoder can start.
+
+    It reaches back over all that may be in flight, or is empty if that would take too much memory.
+    """
+
+    def __init__(self, max_in_flight: int) -> None:
+        self._max_in_flight = max_in_flight
+        self.clear()
+
+    def clear(self) -> None:
+        self.packets: deque[tuple[Packet, int]] = deque()
+        self.awaited: dict[int, bool] = {}  # Whether each packet without a frame yet must give one.
+        self._gop_lengths = deque([0])
+        self._bytes = 0
+
+    def add(self, packet: Packet, number: int, is_key: bool, shows_frame: bool) -> None:
+        if is_key:
+            while self.packets and len(self.packets) - self._gop_lengths[0] >= self._max_in_flight:
+                self._drop_oldest_gop()
+            self._gop_lengths.append(0)
+        if not self._gop_lengths:
+            return
+        self.packets.append((packet, number))
+        self.awaited[number] = shows_frame and number != HIDDEN
+        self._gop_lengths[-1] += 1
+        self._bytes += packet.size
+        while self._bytes > _MAX_HISTORY_BYTES:
+            self._drop_oldest_gop()
+
+    def tick_off(self, decoded: list[Decoded]) -> list[Decoded]:
+        for each in decoded:
+            self.awaited.pop(each.packet, None)
+        return decoded
+
+    def lacks_frames(self, last_frames: list[VideoFrame]) -> bool:
+        """Whether a packet that was in flight gave no frame. PyAV hides some errors in a flush."""
+        numbers = {frame.pts for frame in last_frames}
+        in_flight = list(self.packets)[-self._max_in_flight :]
+        return any(self.awaited.get(number) and number not in numbers for _, number in in_flight)
+
+    def _drop_oldest_gop(self) -> None:
+        for _ in range(self._gop_lengths.popleft()):
+            packet, number = self.packets.popleft()
+            self.awaited.pop(number, None)
+            self._bytes -= packet.size

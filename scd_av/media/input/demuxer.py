@@ -11,13 +11,13 @@ from av.container import Flags, InputContainer
 from av.packet import Packet
 from av.stream import Discard, Stream
 
+from scd_av.bitstream.moved_video import SteadyPids
+from scd_av.bitstream.scrambling import is_scrambled
 from scd_av.bitstream.transport import stride_of
 from scd_av.errors import cause_of
 from scd_av.limits import MAX_PIXELS
 from scd_av.media.input.guard import Guard
-from scd_av.media.input.moved_video import SteadyPids
-from scd_av.media.input.scrambling import is_scrambled
-from scd_av.sources.location import HEAD_BYTES, Location
+from scd_av.sources.byte_source import HEAD_BYTES, ByteSource
 
 # Keywords for av.open. PyAV 18 refuses metadata that is not UTF-8 unless it is told otherwise;
 # PyAV 19 accepts such metadata, and has no such keyword.
@@ -40,12 +40,12 @@ _SCRAMBLED = "the video is scrambled; decrypt it first"
 
 
 class Demuxer:
-    def __init__(self, location: Location, options: Mapping[str, str] | None = None) -> None:
-        self.location = location
+    def __init__(self, byte_source: ByteSource, options: Mapping[str, str] | None = None) -> None:
+        self.byte_source = byte_source
         self.on_read_error: Callable[[], None] = lambda: None
         self._options = options or {}
-        self._head = b"" if location.is_live else self._checked(location.head)
-        self._file = location.open()
+        self._head = b"" if byte_source.is_live else self._checked(byte_source.head)
+        self._file = byte_source.open()
         try:
             self.container = self._open_container()
         except BaseException:
@@ -62,7 +62,7 @@ class Demuxer:
     @property
     def head(self) -> bytes:
         """The first bytes. Those of a pipe are known only once FFmpeg has read them."""
-        return self._head or self.location.head
+        return self._head or self.byte_source.head
 
     @property
     def can_seek(self) -> bool:
@@ -99,7 +99,7 @@ class Demuxer:
         self.raise_if_failed()
 
     def seek(self, place: int, stream: Stream | None) -> bool:
-        """Go to a stream's key frame at or before a timestamp, or with no stream to a byte."""
+        """Go to a stream's I-frame at or before a timestamp, or with no stream to a byte."""
         try:
             self.container.seek(place, stream=stream, unsupported_byte_offset=stream is None)
         except av.FFmpegError:
@@ -111,22 +111,24 @@ class Demuxer:
         try:
             self._guard.raise_if_failed()
         except OSError as error:
-            if self.location.demuxer is not None:  # It comes from the caller's own iterator.
+            if self.byte_source.demuxer is not None:  # It comes from the caller's own iterator.
                 raise
-            raise self.location.error(cause_of(error)) from None
+            raise self.byte_source.error(cause_of(error)) from None
 
     def check_not_scrambled(self, pid: int | None) -> None:
         samples = [self.head]
-        if self.location.kind == "disc":  # Its first cells are often left plain.
-            middle = self.location.size // (2 * HEAD_BYTES) * HEAD_BYTES
-            samples.append(self.location.read_at(middle, HEAD_BYTES))
+        if self.byte_source.kind == "disc":  # Its first cells are often left plain.
+            middle = self.byte_source.size // (2 * HEAD_BYTES) * HEAD_BYTES
+            samples.append(self.byte_source.read_at(middle, HEAD_BYTES))
         if any(is_scrambled(sample, pid) for sample in samples):
-            raise self.location.error(_SCRAMBLED) from None
+            raise self.byte_source.error(_SCRAMBLED) from None
 
     def _open_container(self) -> InputContainer:
-        is_hinted = self._file.seekable() and self.location.kind != "images"
-        has_plain_suffix = self.location.suffix[1:].isalnum() and self.location.suffix.isascii()
-        hint = self.location.suffix if is_hinted and has_plain_suffix else ""
+        is_hinted = self._file.seekable() and self.byte_source.kind != "images"
+        has_plain_suffix = (
+            self.byte_source.suffix[1:].isalnum() and self.byte_source.suffix.isascii()
+        )
+        hint = self.byte_source.suffix if is_hinted and has_plain_suffix else ""
         try:
             container = self._open_as(f"video{hint}")
             if container.format.name == "image2":
@@ -140,7 +142,7 @@ class Demuxer:
             self._checked(self.head)
             self.check_not_scrambled(None)
             cause = f"not a video, or too damaged to open ({cause_of(error)})"
-            raise self.location.error(cause) from None
+            raise self.byte_source.error(cause) from None
         try:
             self.raise_if_failed()
             self._checked(self.head)
@@ -150,15 +152,15 @@ class Demuxer:
         return container
 
     def _open_as(self, name: str) -> InputContainer:
-        may_be_transport = self.location.is_live or stride_of(self._head) is not None
-        is_plain = self.location.demuxer is not None or not may_be_transport
+        may_be_transport = self.byte_source.is_live or stride_of(self._head) is not None
+        is_plain = self.byte_source.demuxer is not None or not may_be_transport
         self._guard = Guard(self._file if is_plain else SteadyPids(self._file), name)
-        is_stored_transport = not is_plain and self.location.kind == "file" and self.can_seek
+        is_stored_transport = not is_plain and self.byte_source.kind == "file" and self.can_seek
         return av.open(
             self._guard,
             "r",
-            format=self.location.demuxer,
-            options={**_OPEN_OPTIONS, **self.location.demuxer_options, **self._options},
+            format=self.byte_source.demuxer,
+            options={**_OPEN_OPTIONS, **self.byte_source.demuxer_options, **self._options},
             buffer_size=_TRANSPORT_BUFFER_BYTES if is_stored_transport else _BUFFER_BYTES,
             **LENIENT_METADATA,
         )
@@ -166,8 +168,8 @@ class Demuxer:
     def _checked(self, head: bytes) -> bytes:
         """Refuse what is plainly no video."""
         if not head:
-            raise self.location.error("it is empty") from None
+            raise self.byte_source.error("it is empty") from None
         if _PLAYLIST.match(head[:1024].lstrip(codecs.BOM_UTF8 + b" \r\n")):
             cause = "this is a playlist, not a video; name the files that it lists"
-            raise self.location.error(cause) from None
+            raise self.byte_source.error(cause) from None
         return head

@@ -6,15 +6,17 @@ muxer writes them into its header, so one is written in memory and read back (RF
 
 import io
 import struct
-from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import av
 from av.bitstream import BitStreamFilterContext
+from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
-from scd_av.media.input import facts
+from scd_av.bitstream.framing import HEADER_BYTES, ebml_header
+from scd_av.media.filters import filtered
+from scd_av.media.input import stream_info
 
 _FORMATS_WITH_GEOMETRY = ("mov", "matroska", "mxf")
 # Segment, Tracks, TrackEntry, Video and Projection, which hold the others.
@@ -48,24 +50,36 @@ def geometry_of(stream: VideoStream) -> Geometry:
     return Geometry(margins, round(-anticlockwise) % 360)
 
 
-def aspect_reader(stream: VideoStream) -> Callable[[], Fraction]:
-    """A function that gives the pixel aspect ratio of the frames now being decoded.
+class Display(NamedTuple):
+    """What a container asks to be done with each decoded frame."""
 
-    Broadcasts change it as they go. A container that states another ratio than the codec
-    does overrides it throughout.
-    """
-    context = stream.codec_context
-    stated = facts.fraction(stream.sample_aspect_ratio)
-    overridden = stated != facts.fraction(context.sample_aspect_ratio)
+    margins: Margins
+    stated_aspect: Fraction | None
+    overrides_aspect: bool  # It states another than the codec does, which then holds throughout.
 
-    def aspect() -> Fraction:
-        coded = None if overridden else facts.fraction(context.sample_aspect_ratio)
-        ratio = coded or stated
+    @classmethod
+    def of(cls, stream: VideoStream) -> "Display":
+        stated = stream_info.fraction(stream.sample_aspect_ratio)
+        coded = stream_info.fraction(stream.codec_context.sample_aspect_ratio)
+        return cls(geometry_of(stream).margins, stated, stated != coded)
+
+    def pixel_aspect(self, coded: Fraction | None) -> Fraction:
+        """`coded` is the codec's for the frame, as broadcasts change it as they go."""
+        ratio = (None if self.overrides_aspect else coded) or self.stated_aspect
         if ratio and 1 / _MAX_PIXEL_ASPECT <= ratio <= _MAX_PIXEL_ASPECT:
             return ratio
         return Fraction(1)
 
-    return aspect
+    def cropped(self, frame: VideoFrame) -> VideoFrame:
+        top, bottom, left, right = self.margins
+        width = frame.width - left - right
+        height = frame.height - top - bottom
+        if not any(self.margins) or min(width, height) < 1:
+            return frame
+        return filtered(frame, ("crop", f"{width}:{height}:{left}:{top}:exact=1"))
+
+
+AS_CODED = Display(Margins(), None, overrides_aspect=False)
 
 
 def _matroska_header(stream: VideoStream) -> bytes:
@@ -74,7 +88,7 @@ def _matroska_header(stream: VideoStream) -> bytes:
     try:
         with av.open(header, "w", format="matroska", container_options=options) as output:
             twin = output.add_mux_stream("mjpeg")
-            twin.time_base = facts.time_base(stream)
+            twin.time_base = stream_info.time_base(stream)
             BitStreamFilterContext("null", stream, twin)  # It copies all the stream's parameters.
             output.start_encoding()
     except (av.FFmpegError, ValueError):
@@ -87,18 +101,9 @@ def _elements(data: bytes) -> dict[int, bytes]:
     found = {}
     position = 0
     while position + 1 < len(data):
-        size_start = position + _length_at(data, position)
-        content_start = size_start + _length_at(data, size_start)
-        element = int.from_bytes(data[position:size_start])
-        size_bits = 7 * (content_start - size_start)
-        size = int.from_bytes(data[size_start:content_start]) & ((1 << size_bits) - 1)
-        position = content_start
-        if element not in _PARENT_ELEMENTS:
+        name, header_length, size = ebml_header(data[position : position + HEADER_BYTES])
+        position += header_length
+        if (element := int.from_bytes(name)) not in _PARENT_ELEMENTS:
             found[element] = data[position : position + size]
             position += size
     return found
-
-
-def _length_at(data: bytes, position: int) -> int:
-    """A number has one byte more than it has leading zeros (RFC 8794, 4)."""
-    return 9 - int.from_bytes(data[position : position + 1]).bit_length()

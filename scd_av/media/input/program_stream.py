@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from scd_av.bitstream.packs import find_payloads
 from scd_av.bitstream.payloads import NO_TIMESTAMP, PAYLOAD
-from scd_av.media.input.bookmarks import Bookmark, Bookmarks, checksum_of
-from scd_av.sources.location import Location
+from scd_av.media.input.seek_points import SeekPoint, SeekPoints, checksum_of
+from scd_av.sources.byte_source import ByteSource
 
 _PIECE_BYTES = 1 << 19  # within the processor's cache, and longer than any packet
 _VIDEO_START_CODES = range(0x1E0, 0x1F0)
@@ -43,7 +43,10 @@ def can_read(head: bytes, stream: VideoStream) -> bool:
 
 
 def read(
-    location: Location, stream: VideoStream, packets: Iterator[Packet], bookmarks: Bookmarks | None
+    byte_source: ByteSource,
+    stream: VideoStream,
+    packets: Iterator[Packet],
+    seek_points: SeekPoints | None,
 ) -> Iterator[Packet | Payloads]:
     """The video as `Payloads` for as long as the packs are plain, and the rest from `packets`.
 
@@ -54,14 +57,16 @@ def read(
     position = 0
     video_bytes = 0
     # A read error also hands over to PyAV, which can read past it.
-    with contextlib.suppress(OSError), location.open() as file:
+    with contextlib.suppress(OSError), byte_source.open() as file:
         while True:
             file.seek(position)
             piece = file.read(_PIECE_BYTES) or b""
             is_last = len(piece) < _PIECE_BYTES
             table, used_bytes, is_plain = find_payloads(piece, stream_id, earliest_stamp, is_last)
-            if bookmarks is not None:
-                _add_bookmarks(bookmarks, Payloads(piece, table, position), video_bytes, stream_id)
+            if seek_points is not None:
+                _add_seek_points(
+                    seek_points, Payloads(piece, table, position), video_bytes, stream_id
+                )
             position += used_bytes
             video_bytes += int(table["size"].sum())
             yield Payloads(piece, table, position)
@@ -72,16 +77,18 @@ def read(
     yield from _skip_bytes(packets, video_bytes)
 
 
-def _add_bookmarks(bookmarks: Bookmarks, payloads: Payloads, offset: int, stream_id: int) -> None:
+def _add_seek_points(
+    seek_points: SeekPoints, payloads: Payloads, offset: int, stream_id: int
+) -> None:
     """`payloads` lie at their `pos` in the file, and at `offset` in the stream."""
     piece, table, position = payloads
     offsets = offset + np.cumsum(table["size"]) - table["size"]
     start_code = bytes([0, 0, 1, stream_id])
-    while (row := int(offsets.searchsorted(bookmarks.next_offset))) < len(table):
+    while (row := int(offsets.searchsorted(seek_points.next_offset))) < len(table):
         start = int(table["start"][row])
         packet_position = (position or 0) + piece.rfind(start_code, 0, start)
         checksum = checksum_of(memoryview(piece)[start : start + int(table["size"][row])])
-        bookmarks.add(Bookmark(int(offsets[row]), 0, packet_position, NO_TIMESTAMP, checksum))
+        seek_points.add(SeekPoint(int(offsets[row]), 0, packet_position, NO_TIMESTAMP, checksum))
 
 
 def _skip_bytes(packets: Iterator[Packet], count: int) -> Iterator[Packet | Payloads]:

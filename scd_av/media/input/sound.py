@@ -10,7 +10,7 @@ import av
 from av.packet import Packet
 from av.stream import Stream
 
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 
 # Sound runs on across a gap of this length, and may be stored this far behind its pictures.
 SLACK_SECONDS = 1.5
@@ -79,7 +79,7 @@ class Sound:
 
 def _stated_end(stream: Stream) -> float:
     if stream.duration is not None:
-        return float(((stream.start_time or 0) + stream.duration) * facts.time_base(stream))
+        return float(((stream.start_time or 0) + stream.duration) * stream_info.time_base(stream))
     container = stream.container
     microseconds = (container.start_time or 0) + (container.duration or 0)  # type: ignore[attr-defined]
     return microseconds / av.time_base

@@ -4,7 +4,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.transport import Programme, read_programmes
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.demuxer import Demuxer
 
 # FFmpeg opens text files as video, and draws them as terminal art.
@@ -20,14 +20,14 @@ def video_streams(demuxer: Demuxer) -> list[VideoStream]:
     """The video streams other than cover art. It is an error if there are none."""
     container = demuxer.container
     if container.format.name in _TEXT_FORMATS:
-        raise demuxer.location.error("this is text, not a video")
+        raise demuxer.byte_source.error("this is text, not a video")
     videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
     if videos:
         return videos
     demuxer.check_not_scrambled(None)
     if container.streams.audio:
-        raise demuxer.location.error("no video stream, only audio")
-    raise demuxer.location.error("no video stream")
+        raise demuxer.byte_source.error("no video stream, only audio")
+    raise demuxer.byte_source.error("no video stream")
 
 
 def choose_video(demuxer: Demuxer, index: int | None, warnings: list[str]) -> VideoStream:
@@ -35,7 +35,7 @@ def choose_video(demuxer: Demuxer, index: int | None, warnings: list[str]) -> Vi
     if index is not None:
         chosen = next((stream for stream in videos if stream.index == index), None)
         if chosen is None:
-            raise demuxer.location.error(
+            raise demuxer.byte_source.error(
                 f"stream {index} is not a video stream; choose from {_listed(demuxer, videos)}"
             )
     else:
@@ -48,7 +48,7 @@ def choose_video(demuxer: Demuxer, index: int | None, warnings: list[str]) -> Vi
             )
     demuxer.check_not_scrambled(chosen.id)
     if chosen.codec_context is None:
-        raise demuxer.location.error(f"no decoder for the codec of stream {chosen.index}")
+        raise demuxer.byte_source.error(f"no decoder for the codec of stream {chosen.index}")
     return chosen
 
 
@@ -58,7 +58,7 @@ def programmes_of(demuxer: Demuxer) -> list[Programme]:
     programmes = read_programmes(demuxer.head)
     listed = {pid for programme in programmes for pid in programme.pids}
     if demuxer.can_seek and any(stream.id not in listed for stream in demuxer.container.streams):
-        return read_programmes(demuxer.location.read_at(0, _TABLE_BYTES))
+        return read_programmes(demuxer.byte_source.read_at(0, _TABLE_BYTES))
     return programmes
 
 
@@ -78,7 +78,7 @@ def companions(demuxer: Demuxer, video: VideoStream) -> list[Stream]:
     if own:
         return others
     # With no map to go by, a programme is what runs on one clock.
-    return [stream for stream in others if facts.starts_near(stream, video)]
+    return [stream for stream in others if stream_info.starts_near(stream, video)]
 
 
 def _listed(demuxer: Demuxer, videos: list[VideoStream]) -> str:

@@ -14,7 +14,7 @@ from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.sound import SLACK_SECONDS, Sound
 
 # At every MPEG frame rate, a field lasts a whole number of ticks of this clock.
@@ -27,9 +27,12 @@ _MAX_FRAME_SECONDS = 3600
 _JUMP_SECONDS = 10  # as FFmpeg's dts_delta_threshold; a shorter gap is time that was lost
 _MIN_HOLD_SECONDS = 1  # Sound that outlasts the pictures by less is only the end of its own frame.
 _MAX_SHUFFLED_FRAMES = 17
+_PACE_FRAMES = 16  # Over this many frames, uneven timestamps show their pace.
+_COMMON_RATES = (24, 25, 30, 48, 50, 60)
+_COMMON_RATE_TOLERANCE = 0.02
 
 
-class ClockSpan(NamedTuple):
+class ClockRange(NamedTuple):
     """From this frame on, `shift` ticks turn a time on the stream's clock into the timeline's."""
 
     first_frame: int
@@ -37,11 +40,11 @@ class ClockSpan(NamedTuple):
 
 
 class _Discontinuity(NamedTuple):
-    """A timestamp that was not the one expected. The next may yet show that it was garbled."""
+    """A timestamp that was not the one expected. A later one may show that it was out of place."""
 
     frame: int
-    shift_before: int  # the timeline's shift until then
-    gap: int  # how many ticks later than expected the frame was placed
+    shift: int  # This was the timeline's until then.
+    expected: int  # This is the time that the frame would have had.
 
 
 class Timeline:
@@ -51,7 +54,7 @@ class Timeline:
         self,
         time_base: Fraction,
         origin: Fraction | None,
-        rate: Fraction,
+        rate: Fraction | None,
         may_jump: bool,
         sound: Sound | None = None,
     ) -> None:
@@ -61,10 +64,12 @@ class Timeline:
             time_base: The seconds that one step of a timestamp stands for.
             origin: The time on the stream's clock, in seconds, that becomes zero. If None, the
                 first timestamp sets it.
-            rate: The nominal frames per second.
+            rate: The nominal frames per second. If None, it is measured at the end.
             may_jump: Whether the stream's clock may wrap or restart.
             sound: The video's sound. While that runs on, a picture is held, however long.
         """
+        self._measures_rate = rate is None
+        self.frame_rate = rate = rate or stream_info.DEFAULT_RATE
         self.ticks_per_second = math.lcm(time_base.denominator, _BASE_TICKS_PER_SECOND)
         unit_for_whole_fields = math.lcm(self.ticks_per_second, 2 * rate.numerator)
         if unit_for_whole_fields < _MAX_TICKS_PER_SECOND:
@@ -74,26 +79,28 @@ class Timeline:
         self._tolerance = self.ticks_per_frame // 4  # for timestamps that were rounded
         self._may_jump = may_jump
         self._sound = sound
-        self._trusts_durations = True
+        self._min_duration: float = 1  # A stated duration of fewer ticks is not believed.
         # The ticks to add to a time on the stream's clock to get a time on this timeline.
         self._shift = None if origin is None else -round(origin * self.ticks_per_second)
         self._jumps: list[tuple[int, int]] = []  # the frame, and the shift until then
         self._times = array("q")
         self._has_stamp = False
         self._end = 0  # of the last frame, and so the time at which the next is expected
-        self._discontinuity: _Discontinuity | None = None  # at the latest timestamp, if any
+        self._discontinuity: _Discontinuity | None = None  # This is the latest.
 
     @classmethod
     def of(cls, stream: VideoStream, sound: Sound | None = None) -> "Timeline":
         timeline = cls(
-            facts.time_base(stream),
-            facts.origin(stream),
-            facts.frame_rate(stream),
-            facts.clock_may_jump(stream),
+            stream_info.time_base(stream),
+            stream_info.origin(stream),
+            stream_info.stated_rate(stream),
+            stream_info.clock_may_jump(stream),
             sound,
         )
-        # In GXF, FFmpeg gives each frame the duration of one field.
-        timeline._trusts_durations = stream.container.format.name != "gxf"
+        if stream.container.format.name == "gxf":  # FFmpeg gives each frame that of one field.
+            timeline._min_duration = math.inf
+        elif not stream_info.has_timestamps(stream):  # With no rate either, it gives one step.
+            timeline._min_duration = timeline.ticks_per_frame / 64
         return timeline
 
     def __len__(self) -> int:
@@ -119,15 +126,17 @@ class Timeline:
             return False
         return bool(np.all(np.diff(self._times[:frames]) == self.ticks_per_frame))
 
-    def clock_spans(self) -> list[ClockSpan]:
-        """One for each stretch in which the stream's clock ran without a jump."""
+    def clock_ranges(self) -> list[ClockRange]:
+        """One for each range of frames in which the stream's clock ran without a jump."""
         first_frames = [0, *(frame for frame, _ in self._jumps)]
         shifts = [*(shift for _, shift in self._jumps), self._shift or 0]
-        return list(map(ClockSpan, first_frames, shifts))
+        return list(map(ClockRange, first_frames, shifts))
 
-    def finish(self) -> None:
-        """The stream has ended. Its last picture is held for as long as the sound runs on."""
-        if self._sound is None or self._shift is None or not self._times:
+    def finish(self, *, has_ended: bool) -> None:
+        """No more frames come. At a stream's end, its last picture is held while sound runs on."""
+        if self._measures_rate and len(self) > 1:
+            self._measure_rate()
+        if not has_ended or self._sound is None or self._shift is None or not self._times:
             return
         end = (self._end - self._shift) / self.ticks_per_second
         if self._sound.may_outlast(end + _MIN_HOLD_SECONDS):
@@ -136,6 +145,19 @@ class Timeline:
                 self._end = round(sound_end * self.ticks_per_second) + self._shift
         self._sound = None
 
+    def _measure_rate(self) -> None:
+        """Take the usual pace, on which held pictures and uneven timestamps have no bearing."""
+        times = np.array(self._times)
+        lag = min(_PACE_FRAMES, len(self) - 1)
+        rate = self.ticks_per_second * lag / float(np.median(times[lag:] - times[:-lag]))
+        common = min(_COMMON_RATES, key=lambda each: abs(each - rate))
+        rate = common if abs(common / rate - 1) < _COMMON_RATE_TOLERANCE else rate
+        self.frame_rate = max(Fraction(rate).limit_denominator(10), Fraction(1, 10))
+        lacks_duration = self._end - self._times[-1] == self.ticks_per_frame
+        self.ticks_per_frame = max(round(self.ticks_per_second / self.frame_rate), 1)
+        if lacks_duration:
+            self._end = self._times[-1] + self.ticks_per_frame
+
     def intervals(self, start: int, end: int) -> NDArray[np.float32]:
         """The seconds from the frame before to each of frames [start, end)."""
         ticks = np.array(self._times[max(start - 1, 0) : end])
@@ -143,17 +165,11 @@ class Timeline:
             ticks = np.concatenate([ticks[:1] - self.ticks_per_frame, ticks])
         return (np.diff(ticks) / self.ticks_per_second).astype(np.float32)
 
-    def add_decoded(self, stamp: int, duration: int | None) -> None:
-        """Append one frame, with the duration that FFmpeg gave it in the stream's time base."""
-        ticks = (duration or 0) * self.ticks_per_stamp if self._trusts_durations else 0
-        if not 0 < ticks < _MAX_FRAME_SECONDS * self.ticks_per_second:
-            ticks = self.ticks_per_frame
-        self.add((stamp,), (ticks,))
-
     def ticks_of(self, durations: np.ndarray) -> np.ndarray:
-        """What `add_decoded` makes of a duration, for many at once."""
-        limit = math.ceil(_MAX_FRAME_SECONDS * self.ticks_per_second / self.ticks_per_stamp)
-        is_usable = (durations > 0) & (durations < limit) & self._trusts_durations
+        """The ticks of the durations that FFmpeg gave some frames, in the stream's time base."""
+        shortest = self._min_duration / self.ticks_per_stamp
+        longest = _MAX_FRAME_SECONDS * self.ticks_per_second / self.ticks_per_stamp
+        is_usable = (durations >= shortest) & (durations < longest)
         return np.where(is_usable, durations * self.ticks_per_stamp, self.ticks_per_frame)
 
     def end_after(self, stamps: Iterable[int], durations: Iterable[int]) -> Fraction:
@@ -181,12 +197,11 @@ class Timeline:
                 if self._shift is None:
                     self._shift = expected - stamp * ticks_per_stamp
                 stated = stamp * ticks_per_stamp + self._shift
-                if stated == expected or (
-                    abs(stated - expected) <= tolerance and times and stated > times[-1]
+                if (
+                    stated == expected
+                    or (abs(stated - expected) <= tolerance and times and stated > times[-1])
+                    or (not self._has_stamp and self._count_back_from(stated))
                 ):
-                    time = stated
-                    self._discontinuity = None
-                elif not self._has_stamp and self._count_back_from(stated):
                     time = stated
                 else:
                     time = self._reconcile(stated, self._shift)
@@ -206,9 +221,9 @@ class Timeline:
 
     def _reconcile(self, stated: int, shift: int) -> int:
         """The time of a frame whose timestamp, `stated` under `shift`, is not the one expected."""
-        repaired = self._repair_garbled_stamp(stated, shift)
-        if repaired is not None:
-            return repaired
+        resumed = self._resume_clock(stated, shift)
+        if resumed is not None:
+            return resumed
         if self._fill_hole(stated):
             return self._times.pop()
         expected = self._end
@@ -226,10 +241,9 @@ class Timeline:
             time = expected
             self._jumps.append((len(self), shift))
             self._shift = shift + expected - stated
-        if time >= expected:
-            self._discontinuity = _Discontinuity(len(self), shift, time - expected)
-        else:
-            self._discontinuity = None
+        # A run of stray frames is remembered from its first, whatever their own order.
+        if time >= expected and not self._is_on_trial(shift):
+            self._discontinuity = _Discontinuity(len(self), shift, expected)
         return time
 
     def _fill_hole(self, stated: int) -> bool:
@@ -259,27 +273,43 @@ class Timeline:
         return self._sound.lasts_until(self._clock_resets(), start, enough) >= enough
 
     def _clock_resets(self) -> int:
-        shifts = [span.shift for span in self.clock_spans()]
+        shifts = [each.shift for each in self.clock_ranges()]
         slack = SLACK_SECONDS * self.ticks_per_second
         return sum(after - before > slack for before, after in itertools.pairwise(shifts))
 
-    def _repair_garbled_stamp(self, stated: int, shift: int) -> int | None:
+    def _is_on_trial(self, shift: int) -> bool:
+        """Whether the clock has just been taken to jump, which may yet be undone."""
+        latest = self._discontinuity
+        if latest is None or len(self) - latest.frame > _MAX_SHUFFLED_FRAMES:
+            return False
+        return latest.shift != shift
+
+    def _resume_clock(self, stated: int, shift: int) -> int | None:
         """Undo the last discontinuity if this timestamp shows that the clock never moved.
 
-        Returns the frame's time if so, and None otherwise.
+        The frames since then had garbled timestamps, or came out of the decoder too late. They are
+        spread over the time that is left for them. Returns this frame's time, or else None.
         """
-        if self._discontinuity is None or not self._may_jump:
+        if self._discontinuity is None:
             return None
-        first_frame, shift_before, gap = self._discontinuity
-        by_old_clock = stated - shift + shift_before
-        fits_old_clock = abs(by_old_clock - (self._end - gap)) <= self._tolerance
-        fits_new_clock = shift == shift_before and stated > self._times[-1]
-        if not fits_old_clock or fits_new_clock:
+        first, old_shift, expected = self._discontinuity
+        strays = len(self) - first
+        if not first or strays > _MAX_SHUFFLED_FRAMES:
             return None
-        for frame in range(first_frame, len(self)):
-            self._times[frame] -= gap
-        if self._jumps and self._jumps[-1][0] == first_frame:
-            self._jumps.pop()
-        self._shift = shift_before
+        time = stated - shift + old_shift
+        last_sound = self._times[first - 1]
+        room = (strays + _MAX_SHUFFLED_FRAMES) * self.ticks_per_frame
+        if shift == old_shift:  # The strays leapt ahead, and this frame is back.
+            is_back = self._may_jump and stated < self._times[first] - self._tolerance
+        else:
+            is_back = abs(time - expected) < abs(stated - self._end) or stated > self._end + room
+            room = _JUMP_SECONDS * self.ticks_per_second if self._may_jump else _MAX_GAP_TICKS
+        if not (is_back and last_sound + strays < time <= min(expected + room, _MAX_TIME_TICKS)):
+            return None
+        step = min((time - last_sound) // (strays + 1), self.ticks_per_frame)
+        for count in range(strays):
+            self._times[first + count] = last_sound + (count + 1) * step
+        self._jumps = [jump for jump in self._jumps if jump[0] < first]
+        self._shift = old_shift
         self._discontinuity = None
-        return max(by_old_clock, self._times[-1] + 1)
+        return time

@@ -15,7 +15,7 @@ from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.stream import Stream
 
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.output.side_reader import SideReader, Timed
 from scd_av.media.output.tracks import Track
 
@@ -48,7 +48,7 @@ class EncodedTrack(Track):
     def __init__(self, stream: Stream, codec: str) -> None:
         super().__init__(stream)
         self._decoder = cast(AudioCodecContext, stream.codec_context)
-        self._source_time_base = float(facts.time_base(stream))
+        self._source_time_base = float(stream_info.time_base(stream))
         self.codec = codec
         self._sample_rate = self._decoder.sample_rate
         if self._sample_rate not in (av.Codec(codec, "w").audio_rates or ()):

@@ -1,7 +1,8 @@
-"""Re-encodes ranges of frames as MP4 clips, decoding the video once."""
+"""Re-encodes ranges of frames as MP4 clips."""
 
+import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple, cast
@@ -13,8 +14,8 @@ from av.video.frame import PictureType, VideoFrame
 from av.video.reformatter import ColorRange, VideoReformatter
 from av.video.stream import VideoStream
 
-from scd_av.errors import UnsupportedStreamError
-from scd_av.media.filters import Aperture
+from scd_av.bitstream import hdr_boxes
+from scd_av.formatting import counted
 from scd_av.media.frames import (
     RGB_MATRIX,
     UNSPECIFIED,
@@ -25,16 +26,10 @@ from scd_av.media.frames import (
     is_rgb,
     without_alpha,
 )
-from scd_av.media.input import facts
-from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import TimedFrame, configure, timed_frames
-from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.geometry import aspect_reader, geometry_of
-from scd_av.media.input.timeline import Timeline
-from scd_av.media.output import hdr_boxes, picture_data
+from scd_av.media.input.indexed_video import IndexedVideo
+from scd_av.media.output import picture_data
 from scd_av.media.output.containers import MP4
-from scd_av.media.output.contents import Contents
-from scd_av.media.output.side_reader import with_all_streams
+from scd_av.media.output.contents import reading_contents
 from scd_av.media.stills.images import display_orientation
 
 _TIME_BASE = Fraction(1, 240_000)  # exact for every broadcast rate
@@ -48,24 +43,23 @@ class Settings(NamedTuple):
     threads: int
 
 
-class ClipEncoder:
-    """Nothing must have been read from `source`. `timecode` is that of its first frame."""
+class TimedFrame(NamedTuple):
+    number: int
+    frame: VideoFrame
+    pixel_aspect: Fraction
+    start: Fraction  # These are in seconds.
+    end: Fraction
 
-    def __init__(
-        self,
-        source: Input,
-        index: FrameIndex,
-        timeline: Timeline,
-        timecode: str | None,
-        settings: Settings,
-    ) -> None:
-        self._source = source
-        self._index = index
-        self._timeline = timeline
+
+class ClipEncoder:
+    """`timecode` is that of the video's first frame."""
+
+    def __init__(self, video: IndexedVideo, timecode: str | None, settings: Settings) -> None:
+        self._video = video
+        self._table = video.table
         self._timecode = timecode
         self._settings = settings
-        self._aspect = aspect_reader(source.stream)
-        self._aperture = Aperture(geometry_of(source.stream).margins)
+        self._stand_ins = 0
         self._hdr = picture_data.StaticHdr()
         self._has_lost_alpha = False
         self._deepest = 0
@@ -79,16 +73,15 @@ class ClipEncoder:
         The ranges are in order and do not overlap. `on_frame` is called with each frame that has
         been encoded.
         """
-        frames = self._frames()
-        with with_all_streams(self._source) as others:
-            contents = Contents(others, MP4, audio_codec="aac")
-            contents.start_reading(self._index, self._timeline, self._timecode)
+        frames = self._frames([range(start, end) for start, end, _ in ranges])
+        reading = reading_contents(self._video, MP4, self._timecode, audio_codec="aac")
+        with contextlib.closing(frames), reading as contents:
             for start, end, path in ranges:
-                shown = map(self._as_shown, _take(frames, start, end))
+                shown = itertools.islice(frames, end - start)
                 first = next(shown)  # It decides the clip's size and format.
                 self.losses += picture_data.not_kept(first.frame)
-                add_video = partial(self._add_video, frame=first.frame)
-                end_time = self._timeline.time(end)
+                add_video = partial(self._add_video, first=first)
+                end_time = self._table.time(end)
                 boxes = self._hdr.mp4_boxes()
                 amend = partial(hdr_boxes.add_to_sample_entry, boxes=boxes) if boxes else None
                 writing = contents.clip(path, first.start, end_time, add_video, amend=amend)
@@ -101,36 +94,40 @@ class ClipEncoder:
                     clip.finish()
                 yield clip.size
             self.losses = contents.losses() + self.losses
+        if self._stand_ins:
+            lost = counted(self._stand_ins, "frame")
+            self.losses.append(f"{lost} that cannot be decoded, for which a neighbour stands in")
         if self._has_lost_alpha:
             self.losses.append("the transparency, which is shown over black")
         if self._deepest > _MAX_BITS:
             self.losses.append(f"the depth of {self._deepest} bits, which becomes {_MAX_BITS}")
 
-    def _frames(self) -> Iterator[TimedFrame]:
-        stream = self._source.stream
-        context = configure(stream.codec_context, self._settings.threads)
-        for timed in timed_frames(stream, context, self._source.packets(), self._timeline):
-            if timed.frame.key_frame:  # Some streams state these only once.
-                self._hdr.note(timed.frame)
-            yield timed
+    def _frames(self, ranges: Sequence[range]) -> Generator[TimedFrame, None, None]:
+        if ranges[0].start > 0:  # Some streams state their HDR only once.
+            for shown in self._video.frames([0], 1):
+                self._hdr.note(shown.frame)
+        time = self._table.time
+        for number, shown in self._video.every_frame(ranges, self._settings.threads):
+            self._stand_ins += shown.number != number
+            frame = shown.frame
+            if frame.key_frame:
+                self._hdr.note(frame)
+            self._deepest = max(self._deepest, bit_depth(frame))
+            if has_alpha(frame) and (opaque := without_alpha(frame)) is not frame:
+                self._has_lost_alpha = True
+                frame = opaque
+            yield TimedFrame(number, frame, shown.pixel_aspect, time(number), time(number + 1))
 
-    def _as_shown(self, timed: TimedFrame) -> TimedFrame:
-        frame = self._aperture.crop(timed.frame)
-        self._deepest = max(self._deepest, bit_depth(frame))
-        if has_alpha(frame) and (opaque := without_alpha(frame)) is not frame:
-            self._has_lost_alpha = True
-            frame = opaque
-        return timed._replace(frame=frame)
-
-    def _add_video(self, output: OutputContainer, frame: VideoFrame) -> VideoStream:
+    def _add_video(self, output: OutputContainer, first: TimedFrame) -> VideoStream:
         """Add an H.264 stream for frames like this one."""
+        frame = first.frame
         width, height = _clip_size(frame, self._settings.max_height)
         options = {"crf": str(self._settings.crf), "preset": "veryfast"}
         if frame.interlaced_frame and height % 4 == 0:  # each 4:2:0 field needs an even height
             options["flags"] = "+ildct+ilme"
         if hdr_parameters := self._hdr.x264_parameters():
             options["x264-params"] = hdr_parameters
-        stream = output.add_stream("libx264", facts.frame_rate(self._source.stream), options)
+        stream = output.add_stream("libx264", self._table.frame_rate, options)
         stream.time_base = _TIME_BASE
         context = stream.codec_context
         context.time_base = _TIME_BASE
@@ -140,7 +137,7 @@ class ClipEncoder:
         stretch = Fraction(frame.width * height, frame.height * width)
         # Rounding the width to an even number is not worth pixels that are not square.
         is_only_rounded = abs(stretch - 1) * min(width, height) <= 1
-        context.sample_aspect_ratio = self._aspect() * (1 if is_only_rounded else stretch)
+        context.sample_aspect_ratio = first.pixel_aspect * (1 if is_only_rounded else stretch)
         context.thread_count = self._settings.threads
         context.thread_type = "FRAME"
         context.color_primaries = _stated(frame.color_primaries)
@@ -167,16 +164,6 @@ def _clip_size(frame: VideoFrame, max_height: int | None) -> tuple[int, int]:
     other = frame.height if is_turned else frame.width
     scaled = max(round(other * limited / shown_height / 2) * 2, 2)
     return (limited, scaled) if is_turned else (scaled, limited)
-
-
-def _take(frames: Iterator[TimedFrame], start: int, end: int) -> Iterator[TimedFrame]:
-    """The frames [start, end). Those after them stay in the iterator."""
-    for timed in frames:
-        if timed.number >= start:
-            yield timed
-        if timed.number == end - 1:
-            return
-    raise UnsupportedStreamError(f"it ends before frame {end - 1}, which the shots include")
 
 
 def _pixel_format(frame: VideoFrame, width: int, height: int) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import av
 from av.container import OutputContainer
 
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 
 _M2TS_PACKET_BYTES = 192
@@ -69,7 +69,7 @@ def can_hold(container: Container, add_streams: Callable[[OutputContainer], obje
 def _own_containers(source: Input) -> list[Container]:
     """A raw stream has none: it has no room for times, so its clips get a container."""
     demuxer = source.container.format.name
-    suffix = source.location.suffix
+    suffix = source.byte_source.suffix
     if demuxer.startswith("mov"):
         is_quicktime = source.container.metadata.get("major_brand", "qt").startswith("qt")
         is_mov = suffix == ".mov" or (is_quicktime and suffix != ".mp4")
@@ -81,7 +81,7 @@ def _own_containers(source: Input) -> list[Container]:
         is_webm = b"webm" in source.demuxer.head[:64] and suffix != ".mkv"
         return [Container("webm", ".webm"), _MATROSKA] if is_webm else [_MATROSKA]
     if demuxer == "mpeg":
-        is_mpeg1 = facts.codec_name(source.stream) == "mpeg1video"
+        is_mpeg1 = stream_info.codec_name(source.stream) == "mpeg1video"
         return [Container("mpeg" if is_mpeg1 else "vob", ".mpg")]
     if demuxer == "mpegts":
         if _is_m2ts(source.demuxer.head):  # Only this form has Blu-ray's sound and subtitles.

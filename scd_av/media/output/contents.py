@@ -9,15 +9,15 @@ from pathlib import Path
 from av.container import OutputContainer
 from av.stream import Stream
 
-from scd_av.media.input import facts, streams
+from scd_av.media.input import stream_info, streams
 from scd_av.media.input.container import Input
-from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.timeline import Timeline
+from scd_av.media.input.frame_table import FrameTable
+from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.output import read_back, tags
 from scd_av.media.output.audio import EncodedTrack
 from scd_av.media.output.containers import Container, can_hold
 from scd_av.media.output.muxing import output_video
-from scd_av.media.output.side_reader import SideReader
+from scd_av.media.output.side_reader import SideReader, with_all_streams
 from scd_av.media.output.subtitles import TEXT_CODECS, CueTrack, Mp4TextTrack
 from scd_av.media.output.tracks import (
     Attachment,
@@ -46,10 +46,10 @@ class Contents:
         audio_codec: str | None = None,
         add_video: AddVideo | None = None,
     ) -> None:
-        """Try each stream in the container. Nothing must have been read from `source`.
+        """Try each stream in the container.
 
         Args:
-            source: A reading of the video that is for the other tracks alone.
+            source: The video, whose streams are looked at and not read.
             container: What the clips are written as.
             audio_codec: What sound is encoded with. Without one it is copied.
             add_video: Adds the video to the trials, for a muxer that needs it there.
@@ -70,11 +70,10 @@ class Contents:
             if not self._is_made_anew(stream):
                 self._admit(stream)
 
-    def start_reading(self, index: FrameIndex, timeline: Timeline, timecode: str | None) -> None:
-        """`timecode` is that of the first frame, if clips are to state theirs."""
+    def _start_reading(self, table: FrameTable, timecode: str | None) -> None:
         read = [track.stream for track in self.tracks if track.reads_packets]
-        self._reader = SideReader(self._source, read, index, timeline)
-        self._timeline = timeline
+        self._reader = SideReader(self._source, read, table)
+        self._table = table
         self._timecode = timecode
 
     @contextlib.contextmanager
@@ -97,7 +96,7 @@ class Contents:
         has_cover_art = any(isinstance(track, CoverArt) for track in self.tracks)
         options = tags.muxer_options(self.container.muxer, self._tags, has_cover_art)
         options.update(self.container.options)
-        origin = facts.origin(self._source.stream) or 0
+        origin = stream_info.origin(self._source.stream) or 0
         chapters = tags.chapters_within(self._source.container, origin + start, origin + end)
         expected = read_back.Expected(
             self._source.stream, self.tracks, self._tags, self._timecode_at(start), bool(chapters)
@@ -138,7 +137,7 @@ class Contents:
             for index in sorted(self._reader.late_streams)
         ]
         # With sound alone, in one language, there is little to lose.
-        if self._source.location.kind == "disc" and len(self.tracks) + len(self.left_out) > 1:
+        if self._source.byte_source.kind == "disc" and len(self.tracks) + len(self.left_out) > 1:
             lost.append("any languages, chapters or subtitle colours in the disc's IFO files")
         return [*lost, *self._source.reader.warnings, *self._found_missing]
 
@@ -157,8 +156,8 @@ class Contents:
     def _timecode_at(self, time: Fraction) -> str | None:
         if self._timecode is None:
             return None
-        rate = facts.frame_rate(self._source.stream)
-        return timecode_after(self._timecode, round((time - self._timeline.time(0)) * rate), rate)
+        rate = self._table.frame_rate
+        return timecode_after(self._timecode, round((time - self._table.time(0)) * rate), rate)
 
     def _check(
         self, expected: read_back.Expected, check_video: Callable[[Input], None] | None, file: Path
@@ -211,7 +210,7 @@ class Contents:
         yield kind(stream)
 
     def _cover_image(self, stream: Stream) -> bytes:
-        with Input(self._source.location, self._source.stream.index) as other:
+        with Input(self._source.byte_source, self._source.stream.index) as other:
             return bytes(next(other.demuxer.packets([other.container.streams[stream.index]]), b""))
 
     def _add_streams(
@@ -227,6 +226,25 @@ class Contents:
             if track.stream.index >= video_place:
                 track.add_to(output)
         return video
+
+
+@contextlib.contextmanager
+def reading_contents(
+    video: IndexedVideo,
+    container: Container,
+    timecode: str | None,
+    *,
+    audio_codec: str | None = None,
+    add_video: AddVideo | None = None,
+) -> Iterator[Contents]:
+    """Contents that can write clips, from a reading of their own.
+
+    `timecode` is that of the first frame, if clips are to state theirs.
+    """
+    with video.open() as source, with_all_streams(source) as others:
+        contents = Contents(others, container, audio_codec=audio_codec, add_video=add_video)
+        contents._start_reading(video.table, timecode)
+        yield contents
 
 
 def loss_warnings(losses: list[str], what: str = "the clips do") -> list[str]:

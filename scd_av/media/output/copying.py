@@ -1,7 +1,6 @@
-"""Cuts a video at key frames without decoding it."""
+"""Cuts a video at I-frames without decoding it."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import cast
@@ -14,44 +13,43 @@ from av.stream import Stream
 from av.video.codeccontext import VideoCodecContext
 
 from scd_av.errors import UnsupportedStreamError
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
-from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.headers import in_band_headers, with_prefix
-from scd_av.media.input.timeline import Timeline
+from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
+from scd_av.media.input.parameter_sets import in_band_headers
 from scd_av.media.output.containers import Container, can_hold, containers_for
-from scd_av.media.output.contents import Contents
+from scd_av.media.output.contents import Contents, reading_contents
 from scd_av.media.output.muxing import UnfitError
 from scd_av.media.output.packet_plan import TIME_BASE, PacketPlanner, Plan
-from scd_av.media.output.side_reader import with_all_streams
 from scd_av.media.output.tracks import add_copy, keep_codec_tag
+from scd_av.media.packets import with_prefix
 
-Span = tuple[int, int]  # Frames [start, end).
+FrameRange = tuple[int, int]  # Frames [start, end).
 _HEADER_SEARCH_BYTES = 256
 
 
 class Copier:
     """Copies ranges of an analysed video's packets into clips."""
 
-    def __init__(self, source: Input, index: FrameIndex, timeline: Timeline) -> None:
-        """Nothing must have been read from `source`."""
+    def __init__(self, video: IndexedVideo, source: Input) -> None:
+        """`source` is any reading of the video. Its streams are the models for those of a clip."""
+        self._video = video
         self._source = source
-        self._index = index
-        self._timeline = timeline
-        self._codec = facts.codec_name(source.stream)
-        self.planner = PacketPlanner(source, index, timeline)
+        self._timeline = video.table.timeline
+        self._codec = stream_info.codec_name(source.stream)
+        self.planner = PacketPlanner(source.stream, video.table)
         self.losses: list[str] = []
 
     def copy(
-        self, spans: Sequence[Span], paths_for: Callable[[str], Sequence[str]]
+        self, ranges: Sequence[FrameRange], paths_for: Callable[[str], Sequence[str]]
     ) -> Iterator[str]:
-        """Write a clip of each span, and yield its path once it is there.
+        """Write a clip of each range, and yield its path once it is there.
 
         `paths_for` gives the clips' paths for an extension. If the first clip turns out not to
         fit in a container, the next best is taken.
         """
         for container in self._containers():
-            clips = self._copy_into(container, spans, paths_for(container.extension))
+            clips = self._copy_into(container, ranges, paths_for(container.extension))
             try:
                 first = next(clips, None)
             except UnfitError:
@@ -79,19 +77,14 @@ class Copier:
         yield from losing_sound
 
     def _copy_into(
-        self, container: Container, spans: Sequence[Span], paths: Sequence[str]
+        self, container: Container, ranges: Sequence[FrameRange], paths: Sequence[str]
     ) -> Iterator[str]:
         add_video = partial(self._add_video, container=container)
-        with contextlib.ExitStack() as stack:
-            source = stack.enter_context(Input(self._source.location, self._source.stream.index))
-            others = stack.enter_context(with_all_streams(source))
-            contents = Contents(others, container, add_video=add_video)
-            # A timecode in the codec's own headers is copied with them.
-            timecode = facts.stated_timecode(source.stream)
-            contents.start_reading(self._index, self._timeline, timecode)
-            needed = [self.planner.packets_of(*span) for span in spans]
-            reader = _PacketReader(self._packets(source, container), needed)
-            for (start, end), path in zip(spans, paths):
+        # A timecode in the codec's own headers is copied with them.
+        timecode = stream_info.stated_timecode(self._source.stream)
+        reading = reading_contents(self._video, container, timecode, add_video=add_video)
+        with contextlib.closing(PacketCursor(self._video)) as cursor, reading as contents:
+            for (start, end), path in zip(ranges, paths):
                 plan = self.planner.plan(start, end)
                 start_time = self._timeline.time(start)
                 end_time = self._timeline.time(end)
@@ -103,8 +96,8 @@ class Copier:
                 with contents.clip(
                     path, start_time, end_time, add_video, check_video=check, shown_end=shown_end
                 ) as (output, video):
-                    for place, (number, stamps) in enumerate(plan.items()):
-                        packet = reader.take(number)
+                    packets = self._packets(cursor, plan, container)
+                    for place, (packet, stamps) in enumerate(zip(packets, plan.values())):
                         if place == 0:
                             packet = self._with_headers(packet, container)
                         contents.write(start_time + stamps.dts * TIME_BASE)
@@ -118,7 +111,7 @@ class Copier:
             self.losses.append("the end of the edit list, so the last clip shows what it hid")
 
     def _check_copy(self, clip: Input, frames: int) -> None:
-        has_codec = facts.codec_name(clip.stream) == self._codec
+        has_codec = stream_info.codec_name(clip.stream) == self._codec
         if not has_codec or sum(1 for _ in clip.packets()) < frames:
             raise UnfitError("the frames did not come back")
 
@@ -128,8 +121,10 @@ class Copier:
             # DivX packs a B picture into the packet before its own, which only a first clip's
             # decoder would be told about.
             return "mpeg4_unpack_bframes"
-        aspect = facts.pixel_aspect(stream)
-        is_overridden = aspect != (facts.fraction(stream.codec_context.sample_aspect_ratio) or 1)
+        aspect = stream_info.pixel_aspect(stream)
+        is_overridden = aspect != (
+            stream_info.fraction(stream.codec_context.sample_aspect_ratio) or 1
+        )
         if is_overridden and self._codec in ("h264", "hevc") and container.muxer == "matroska":
             # PyAV cannot tell this muxer an aspect, so it goes into the codec's own headers.
             aspect = aspect.limit_denominator(10_000)
@@ -148,27 +143,27 @@ class Copier:
         context.codec_tag = "\0\0\0\0"
         if container.is_own:
             keep_codec_tag(template, video)
-        context.framerate = facts.frame_rate(template)
+        context.framerate = self._timeline.frame_rate
         # The template passes on the codec's aspect, which the container may have overridden.
-        if aspect := facts.fraction(template.sample_aspect_ratio):
+        if aspect := stream_info.fraction(template.sample_aspect_ratio):
             context.sample_aspect_ratio = aspect
         if container.muxer in ("avi", "mxf", "gxf", "dv", "yuv4mpegpipe") and not container.is_own:
-            video.time_base = 1 / facts.frame_rate(template)  # These take it for the frame rate.
+            video.time_base = 1 / self._timeline.frame_rate  # These take it for the frame rate.
         return video
 
-    def _packets(self, source: Input, container: Container) -> Iterator[Packet]:
+    def _packets(self, cursor: PacketCursor, plan: Plan, container: Container) -> Iterator[Packet]:
+        """Those of the plan. A filter is given those between them too, as it may hold data back."""
         description = self._filter_for(container)
-        if description is None:
-            yield from source.packets()
-            return
-        packet_filter = BitStreamFilterContext(description, source.stream)
-        for packet in source.packets():
-            unfiltered = with_prefix(packet, b"")  # The filter empties the packet that it is given.
-            try:
-                (packet,) = packet_filter.filter(packet)
-            except (av.FFmpegError, ValueError):
-                packet = unfiltered
-            yield packet
+        packet_filter = description and BitStreamFilterContext(description, self._source.stream)
+        for number in range(min(plan), max(plan) + 1):
+            packet = cursor(number)
+            if packet is None:
+                raise UnsupportedStreamError("it became shorter while it was being read")
+            if packet_filter:
+                with contextlib.suppress(av.FFmpegError, ValueError):
+                    (packet,) = packet_filter.filter(with_prefix(packet, b""))  # It empties this.
+            if number in plan:
+                yield packet
 
     def _with_headers(self, packet: Packet, container: Container) -> Packet:
         """A stream may have its headers only at its start, and these formats keep none apart."""
@@ -178,7 +173,6 @@ class Copier:
         first_code = headers.lstrip(b"\0")[:2]
         if not headers or b"\0\0" + first_code in bytes(memoryview(packet)[:_HEADER_SEARCH_BYTES]):
             return packet
-        packet.stream = self._source.stream
         return with_prefix(packet, headers)
 
 
@@ -189,26 +183,3 @@ def _from_zero(plan: Plan) -> Plan:
         number: stamps._replace(pts=stamps.pts + lead, dts=stamps.dts + lead)
         for number, stamps in plan.items()
     }
-
-
-class _PacketReader:
-    """Gives packets by rising number. One that two clips share is kept for the second."""
-
-    def __init__(self, packets: Iterator[Packet], needed: Sequence[range]) -> None:
-        self._packets = enumerate(packets)
-        self._shared: set[int] = set()
-        for earlier, later in itertools.pairwise(needed):
-            self._shared.update(range(later.start, earlier.stop))
-        self._kept: dict[int, Packet] = {}
-
-    def take(self, wanted: int) -> Packet:
-        if wanted in self._kept:
-            return self._kept[wanted]
-        for number, packet in self._packets:
-            if number in self._shared:
-                if number - 1 not in self._shared:  # Those of the last boundary are done with.
-                    self._kept.clear()
-                self._kept[number] = packet
-            if number == wanted:
-                return packet
-        raise UnsupportedStreamError("it became shorter while it was being read")

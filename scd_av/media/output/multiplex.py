@@ -8,9 +8,7 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from scd_av.media.input.container import Input
-from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.timeline import Timeline
+from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.output.audio import EncodedTrack
 from scd_av.media.output.muxing import output_video
 from scd_av.media.output.side_reader import SideReader, with_all_streams
@@ -66,19 +64,18 @@ class Multiplex:
 def multiplex(
     path: FilePath,
     muxer: str,
-    source: Input,
-    numbering: tuple[FrameIndex, Timeline],
+    source: IndexedVideo,
     frames: SteadyFrames,
     rate: Fraction,
     bit_rate: int,
 ) -> Iterator[Multiplex]:
     """The output file, for video of `bit_rate` bits a second. Audio is coded as MPEG Layer II."""
-    with with_all_streams(source) as others:
+    with source.open() as reading, with_all_streams(reading) as others:
         has_room = muxer != "mpeg2video"  # A raw stream has none for audio.
         streams = [stream for stream in others.companions if stream.type in ("audio", "subtitle")]
         sounds = list(filter(EncodedTrack.can_decode, streams))
         tracks = [EncodedTrack(stream, "mp2") for stream in sounds if has_room]
-        reader = SideReader(others, [track.stream for track in tracks], *numbering)
+        reader = SideReader(others, [track.stream for track in tracks], source.table)
         with output_video(path, muxer, _muxer_options(muxer, bit_rate, len(tracks))) as output:
             size = {"width": frames.width, "height": frames.height}
             video = output.add_mux_stream("mpeg2video", rate, **size)

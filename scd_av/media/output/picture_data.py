@@ -5,7 +5,7 @@ import struct
 from av.sidedata.sidedata import Type
 from av.video.frame import VideoFrame
 
-from scd_av.media.output.hdr_boxes import box
+from scd_av.bitstream.hdr_boxes import box
 
 _CHROMATICITY_STEPS = 50_000  # H.264, D.2.29
 _LUMINANCE_STEPS = 10_000

@@ -12,7 +12,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from scd_av.errors import InputError
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.input.geometry import geometry_of
 from scd_av.media.output import tags
@@ -50,12 +50,12 @@ def missing_from(clip: Input, expected: Expected) -> list[str]:
     file_tags = {key: value for key, value in expected.tags.items() if key != "service_name"}
     if lost_tags := _lost_tags(file_tags, clip.container.metadata):
         missing.append(f"the tags {', '.join(lost_tags)}")
-    if expected.timecode is not None and facts.stated_timecode(clip.stream) is None:
+    if expected.timecode is not None and stream_info.stated_timecode(clip.stream) is None:
         missing.append("the timecode")
     if expected.has_chapters and not clip.container.chapters():
         missing.append("the chapters")
     missing += _missing_from_stream(expected.video, clip.stream)
-    aspect_ratio = facts.pixel_aspect(clip.stream) / facts.pixel_aspect(expected.video)
+    aspect_ratio = stream_info.pixel_aspect(clip.stream) / stream_info.pixel_aspect(expected.video)
     if abs(aspect_ratio - 1) > _ASPECT_TOLERANCE and clip.stream.width == expected.video.width:
         missing.append("the aspect ratio that the container states")
     if geometry_of(expected.video).rotation != geometry_of(clip.stream).rotation:

@@ -15,10 +15,9 @@ import numpy as np
 from av.packet import Packet
 from av.stream import Stream
 
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
-from scd_av.media.input.frame_index import FrameIndex
-from scd_av.media.input.timeline import Timeline
+from scd_av.media.input.frame_table import FrameTable
 
 # FFmpeg looks at a file's first seconds, but a stream of a DVD or a broadcast may begin anywhere.
 # With these it looks on to the end if it must, and keeps none of the packets.
@@ -30,7 +29,7 @@ _SEARCH_WHOLE_FILE = {
 _LEAD_SECONDS = 5  # The video is read this far ahead, to find what is stored later than it.
 _MAX_WAITING_BYTES = 1 << 26  # Sound is sought further ahead than that, until this much waits.
 _JUMP_SECONDS = 0.5
-_SPAN_SLACK_SECONDS = 1.5
+_CLOCK_SLACK_SECONDS = 1.5
 _LATE_SECONDS = 2
 _MAX_GARBLED_PACKETS = 16
 _ROUNDING_SECONDS = 1e-7  # It keeps a packet that begins with a frame from falling before it.
@@ -44,8 +43,8 @@ class Timed:
 
 
 @dataclass
-class _Span:
-    """A stretch of the video in which its clock did not jump."""
+class _Clock:
+    """A part of the video in which its clock did not jump."""
 
     first_offset: int
     start: float
@@ -56,9 +55,9 @@ class _Span:
 class _Queue:
     def __init__(self, stream: Stream) -> None:
         self.is_sound = stream.type == "audio"
-        self.time_base = float(facts.time_base(stream))
+        self.time_base = float(stream_info.time_base(stream))
         self.waiting: deque[Timed] = deque()
-        self.span = 0
+        self.clock = 0
         self.next_stamp: float | None = None  # on the stream's own clock
         self.read_until = -np.inf
         self.given_until = -np.inf
@@ -74,29 +73,27 @@ def with_all_streams(source: Input) -> Iterator[Input]:
         if stream in source.companions
     )
     may_hide_streams = format_name == "mpeg" or (format_name == "mpegts" and lacks_parameters)
-    searches = may_hide_streams and not source.location.is_live
+    searches = may_hide_streams and not source.byte_source.is_live
     options = _SEARCH_WHOLE_FILE if searches else {}
-    with Input(source.location, source.stream.index, options) as other:
+    with Input(source.byte_source, source.stream.index, options) as other:
         if searches and not other.demuxer.seek(0, None):
-            raise source.location.error("it cannot be read again from the start")
+            raise source.byte_source.error("it cannot be read again from the start")
         yield other
 
 
 class SideReader:
-    def __init__(
-        self, source: Input, streams: Sequence[Stream], index: FrameIndex, timeline: Timeline
-    ) -> None:
+    def __init__(self, source: Input, streams: Sequence[Stream], table: FrameTable) -> None:
         """`source` must be for this reader alone."""
         self._video = source.stream
         self._packets = source.reader.packets([source.stream, *streams]) if streams else iter(())
         self._queues = {stream.index: _Queue(stream) for stream in streams}
         self._sound_queues = [queue for queue in self._queues.values() if queue.is_sound]
-        self._timeline = timeline
-        self._may_jump = facts.clock_may_jump(source.stream)
+        self._timeline = table.timeline
+        self._may_jump = stream_info.clock_may_jump(source.stream)
         # The video's place in the file tells which of its clocks the other streams are on.
-        self._offsets = np.maximum.accumulate(np.array(index.offsets))
-        self._spans = self._clock_spans()
-        self._span_offsets = [span.first_offset for span in self._spans]
+        self._offsets = np.maximum.accumulate(table.packets["offset"][table.frames["packet"]])
+        self._clocks = self._video_clocks()
+        self._clock_offsets = [clock.first_offset for clock in self._clocks]
         self._video_offset = 0
         self._waiting_bytes = 0
         self._wanted_from = -np.inf
@@ -118,18 +115,18 @@ class SideReader:
             self._waiting_bytes -= timed.packet.size
             yield timed
 
-    def _clock_spans(self) -> list[_Span]:
+    def _video_clocks(self) -> list[_Clock]:
         timeline = self._timeline
-        spans = timeline.clock_spans()
-        end_frames = [*(span.first_frame for span in spans[1:]), len(timeline)]
+        clocks = timeline.clock_ranges()
+        end_frames = [*(clock.first_frame for clock in clocks[1:]), len(timeline)]
         return [
-            _Span(
-                int(self._offsets[span.first_frame]),
-                float(timeline.time(span.first_frame)),
+            _Clock(
+                int(self._offsets[clock.first_frame]),
+                float(timeline.time(clock.first_frame)),
                 float(timeline.time(end_frame)),
-                span.shift / timeline.ticks_per_second + _ROUNDING_SECONDS,
+                clock.shift / timeline.ticks_per_second + _ROUNDING_SECONDS,
             )
-            for span, end_frame in zip(spans, end_frames)
+            for clock, end_frame in zip(clocks, end_frames)
         ]
 
     def _read_past(self, end: float) -> None:
@@ -155,11 +152,11 @@ class SideReader:
         own_stamp = packet.dts if packet.pts is None else packet.pts
         stamp = queue.next_stamp if own_stamp is None else own_stamp * queue.time_base
         if stamp is None:
-            stamp = -self._spans[0].shift + _ROUNDING_SECONDS
-        if len(self._spans) > 1:
-            queue.span = self._span_of(stamp, queue)
+            stamp = -self._clocks[0].shift + _ROUNDING_SECONDS
+        if len(self._clocks) > 1:
+            queue.clock = self._clock_of(stamp, queue)
         duration = (packet.duration or 0) * queue.time_base
-        time = stamp + self._spans[queue.span].shift
+        time = stamp + self._clocks[queue.clock].shift
         queue.next_stamp = stamp + duration
         queue.read_until = time
         if time + duration < self._wanted_from:
@@ -171,21 +168,21 @@ class SideReader:
         queue.waiting.append(Timed(time, duration, packet))
         self._waiting_bytes += packet.size
 
-    def _span_of(self, stamp: float, queue: _Queue) -> int:
+    def _clock_of(self, stamp: float, queue: _Queue) -> int:
         """A stream stays on its clock for as long as it runs on, and else takes the video's."""
-        near = max(bisect_right(self._span_offsets, self._video_offset - 1) - 1, 0)
+        near = max(bisect_right(self._clock_offsets, self._video_offset - 1) - 1, 0)
         choices = [near, near + 1, near - 1]
         if queue.next_stamp is not None and abs(stamp - queue.next_stamp) <= _JUMP_SECONDS:
-            choices.insert(0, queue.span)
+            choices.insert(0, queue.clock)
         for number in choices:
-            if queue.span <= number < len(self._spans):
-                span = self._spans[number]
-                time = stamp + span.shift
-                if span.start - _SPAN_SLACK_SECONDS <= time <= span.end + _SPAN_SLACK_SECONDS:
-                    is_used_up = number == queue.span and time < queue.read_until - _JUMP_SECONDS
+            if queue.clock <= number < len(self._clocks):
+                clock = self._clocks[number]
+                time = stamp + clock.shift
+                if clock.start - _CLOCK_SLACK_SECONDS <= time <= clock.end + _CLOCK_SLACK_SECONDS:
+                    is_used_up = number == queue.clock and time < queue.read_until - _JUMP_SECONDS
                     if not is_used_up:
                         return number
-        return queue.span
+        return queue.clock
 
 
 def _mend_garbled(waiting: deque[Timed], time: float) -> None:

@@ -9,16 +9,11 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
-from scd_av.errors import NO_PICTURES, UnsupportedStreamError
-from scd_av.media.filters import Aperture
+from scd_av.kernels.tone_mapping import HDR_TRANSFERS, tone_map
 from scd_av.media.frames import RGB_MATRIX, convert, is_rgb, plane_array, without_alpha
-from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import configure, timed_frames
-from scd_av.media.input.geometry import aspect_reader, geometry_of
-from scd_av.media.input.timeline import Timeline
+from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.stills.images import UPRIGHT, display_orientation
 from scd_av.media.stills.matrices import for_the_scaler
-from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, tone_map
 
 _BT709 = 1  # as primaries, and as a transfer
 _DISPLAY_ASPECTS = (4 / 3, 16 / 9, 2.21)  # MPEG-2 can state these, or else square pixels.
@@ -29,20 +24,17 @@ _MAX_WIDTH = 1920
 class SteadyFrames:
     """The video as 4:2:0 planes of whole macroblocks, at the first frame's size."""
 
-    def __init__(self, source: Input, timeline: Timeline, threads: int) -> None:
-        context = configure(source.stream.codec_context, threads)
-        aspect = aspect_reader(source.stream)
-        frames = timed_frames(source.stream, context, source.packets(), timeline)
-        first = next(frames, None)
-        if first is None:
-            raise UnsupportedStreamError(NO_PICTURES)
+    def __init__(self, video: IndexedVideo, threads: int) -> None:
+        self._table = video.table
+        frames = video.every_frame([range(len(video.table))], threads)
+        self.close = frames.close
+        first = next(frames)
         self._frames = itertools.chain([first], frames)
-        self._aperture = Aperture(geometry_of(source.stream).margins)
-        frame = self._aperture.crop(first.frame)
+        self.share_read = 0.0
+        _, (_, frame, self.aspect) = first
         self.width = frame.width
         self.height = frame.height
-        self.aspect = aspect()
-        self.start = first.start
+        self.start = video.table.time(0)
         matrix = RGB_MATRIX if is_rgb(frame) else int(frame.colorspace)
         self.colour = (int(frame.color_primaries), int(frame.color_trc), matrix)
         self.warnings: list[str] = []
@@ -64,10 +56,11 @@ class SteadyFrames:
         """
         reformatter = VideoReformatter()
         frames_given = 0
-        for timed in self._frames:
-            frames_due = max(round((timed.end - self.start) * rate), 1)
+        for number, source in self._frames:
+            self.share_read = (number + 1) / len(self._table)
+            frames_due = max(round((self._table.time(number + 1) - self.start) * rate), 1)
             if frames_due > frames_given:
-                shown = _standard_range(without_alpha(self._aperture.crop(timed.frame)))
+                shown = _standard_range(without_alpha(source.frame))
                 frame = convert(reformatter, shown, self.width, self.height, "yuv420p")
                 planes = tuple(_padded_plane(frame, index) for index in range(3))
                 yield from itertools.repeat(planes, frames_due - frames_given)

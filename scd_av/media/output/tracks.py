@@ -17,7 +17,7 @@ from av.format import Flags
 from av.packet import Packet
 from av.stream import Stream
 
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.streams import is_cover_art
 from scd_av.media.output import tags
 from scd_av.media.output.side_reader import SideReader, Timed
@@ -30,7 +30,7 @@ _TOUCH_SECONDS = 1e-5  # What ends this soon after a clip's start is not in it.
 
 def codec_of(stream: Stream) -> str:
     if stream.codec_context is not None:
-        return facts.codec_name(stream)
+        return stream_info.codec_name(stream)
     return getattr(stream, "name", None) or "unknown codec"
 
 
@@ -48,7 +48,7 @@ def add_copy(output: OutputContainer, template: Stream, *, keep_tag: bool) -> St
         # stream is made for any other, and a filter that does nothing gives it these parameters.
         stand_in = output.default_video_codec if template.type == "video" else None
         stream = output.add_mux_stream(stand_in or output.default_audio_codec)
-        stream.time_base = facts.time_base(template)
+        stream.time_base = stream_info.time_base(template)
         BitStreamFilterContext("null", template, stream)
         return stream
     if keep_tag and template.codec_context is not None:
@@ -103,7 +103,7 @@ class Track(ABC):
 
     def _mux(self, packet: Packet, time: float, duration: float | None = None) -> None:
         """A packet that would not come after the last is moved, as muxers demand."""
-        time_base = facts.time_base(self.stream)
+        time_base = stream_info.time_base(self.stream)
         # Matroska counts milliseconds, and TrueHD has more packets than that, so there two may tie.
         least_step = 0 if self._output.format.flags & _ALLOWS_TIES else 1
         stamp = round((time - self._start) / float(time_base))

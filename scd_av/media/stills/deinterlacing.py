@@ -5,23 +5,24 @@ from av.video.frame import VideoFrame
 
 from scd_av.media.filters import filtered
 
-# The filter takes planar pixel formats only. These hold the same values as the packed ones.
-_PLANAR_FORMATS = {"rgb24": "gbrp", "rgb48le": "gbrp16le", "rgba": "gbrap", "rgba64le": "gbrap16le"}
-_MIN_WIDTH = 3  # bwdif refuses narrower frames
+_MIN_WIDTH = 3
 _MIN_HEIGHT = 8
+# A missing line is made from the two next to it, and the two beyond those.
+_NEAR_WEIGHT = 9 / 16
+_FAR_WEIGHT = -1 / 16
 _MIN_TOOTH_DEPTH = 10  # in 8-bit levels
 _MIN_COMBED_SHARE = 1e-4  # of the pixels
 
 
 def deinterlace(frame: VideoFrame) -> VideoFrame:
-    """An interlaced frame in packed RGB as a progressive one, in some RGB format.
+    """An interlaced frame in packed RGB as a progressive one.
 
     If the frame is combed, its first field is kept and the other lines are interpolated. That
     halves the vertical detail, so a frame whose fields agree keeps both.
     """
     image = frame.to_ndarray()
     if _is_combed(image):
-        return _from_first_field(frame)
+        image = _from_one_field(image, first_line=0 if _is_top_field_first(frame) else 1)
     return VideoFrame.from_ndarray(image, frame.format.name)
 
 
@@ -40,16 +41,23 @@ def _is_combed(image: np.ndarray) -> bool:
     return teeth.mean() >= _MIN_COMBED_SHARE
 
 
-def _from_first_field(frame: VideoFrame) -> VideoFrame:
-    """Run FFmpeg's bwdif, which takes the order of the fields from the frame's own flags."""
-    planar = ("format", _PLANAR_FORMATS[frame.format.name])
-    bwdif = ("bwdif", "mode=send_frame:parity=auto")
-    # bwdif makes the first frame of a sequence from its first field alone, which is what a still
-    # needs. It waits for a second frame before it does so. If the sequence ended instead, it would
-    # compare the frame with itself, find no motion, and leave the combing in.
-    return filtered([frame, frame], [planar, bwdif])
+def _from_one_field(image: np.ndarray, first_line: int) -> np.ndarray:
+    field = np.pad(image[first_line::2], ((2, 2), (0, 0), (0, 0)), "edge").astype(np.float32)
+    between = _NEAR_WEIGHT * (field[1:-2] + field[2:-1]) + _FAR_WEIGHT * (field[:-3] + field[3:])
+    result = image.copy()
+    missing = result[1 - first_line :: 2]
+    missing[:] = np.rint(between[1 - first_line :][: len(missing)]).clip(
+        0, np.iinfo(image.dtype).max
+    )
+    return result
+
+
+def _is_top_field_first(frame: VideoFrame) -> bool:
+    """PyAV does not show this flag. But FFmpeg gives the first field as a view of its lines."""
+    field = filtered(frame, ("crop", "iw:4:0:0:exact=1"), ("separatefields", ""))
+    return field.planes[0].buffer_ptr == frame.planes[0].buffer_ptr
 
 
 def marked_progressive(frame: VideoFrame) -> VideoFrame:
     """The same picture without its interlaced flag, which PyAV cannot set."""
-    return filtered([frame], [("setfield", "prog")])
+    return filtered(frame, ("setfield", "prog"))

@@ -13,11 +13,11 @@ from av.video.reformatter import ColorRange
 from numpy.typing import NDArray
 
 from scd_av.errors import cause_of
+from scd_av.kernels.tone_mapping import HDR_TRANSFERS, from_linear, tone_map
 from scd_av.media.frames import display_matrix, has_alpha, over_black
 from scd_av.media.stills.deinterlacing import deinterlace, marked_progressive
 from scd_av.media.stills.matrices import for_the_scaler
-from scd_av.media.stills.tone_mapping import HDR_TRANSFERS, from_linear, tone_map
-from scd_av.sources.location import Location
+from scd_av.sources.byte_source import ByteSource
 
 Rgb = NDArray[np.uint8]  # rows x columns x 3, or 4 with alpha
 
@@ -154,12 +154,12 @@ def display_orientation(frame: VideoFrame) -> Orientation:
 
 
 @contextlib.contextmanager
-def conversion_errors(location: Location) -> Iterator[None]:
+def conversion_errors(byte_source: ByteSource) -> Iterator[None]:
     """Blame the source for what FFmpeg cannot scale or encode."""
     try:
         yield
     except av.FFmpegError as error:
-        raise location.error(f"its pictures cannot be made images ({cause_of(error)})") from None
+        raise byte_source.error(f"its pictures cannot be made images ({cause_of(error)})") from None
 
 
 def encode_image(image: Rgb, image_format: str, *, small: bool = False) -> bytes:

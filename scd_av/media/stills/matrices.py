@@ -4,8 +4,8 @@ import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange
 
+from scd_av.kernels.tone_mapping import HDR_TRANSFERS
 from scd_av.media.frames import UNSPECIFIED, is_rgb, plane_array, use_scaler_matrix
-from scd_av.media.stills.tone_mapping import HDR_TRANSFERS
 
 # Values of AVColorSpace
 _BT709 = 1

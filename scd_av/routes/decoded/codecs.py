@@ -9,13 +9,16 @@ from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
 from scd_av.bitstream.packet_reader import PacketReader
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.routes.planning.survey import SURVEY, Family, Survey
 
 Headers = NDArray[np.void]  # Its rows are those of packet_reader.HEADERS.
 
 # A thumbnail shows neither block edges nor grain. Asking for the grain as side data leaves it out.
 CHEAP_DECODING = {"skip_loop_filter": "all", "export_side_data": "film_grain"}
+
+# These decoders can export motion vectors.
+EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *stream_info.MPEG_CODECS)
 
 # These points lie on the AC step of VP9 and AV1, by base_q_idx. The step is in eighths of a level.
 _INDEX_POINTS = (0, 8, 32, 64, 96, 128, 160, 192, 224, 255)
@@ -36,21 +39,22 @@ class Codec(NamedTuple):
     family: Family
     log_step: Callable[[np.ndarray], np.ndarray] | None = None  # None if no quantiser is read.
     may_be_packed: bool = False  # See bitstream/packed_b.py.
-    suits_lanes: bool = False  # See lanes.py.
+    suits_pool: bool = False  # See decoder_pool.py.
+    is_surveyed: bool = True  # If not, only a decoder can number its frames.
     # Its decoder cannot be told to skip the loop filter, so the reader edits each packet.
     has_filter_switch: bool = False
 
-    def open_reader(self, stream: VideoStream) -> PacketReader:
+    def open_reader(self, extradata: bytes, reorder_depth: int) -> PacketReader:
         module, _, name = self.reader.partition(":")
         reader_class = getattr(import_module(f"scd_av.bitstream.{module}"), name)
-        context = stream.codec_context
-        return reader_class(context.extradata or b"", context.reorder_depth)
+        return reader_class(extradata, reorder_depth)
 
     def open_filter_switch(self, stream: VideoStream) -> Callable[[memoryview], None] | None:
         """A function that switches off the loop filter in a packet, if the codec has one."""
         if not self.has_filter_switch:
             return None
-        return self.open_reader(stream).switch_off_loop_filter  # type: ignore[attr-defined]
+        reader = self.open_reader(stream.codec_context.extradata or b"", 0)
+        return reader.switch_off_loop_filter  # type: ignore[attr-defined]
 
     def survey(self, headers: Headers, sizes: np.ndarray) -> Survey:
         """The rows of the frames that packets with these headers and sizes show."""
@@ -69,26 +73,23 @@ class Codec(NamedTuple):
 
 
 CODECS = {
-    "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp, suits_lanes=True),
+    "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp, suits_pool=True),
     "hevc": Codec("hevc:HevcReader", Family.H26X, _log_step_of_qp),
     "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index, has_filter_switch=True),
     "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index),
-    "vp8": Codec("older:Vp8Reader", Family.VPX),
-    "mpeg4": Codec("older:Mpeg4Reader", Family.MPEG, may_be_packed=True),
+    "vp8": Codec("vp8_mpeg4:Vp8Reader", Family.VPX),
+    "mpeg4": Codec("vp8_mpeg4:Mpeg4Reader", Family.MPEG, may_be_packed=True),
 }
 # Without B pictures, these show one frame for each packet, so the demuxer's word is enough.
 _ONE_FRAME_A_PACKET = """
     cfhd dnxhd dvvideo ffv1 ffvhuff flv1 h263 huffyuv jpeg2000 magicyuv mjpeg msmpeg4v2 msmpeg4v3
     prores theora utvideo v210 wmv1 wmv2 wmv3
 """
-_BY_THE_DEMUXER = Codec("packet_reader:PacketReader", Family.OTHER)
 
 
-def codec_of(stream: VideoStream) -> Codec | None:
-    """None if only a decoder can number the stream's frames."""
-    name = facts.codec_name(stream)
+def codec_of(stream: VideoStream) -> Codec:
+    name = stream_info.codec_name(stream)
     if name in CODECS:
         return CODECS[name]
-    if name in _ONE_FRAME_A_PACKET.split() and not stream.codec_context.reorder_depth:
-        return _BY_THE_DEMUXER
-    return None
+    is_plain = name in _ONE_FRAME_A_PACKET.split() and not stream.codec_context.reorder_depth
+    return Codec("packet_reader:PacketReader", Family.OTHER, is_surveyed=is_plain)

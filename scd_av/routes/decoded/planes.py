@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import cast
 
@@ -28,7 +28,6 @@ _NO_COLOR = bytes([_GREY]) * math.prod(COLOR_SHAPE)
 
 # A frame's luma and its colours. Bytes are much cheaper to make and to join than small arrays.
 Thumbnail = tuple[bytes, bytes]
-RegionOf = Callable[[VideoFrame], Crop]  # It says which part of a frame to look at.
 
 
 @lru_cache(maxsize=8)
@@ -60,6 +59,7 @@ def stacked(thumbnails: Sequence[Thumbnail]) -> tuple[NDArray[np.uint8], NDArray
 class PlaneReader:
     def __init__(self, frame: VideoFrame, region: Crop) -> None:
         self._region = region
+        self.area = frame.width * frame.height
         self._to_yuv = VideoReformatter()
         self._to_rgb = VideoReformatter()
         self._is_planar = (
@@ -148,15 +148,15 @@ class PlaneReader:
 class PlaneReaders:
     """One decoder's reader, which serves for as long as its frames keep their size and format."""
 
-    def __init__(self, region_of: RegionOf) -> None:
-        self._region_of = region_of
+    def __init__(self) -> None:
         self._form: tuple[object, ...] = ()
 
-    def reader_for(self, frame: VideoFrame) -> PlaneReader:
+    def reader_for(self, frame: VideoFrame, region: Crop) -> PlaneReader:
+        """`region` is the part of the frame to look at."""
         form = (frame.width, frame.height, frame.format.name, frame.color_range)
         if form != self._form:
             check_picture_size(frame.width, frame.height)
-            self._reader = PlaneReader(frame, self._region_of(frame))
+            self._reader = PlaneReader(frame, region)
             self._form = form
         return self._reader
 

@@ -1,16 +1,19 @@
 """Turns one batch of coded frames into summaries.
 
-Parsing needs no other batch. Only the rebuilding of the first anchors that are opened waits for the
+Parsing needs no other batch. Only the rebuilding of the first anchors that are read waits for the
 batch before, and the last of them is passed on at once, so batches overlap almost wholly.
 """
 
+import math
+import threading
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from scd_av.bitstream.mpeg2 import census, prediction, slices
+from scd_av.bitstream.mpeg2 import macroblock_counts, prediction, slices
 from scd_av.bitstream.mpeg2.layout import (
     B_PICTURE,
     FRAME_PICTURE,
@@ -21,6 +24,7 @@ from scd_av.bitstream.mpeg2.layout import (
 from scd_av.kernels.network import Floats
 from scd_av.kernels.references import with_references
 from scd_av.kernels.shrink import Shrinker
+from scd_av.media.input.frame_table import TYPE_NAMES
 from scd_av.options import Crop
 from scd_av.pictures import (
     COLOR_SHAPE,
@@ -33,8 +37,8 @@ from scd_av.pictures import (
     Pictures,
 )
 from scd_av.routes.planning import plan
-from scd_av.routes.planning.stretch import Mask, Stretch
-from scd_av.routes.planning.survey import TYPE_NAMES, Survey
+from scd_av.routes.planning.segment import PREVIOUS, Mask, Segment
+from scd_av.routes.planning.survey import Survey
 from scd_av.routes.protocol import Request
 from scd_av.routes.regions import blocks, even_cells
 
@@ -60,10 +64,24 @@ class Geometry:
 
 
 @dataclass(frozen=True)
-class Handover:
+class ReferenceFrames:
     """What a batch leaves to the next: the four images of each of its last two anchors."""
 
     images: tuple[np.ndarray, ...]
+
+
+class Buffers(threading.local):
+    """Each thread's large arrays. Fresh ones for each batch would be faulted in page by page."""
+
+    def __init__(self) -> None:
+        self._memory: dict[str, NDArray[np.uint8]] = {}
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        """It holds anything, and is valid until the next call with this name."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if len(self._memory.get(name, ())) < size:
+            self._memory[name] = np.empty(size + size // 4, np.uint8)
+        return self._memory[name][:size].view(dtype).reshape(shape)
 
 
 @dataclass
@@ -78,17 +96,17 @@ class ParseJob:
     geometry: Geometry
     request: Request
     survey: Survey | None = None
-    forecast: Floats | None = None  # It comes with its margins. Without it, all is parsed.
-    previous: Future[Handover] | None = None  # It comes from the job before.
-    handover: Future[Handover] = field(default_factory=Future)  # It goes to the job after.
+    prior: Floats | None = None  # It comes with its margins. Without it, all is parsed.
+    previous: Future[ReferenceFrames] | None = None  # It comes from the job before.
+    references: Future[ReferenceFrames] = field(default_factory=Future)  # It goes to the job after.
 
-    def run(self) -> Pictures:
+    def run(self, buffers: Buffers) -> Pictures:
         try:
-            return _Workspace(self).run()
+            return _Workspace(self, buffers).run()
         except BaseException as error:
-            if not self.handover.done():
+            if not self.references.done():
                 # The next job would otherwise wait for ever.
-                self.handover.set_exception(error)
+                self.references.set_exception(error)
             raise
 
 
@@ -101,7 +119,7 @@ def row_step(height: int, effort: str) -> int:
 
 
 class _Workspace:
-    """The arrays of a running job, and the opener that the plan calls.
+    """The arrays of a running job, and the reader that the plan calls.
 
     The arrays have a row for each frame in coded order. The images have two more rows at their end,
     for the anchors that the batch before handed over.
@@ -110,7 +128,7 @@ class _Workspace:
     costs = plan.PARSING
     can_go_back = True
 
-    def __init__(self, job: ParseJob) -> None:
+    def __init__(self, job: ParseJob, buffers: Buffers) -> None:
         self.job = job
         self.batch = batch = job.batch
         self.geometry = job.geometry
@@ -118,8 +136,10 @@ class _Workspace:
         count = len(batch.frames)
         width = batch.sequence["mb_width"]
         height = batch.sequence["mb_height"]
-        self.macroblocks = np.empty((count, height, width), MACROBLOCK)
-        self.luma, self.color = prediction.new_images(count + 2, width, height)
+        self.macroblocks = buffers.array("macroblocks", (count, height, width), MACROBLOCK)
+        luma, color = prediction.new_images(0, width, height)
+        self.luma = buffers.array("luma", (count + 2, *luma.shape[1:]), luma.dtype)
+        self.color = buffers.array("color", (count + 2, *color.shape[1:]), color.dtype)
         self.thumbnails = np.empty((count + 2, *THUMBNAIL_SHAPE), np.uint8)
         self.colors = np.empty((count + 2, *COLOR_SHAPE), np.uint8)
         self.counts = np.zeros((count, len(COUNTED)), np.int32)
@@ -144,19 +164,20 @@ class _Workspace:
     def run(self) -> Pictures:
         job = self.job
         order = job.display_order
-        if job.forecast is None or job.survey is None or not len(order):
-            self._open_frames(np.ones(len(self.is_parsed), bool))
+        if job.prior is None or job.survey is None or not len(order):
+            self._read_frames(np.ones(len(self.is_parsed), bool))
             return self._summarise(
                 thumbnails=self.thumbnails[order],
                 colors=self.colors[order],
                 estimated=np.zeros(len(order), bool),
             )
-        self.references = self._references()
-        ends_inside_gop = not job.survey["is_landmark"][-1]
-        self.stretch = Stretch(job.survey, job.forecast, ends_inside_gop)
-        self.stretch.is_open[0] = self.has_previous
-        self.stretch.survey["is_landmark"][1] |= not self.has_previous
-        return self._summarise(**vars(plan.read(self.stretch, self, self.request.effort)))
+        self.distances = self._references()
+        ends_inside_gop = not job.survey["is_boundary"][-1]
+        self.segment = Segment(
+            job.survey, job.prior, ends_inside_gop=ends_inside_gop, has_previous=self.has_previous
+        )
+        self.segment.survey["is_boundary"][0] |= not self.has_previous
+        return self._summarise(**plan.Plan(self.segment, self, self.request.effort).run())
 
     def _references(self) -> NDArray[np.int32]:
         """How far back each frame's references lie, as `with_references` takes them."""
@@ -171,45 +192,43 @@ class _Workspace:
 
     def _needed_for(self, wanted: Mask) -> Mask:
         needed = np.zeros(len(self.is_parsed), bool)
-        needed[self.job.display_order] = wanted[1:]
+        needed[self.job.display_order] = wanted
         if self.last_anchor < len(needed):
             needed[self.last_anchor] = True  # The next batch is predicted from it.
-        return with_references(needed, self.references)
+        return with_references(needed, self.distances)
 
     def with_references(self, wanted: Mask) -> Mask:
-        return np.append(False, self._needed_for(wanted)[self.job.display_order])
+        return self._needed_for(wanted)[self.job.display_order]
 
-    def open(self, wanted: Mask) -> None:
-        self._open_frames(self._needed_for(wanted) & ~self.is_parsed)
+    def read(self, wanted: Mask) -> None:
+        self._read_frames(self._needed_for(wanted) & ~self.is_parsed)
         order = self.job.display_order
-        stretch = self.stretch
-        is_new = self.is_parsed[order] & ~stretch.is_open[1:]
-        rows = np.append(0, np.flatnonzero(is_new) + 1)
-        sources = np.append(-1, order[is_new])
-        stretch.thumbnails[rows] = self.thumbnails[sources]
-        stretch.colors[rows] = self.colors[sources]
-        stretch.is_open[1:] |= is_new
-        stretch.survey["is_suspect"][1:] |= self.bad_slices[order] > 0
+        segment = self.segment
+        frames = np.flatnonzero(self.is_parsed[order] & ~segment.is_read)
+        segment.store(frames, self.thumbnails[order[frames]], self.colors[order[frames]])
+        if self.has_previous:
+            segment.store(np.array([PREVIOUS]), self.thumbnails[-1], self.colors[-1])
+        segment.survey["is_suspect"] |= self.bad_slices[order] > 0
 
-    def _open_frames(self, chosen: Mask) -> None:
+    def _read_frames(self, chosen: Mask) -> None:
         """Parse and rebuild these frames. Their references must be among them, or done."""
-        is_first_call = not self.job.handover.done()
+        is_first_call = not self.job.references.done()
         self.is_parsed |= chosen
         anchors = np.flatnonzero(chosen & ~self.is_b)
         self._parse(anchors)
         if is_first_call:
             self._receive()
-        # Even an I picture may look back, with its second field. The nearest that is open serves.
+        # Even an I picture may look back, with its second field. The nearest that is read serves.
         count = len(chosen)
-        open_chain = np.concatenate(
+        read_chain = np.concatenate(
             [[count, count + 1], np.flatnonzero(self.is_parsed & ~self.is_b)]
         )
         past = self.past.copy()
-        past[open_chain[2:]] = open_chain[1:-1]
+        past[read_chain[2:]] = read_chain[1:-1]
         self._rebuild(anchors, past)
         if is_first_call:
-            self.job.handover.set_result(
-                Handover(tuple(image[open_chain[-2:]] for image in self._images))
+            self.job.references.set_result(
+                ReferenceFrames(tuple(image[read_chain[-2:]] for image in self._images))
             )
         b_pictures = np.flatnonzero(chosen & self.is_b)
         if len(b_pictures):
@@ -222,7 +241,7 @@ class _Workspace:
 
     def _receive(self) -> None:
         """Wait for the anchors of the batch before, and put them in the images' last two rows."""
-        received = Handover(tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY))))
+        received = ReferenceFrames(tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY))))
         if self.job.previous and self.has_previous:
             received = self.job.previous.result()
         for image, anchors in zip(self._images, received.images):
@@ -233,7 +252,7 @@ class _Workspace:
         rows, columns = blocks(self.geometry.region, 16)
         if self.request.crop is None:
             rows = slice(None)
-        census.count(
+        macroblock_counts.count(
             self.batch, chosen, self.row_steps, self.macroblocks, rows, columns, self.counts
         )
 
@@ -251,8 +270,8 @@ class _Workspace:
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
         self.geometry.color(self.color, chosen, self.colors)
 
-    def _summarise(self, **arrays: np.ndarray) -> Pictures:
-        """`arrays` are those that depend on which frames were opened."""
+    def _summarise(self, **arrays: Any) -> Pictures:
+        """`arrays` are those that depend on which frames were read."""
         order = self.job.display_order
         frames = self.batch.frames
         concealed = self.counts[:, CONCEALED]

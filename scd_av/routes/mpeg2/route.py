@@ -2,6 +2,7 @@
 
 from collections import deque
 from concurrent.futures import Future
+from functools import partial
 
 import numpy as np
 from av import Packet
@@ -10,16 +11,18 @@ from av.video.stream import VideoStream
 from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
 from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.bitstream.payloads import NO_TIMESTAMP
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
+from scd_av.media.input.frame_table import FRAME, PACKET
 from scd_av.media.input.program_stream import Payloads
 from scd_av.pictures import Pictures
-from scd_av.routes.mpeg2.gathering import Gatherer
-from scd_av.routes.mpeg2.notes import HeaderNotes
-from scd_av.routes.mpeg2.parsing import Geometry, Handover, ParseJob
-from scd_av.routes.mpeg2.surveying import survey_of
-from scd_av.routes.planning.forecast import Forecaster
-from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route
-from scd_av.routes.workers import Workers
+from scd_av.routes.mpeg2.batch_joiner import BatchJoiner
+from scd_av.routes.mpeg2.parsing import Buffers, Geometry, ParseJob, ReferenceFrames
+from scd_av.routes.mpeg2.sequence_info import SequenceInfo
+from scd_av.routes.mpeg2.survey import survey_of
+from scd_av.routes.planning.prior import PriorEstimator
+from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route, VideoInfo
+from scd_av.routes.regions import region_of
+from scd_av.workers import Workers
 
 _MAX_HELD_BATCHES = 32
 _MAX_PIECE_BYTES = 1 << 19
@@ -30,21 +33,32 @@ class CompressedRoute(Route):
         super().__init__(stream, request)
         extradata = stream.codec_context.extradata or b""
         self._scanner = Scanner(request.batch_frames, extradata, request.threads)
-        self._has_only_decoding_times = facts.has_only_decoding_times(stream)
-        self._container_states_rate = facts.container_states_rate(stream)
+        self._has_only_decoding_times = stream_info.has_only_decoding_times(stream)
+        self._container_states_rate = stream_info.container_states_rate(stream)
         self._is_reordered = stream.codec_context.reorder_depth > 0
-        self._notes = HeaderNotes(self)
+        self._has_timestamps = stream_info.has_timestamps(stream)
+        self._first_size: tuple[int, int] | None = None
+        self._sequence = SequenceInfo()
+        self._buffers = Buffers()
+        self._discarded: set[int | None] = set()  # An edit list hides the frames of these times.
         self._workers: Workers[Pictures] = Workers(request.threads)
-        self._gatherer = Gatherer(1 if request.needs else request.batch_frames)
+        self._joiner = BatchJoiner(1 if request.needs else request.batch_frames)
         self._geometry: Geometry | None = None
-        self._handovers: deque[Future[Handover]] = deque()
-        self._forecaster: Forecaster | None = None
-        self._awaiting_forecast: deque[ParseJob] = deque()
+        self._references: deque[Future[ReferenceFrames]] = deque()
+        self._prior_estimator: PriorEstimator | None = None
+        self._awaiting_prior: deque[ParseJob] = deque()
         # Until the start of the range has come, batches are numbered and held, but not parsed.
         self._started = request.start is None
         self._held: deque[ParseJob] = deque()
 
+    @property
+    def info(self) -> VideoInfo:
+        assert self._first_size is not None
+        return VideoInfo(self._first_size, self._sequence.timecode, self._sequence.aspect_changes)
+
     def feed(self, piece: Piece) -> list[Pictures]:
+        if isinstance(piece, Packet) and piece.is_discard:
+            self._discarded.add(piece.pts)
         if isinstance(piece, Payloads):
             self._scanner.feed_payloads(piece.piece, piece.table)
         elif piece.size > _MAX_PIECE_BYTES:
@@ -67,44 +81,50 @@ class CompressedRoute(Route):
     def finish(self) -> list[Pictures]:
         self._scanner.finish()
         ready = self._dispatch()
-        if self._forecaster is not None:
-            self._forecaster.finish()
+        if self._prior_estimator is not None:
+            self._prior_estimator.finish()
             ready += self._dispatch()
-        ready += self._gatherer.add(self._workers.drain())
-        return ready + self._gatherer.flush()
+        ready += self._accept(self._workers.drain())
+        return ready + self._joiner.flush()
 
     def close(self) -> None:
         # After an interrupt, a running job may be waiting for a job that will never run.
-        for handover in self._handovers:
-            handover.cancel()
+        for references in self._references:
+            references.cancel()
         self._workers.close()
 
     def _dispatch(self) -> list[Pictures]:
         ready: list[Pictures] = []
         while self._scanner.batches:
-            self._awaiting_forecast.append(self._survey(self._number(self._scanner.batches.pop(0))))
-        while self._awaiting_forecast and self._add_forecast(self._awaiting_forecast[0]):
-            self._held.append(self._awaiting_forecast.popleft())
+            self._awaiting_prior.append(self._survey(self._number(self._scanner.batches.pop(0))))
+        while self._awaiting_prior and self._add_prior(self._awaiting_prior[0]):
+            self._held.append(self._awaiting_prior.popleft())
             if not self._started:
                 self._approach_start()
             while self._started and self._held:
                 job = self._held.popleft()
-                job.previous = self._handovers[-1] if self._handovers else None
-                self._handovers.append(job.handover)
-                while self._handovers[0].done():
-                    self._handovers.popleft()
-                ready += self._workers.add(job.run)
-        return self._gatherer.add(ready)
+                job.previous = self._references[-1] if self._references else None
+                self._references.append(job.references)
+                while self._references[0].done():
+                    self._references.popleft()
+                ready += self._workers.add(partial(job.run, self._buffers))
+        return self._accept(ready)
+
+    def _accept(self, parsed: list[Pictures]) -> list[Pictures]:
+        for pictures in parsed:
+            self.table.add_damage(pictures.first, pictures.damage)
+        return self._joiner.add(parsed)
 
     def _number(self, batch: CodedBatch) -> ParseJob:
         """Give the batch's frames their numbers and times, which needs no parsing."""
         if batch.references_lost or self._geometry is None:
-            region = self._region(batch.sequence["width"], batch.sequence["height"])
-            self._geometry = Geometry(region)
-            self._gatherer.break_at(len(self.timeline))
+            size = (batch.sequence["width"], batch.sequence["height"])
+            self._first_size = self._first_size or size
+            self._geometry = Geometry(region_of(self.request.crop, self._first_size, size))
+            self._joiner.break_at(len(self.table))
         order = batch.display_order()
         shown = batch.frames[order]
-        first = len(self.timeline)
+        first = len(self.table)
         stamps = np.full(len(order), NO_TIMESTAMP)
         if self._has_only_decoding_times:
             stamps = _display_times(batch, self._is_reordered)[order]
@@ -112,49 +132,71 @@ class CompressedRoute(Route):
             # A B picture is shown as soon as it is decoded, so its dts can stand for its pts.
             undated = (shown["pts"] == NO_TIMESTAMP) & (batch.types[order] == B_PICTURE)
             stamps = np.where(undated, shown["dts"], shown["pts"])
-        rate = batch.frame_rate or self.frame_rate
+        rate = batch.frame_rate or self.table.frame_rate
         # A container may play the pictures at another rate than they were coded for. Repeated
         # fields, though, are always counted at the coded rate.
         if self._container_states_rate and (shown["fields"] == 2).all():
-            rate = self.frame_rate
-        field_ticks = round(self.timeline.ticks_per_second / (2 * rate))
-        self.timeline.add(stamps.tolist(), (shown["fields"] * field_ticks).tolist())
-        if self.index is not None:
-            self.index.offsets.extend(shown["offset"].tolist())
-            self.index.entry_points.extend(shown["entry"].tolist())
-            self.index.types.extend(b"?IPBD"[kind] for kind in batch.types[order].tolist())
-        self._notes.add(batch)
-        intervals = self.timeline.intervals(first, first + len(order))
+            rate = self.table.frame_rate
+        field_ticks = round(self.table.timeline.ticks_per_second / (2 * rate))
+        frames = np.zeros(len(order), FRAME)
+        frames["packet"] = len(self.table.packets) + order
+        frames["type"] = batch.types[order]
+        frames["is_access_point"] = shown["entry"]
+        self._add_packets(batch)
+        self.table.add_frames(frames, stamps.tolist(), (shown["fields"] * field_ticks).tolist())
+        self._sequence.add(batch)
+        intervals = self.table.timeline.intervals(first, first + len(order))
         return ParseJob(
-            batch, order, first, float(self.frame_rate), intervals, self._geometry, self.request
+            batch,
+            order,
+            first,
+            float(self.table.frame_rate),
+            intervals,
+            self._geometry,
+            self.request,
         )
+
+    def _add_packets(self, batch: CodedBatch) -> None:
+        """Each coded frame stands for the packet that holds its picture header."""
+        coded = batch.frames
+        rows = np.zeros(len(coded), PACKET)
+        rows["offset"] = coded["offset"]
+        rows["shows_frame"] = coded["hidden"] == 0
+        rows["is_key"] = coded["entry"]
+        rows["is_reference"] = batch.types != B_PICTURE
+        rows["follows_break"] = coded["after_break"]
+        first = len(self.table.packets)
+        places = np.flatnonzero(coded["hidden"]).tolist()
+        stamps = {first + place: int(coded["pts"][place]) for place in places}
+        hidden = {packet: pts for packet, pts in stamps.items() if pts in self._discarded}
+        self.table.add_packets(rows, hidden)
 
     def _survey(self, job: ParseJob) -> ParseJob:
         is_planned = self.request.effort != "exhaustive"
         if is_planned or "survey" in self.request.needs:
             job.survey = survey_of(job.batch, job.display_order)
         if is_planned and job.survey is not None:
-            if self._forecaster is None:
+            if self._prior_estimator is None:
                 sequence = job.batch.sequence
-                self._forecaster = Forecaster(sequence["mb_width"] * sequence["mb_height"])
-            self._forecaster.feed(job.survey)
+                self._prior_estimator = PriorEstimator(sequence["mb_width"] * sequence["mb_height"])
+            self._prior_estimator.feed(job.survey)
         return job
 
-    def _add_forecast(self, job: ParseJob) -> bool:
+    def _add_prior(self, job: ParseJob) -> bool:
         """Returns False if the job must wait until more frames have been surveyed."""
-        if self._forecaster is None:
+        if self._prior_estimator is None:
             return True
-        if not self._forecaster.has(len(job.display_order)):
+        if not self._prior_estimator.has(len(job.display_order)):
             return False
-        job.forecast = self._forecaster.take(len(job.display_order))
+        job.prior = self._prior_estimator.take(len(job.display_order))
         return True
 
     def _approach_start(self) -> None:
         """Before the start, keep only what leads from an I picture to the frames of context."""
         start = self.request.start
-        frames = len(self.timeline)
+        frames = len(self.table)
         assert start is not None
-        if start.exceeded_by(frames, self.timeline.time(frames)):
+        if start.exceeded_by(frames, self.table.time(frames)):
             self._started = True
             return
         for place in range(len(self._held) - 2, 0, -1):

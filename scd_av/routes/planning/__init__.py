@@ -1,1 +1,1 @@
-"""Which pictures to open, for both routes: the survey, its forecast, and the plan."""
+"""Which pictures to open, for both routes: the survey, its prior, and the plan."""

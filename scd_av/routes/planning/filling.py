@@ -1,29 +1,26 @@
-"""What stands in for the frames that the plan left unopened."""
+"""What stands in for the frames that the plan left unread."""
 
-from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.kernels import thumbnails
 from scd_av.kernels.network import CUT, CUT_AND_GRADUAL, Floats, sigmoid
-from scd_av.routes.planning.gaps import Gaps
-from scd_av.routes.planning.stretch import Mask, Stretch
+from scd_av.routes.planning.segment import Gaps, Mask, Segment
 
-# In doubtful places, open pictures lie no further apart than this. A shot could hide in more.
+# Around an uncertain frame, read pictures lie no further apart. A shot could hide in more.
 MAX_SHORT_GAP = 5
 # Across a longer gap than this, blended thumbnails tell the detector nothing.
-MAX_BRIDGED_GAP = 24
-# The forecast spreads a transition's probability thinly over its neighbourhood, where it is lost.
+MAX_BLENDED_GAP = 24
+# The prior spreads a transition's probability thinly over its neighbourhood, where it is lost.
 # These logits more, for a cut and for a gradual transition, make up for that.
-_FORECAST_UNDERSTATEMENT = np.array([0.3, 0.7], np.float32)
+_PRIOR_UNDERSTATEMENT = np.array([0.3, 0.7], np.float32)
 _MAX_REVISION_FACTOR = 2
 _LEAST_CHANCE = 1e-6
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The fields of `Pictures` that the plan gives. They have no row 0."""
+class FilledThumbnails(TypedDict):
+    """The fields of `Pictures` that the plan gives."""
 
     thumbnails: NDArray[np.uint8]
     colors: NDArray[np.uint8]
@@ -32,41 +29,39 @@ class Reading:
     forecast: Floats
 
 
-def fill_gaps(stretch: Stretch, gaps: Gaps, verdicts: Floats, max_bridged: int) -> Reading:
-    """Blend a thumbnail for each unopened frame, and hand longer gaps to the forecast."""
-    thumbnails.fill_gaps(stretch.thumbnails, stretch.is_open.view(np.uint8))
-    thumbnails.fill_gaps(stretch.colors, stretch.is_open.view(np.uint8))
-
-    is_long = (gaps.lengths > max_bridged) | (~gaps.is_closed & (gaps.lengths > MAX_SHORT_GAP))
+def fill_gaps(segment: Segment, gaps: Gaps, logits: Floats, max_blended: int) -> FilledThumbnails:
+    """Blend a thumbnail for each unread frame, and hand longer gaps to the prior."""
+    segment.blend_unread()
+    is_long = (gaps.lengths > max_blended) | (~gaps.is_closed & (gaps.lengths > MAX_SHORT_GAP))
     long_gaps = gaps.select(is_long)
-    surveyed_only = long_gaps.covered(len(stretch))
-    forecast = stretch.forecast.copy()
+    surveyed_only = long_gaps.covered(len(segment))
+    prior = segment.prior.copy()
     if surveyed_only.any():
-        forecast[surveyed_only, CUT_AND_GRADUAL] = _revise(forecast, long_gaps, verdicts[is_long])
+        prior[surveyed_only, CUT_AND_GRADUAL] = _revise(prior, long_gaps, logits[is_long])
 
     # The first frame of a video has no gap before it, and goes with the one after it.
-    if len(stretch) > 2 and not stretch.is_open[0] and stretch.is_open[1]:
-        surveyed_only[1] = surveyed_only[2]
-    return Reading(
-        thumbnails=stretch.thumbnails[1:],
-        colors=stretch.colors[1:],
-        estimated=~stretch.is_open[1:],
-        surveyed_only=surveyed_only[1:],
-        forecast=forecast[1:],
+    if len(segment) > 1 and not segment.has_previous and segment.is_read[0]:
+        surveyed_only[0] = surveyed_only[1]
+    return FilledThumbnails(
+        thumbnails=segment.thumbnails,
+        colors=segment.colors,
+        estimated=~segment.is_read,
+        surveyed_only=surveyed_only,
+        forecast=prior,
     )
 
 
-def _revise(forecast: Floats, gaps: Gaps, verdicts: Floats) -> Floats:
+def _revise(prior: Floats, gaps: Gaps, gap_logits: Floats) -> Floats:
     """The logits of the gaps' frames, now that the pictures at their ends have been seen.
 
     By Bayes' rule, each frame's chance of a cut changes as that of any cut in its gap has.
     """
-    logits = forecast[:, CUT_AND_GRADUAL] + _FORECAST_UNDERSTATEMENT
+    logits = prior[:, CUT_AND_GRADUAL] + _PRIOR_UNDERSTATEMENT
     chances = sigmoid(logits[:, CUT])
     chances_of_any = 1 - gaps.reduce(np.multiply, 1 - chances)
-    factors = sigmoid(verdicts[:, CUT]) / np.maximum(chances_of_any, _LEAST_CHANCE)
+    factors = sigmoid(gap_logits[:, CUT]) / np.maximum(chances_of_any, _LEAST_CHANCE)
     factors = np.repeat(np.minimum(factors, _MAX_REVISION_FACTOR), gaps.lengths)
-    covered = gaps.covered(len(forecast))
+    covered = gaps.covered(len(prior))
     revised = np.clip(chances[covered] * factors, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
     logits = logits[covered]
     logits[:, CUT] = np.log(revised / (1 - revised))

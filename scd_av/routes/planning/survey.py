@@ -22,12 +22,12 @@ SURVEY = np.dtype(
         ("picture_bytes", "i4"),  # the bytes of the frame itself
         ("quantiser", "f4"),  # in the codec's own units, or NaN if it is not read
         ("log_step", "f4"),  # log2 of the quantiser's step, about alike for all codecs, or NaN
-        ("type", "u1"),  # an index into TYPE_NAMES
+        ("type", "u1"),  # an index into frame_table.TYPE_NAMES
         ("family", "u1"),
         ("is_key", "?"),  # A decoder can start here.
-        # Landmarks are key frames, thinned out to a least distance. Every effort opens them, and a
-        # stream is divided only at them, so that the result does not depend on the divisions.
-        ("is_landmark", "?"),
+        # Segment boundaries are I-frames, thinned out to a least distance. Every effort reads them,
+        # and a stream is divided only at them, so that the result does not depend on the divisions.
+        ("is_boundary", "?"),
         ("is_anchor", "?"),  # It is in the lowest layer, as MPEG's I and P pictures are.
         ("is_reference", "?"),  # Other pictures may be predicted from it.
         ("is_weighted", "?"),  # Its prediction is brightened or darkened, as in a fade.
@@ -35,4 +35,3 @@ SURVEY = np.dtype(
     ]
 )
 Survey = NDArray[np.void]
-TYPE_NAMES = np.array(list("?IPBD"))

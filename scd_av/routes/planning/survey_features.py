@@ -1,4 +1,4 @@
-"""Turns the survey into the features that the forecast reads.
+"""Turns the survey into the features that the prior reads.
 
 A change of shot makes a predicted picture about as costly as an intra one, and changes the cost of
 all that follow. So most features hold a frame against earlier frames of its own layer.
@@ -37,10 +37,10 @@ NAMES = (
     "has_hidden_frames",
     "hidden_size_over_last_intra",
     "frames_since_key",
-    "ends_gop_like_the_last",  # A key frame that comes on schedule says nothing of a cut.
+    "ends_gop_like_the_last",  # An I-frame that comes on schedule says nothing of a cut.
     "ends_longest_gop",
     "ends_shorter_gop",
-    # An encoder that has been putting key frames at cuts leaves few cuts anywhere else.
+    # An encoder that has been putting I-frames at cuts leaves few cuts anywhere else.
     "gops_so_far",
     "share_of_gops_off_schedule",
     "cost_over_long_term_in_layer",
@@ -55,7 +55,7 @@ SIZE_PER_STEP = cython.declare(cython.float, 0.75)
 # The usual value of a layer moves by this share of each new frame's difference from it.
 ADAPTATION = cython.declare(cython.float, 0.25)
 SLOW_ADAPTATION = cython.declare(cython.float, 0.04)
-# The schedule of key frames is judged by about this many of the latest GOPs.
+# The schedule of I-frames is estimated from about this many of the latest GOPs.
 GOPS_REMEMBERED = cython.declare(cython.int, 8)
 # This much is added to each size, so that the few bytes of an empty picture do not seem to vary.
 HEADER_BYTES = cython.declare(cython.int, 12)
@@ -69,7 +69,7 @@ Row = cython.struct(
     type=uint8_t,
     family=uint8_t,
     is_key=uint8_t,
-    is_landmark=uint8_t,
+    is_boundary=uint8_t,
     is_anchor=uint8_t,
     is_reference=uint8_t,
     is_weighted=uint8_t,

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 from scd_av.formatting import is_web_url, without_secrets
-from scd_av.sources.location import Location, Reader
+from scd_av.sources.byte_source import ByteSource, Reader
 
 BLOCK_BYTES = 1 << 16
 # A reading that goes straight on fetches more each time, up to this many blocks.
@@ -24,7 +24,7 @@ def file_name_of(url: str) -> str:
     return PurePosixPath(unquote(name)).name if is_web_url(path) else name
 
 
-class RemoteFile(Location):
+class RemoteFile(ByteSource):
     """A subclass sets `size`, and `version`, which changes whenever the content does."""
 
     kind = "url"

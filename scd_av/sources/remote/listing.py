@@ -11,14 +11,14 @@ from scd_av.sources.remote.access import Retries, file_system
 from scd_av.sources.remote.stores import version_of
 
 
-class Listed(NamedTuple):
+class TransitionList(NamedTuple):
     url: str
     place: str  # This is its path below the prefix.
     size: int
     version: str
 
 
-def list_files(url: str) -> tuple[list[Listed], str]:
+def list_files(url: str) -> tuple[list[TransitionList], str]:
     """The files in order of name, and the prefix as a relative path. A file's URL gives itself."""
     name = without_secrets(url)
     is_web = is_web_url(url)
@@ -51,7 +51,9 @@ def list_files(url: str) -> tuple[list[Listed], str]:
             listed.append(_on_the_web(file, unquote(place.partition("?")[0])))
         else:
             own_url = url if is_file else _url_of(url, path, file)
-            listed.append(Listed(own_url, _safe(place), int(info["size"]), version_of(info)))
+            listed.append(
+                TransitionList(own_url, _safe(place), int(info["size"]), version_of(info))
+            )
     if not listed:
         raise InputError(f"{name}: no file was found there")
     return listed, _safe(without_secrets(base).rpartition("://")[2])
@@ -63,12 +65,12 @@ def _url_of(given: str, path: str, file: str) -> str:
     return (given[:start] if start >= 0 else given.partition("://")[0] + "://") + file
 
 
-def _on_the_web(url: str, place: str) -> Listed:
+def _on_the_web(url: str, place: str) -> TransitionList:
     try:
         size, version = web.size_and_version(url)
     except InputError:  # Its analysis will say why.
         size, version = 0, ""
-    return Listed(url, _safe(place), size, version)
+    return TransitionList(url, _safe(place), size, version)
 
 
 def _safe(place: str) -> str:

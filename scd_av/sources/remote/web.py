@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from scd_av.errors import InputError
 from scd_av.formatting import without_secrets
-from scd_av.sources.location import Location
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.remote.access import STALL_SECONDS, Retries, file_system
 from scd_av.sources.remote.blocks import BLOCK_BYTES, RemoteFile, file_name_of
 from scd_av.sources.streams import Stream
@@ -181,7 +181,7 @@ class _WholeFile(Stream):
         return data
 
 
-def open_web_file(url: str) -> Location:
+def open_web_file(url: str) -> ByteSource:
     first = _first_download(url)
     return _RangedFile(url, first) if first.is_range else _WholeFile(url, first)
 

@@ -28,7 +28,7 @@ class SteadyPids(io.RawIOBase):
         self._stride: int | None = None
         self._unsynced_bytes = 0
         self._earlier = b""  # The map that announces a move may lie in the block before it.
-        # By a packet's second and third byte: whether it starts a unit of a PID not yet judged.
+        # By a packet's second and third byte: whether it starts a unit of a PID not yet classified.
         self._is_new = np.arange(1 << 16) & _UNIT_START != 0
         self._first_videos: dict[int, tuple[int, int]] = {}  # The PID and type, by programme.
         self._moves: dict[int, int] = {}
@@ -65,7 +65,7 @@ class SteadyPids(io.RawIOBase):
             self._earlier += data
             self._stride = transport.stride_of(self._earlier)
             if self._stride is not None:
-                self._judge(self._earlier)
+                self._classify(self._earlier)
         return data
 
     def _with_first_pids(self, data: bytes, first: int, stride: int) -> bytes:
@@ -74,7 +74,7 @@ class SteadyPids(io.RawIOBase):
             return data
         fields = np.ndarray(count, ">u2", data, first + 1, (stride,))
         if self._is_new[fields].any():
-            self._judge(self._earlier + data)
+            self._classify(self._earlier + data)
         self._earlier = data
         if not self._moves:
             return data
@@ -86,26 +86,26 @@ class SteadyPids(io.RawIOBase):
         _allow_breaks(packets, np.isin(fields & _PID_BITS, list(self._moves.values())))
         return bytes(changed)
 
-    def _judge(self, data: bytes) -> None:
+    def _classify(self, data: bytes) -> None:
         """Learn of each PID that starts a unit here whether it carries video that has moved."""
         videos = transport.video_starts(data)
-        judged = {each.pid for each in transport.transport_packets(data) if each.starts_unit}
+        classified = {each.pid for each in transport.transport_packets(data) if each.starts_unit}
         # Video waits for a map that lists it, but not for ever, as looking takes time.
         self._looks.update(set(videos))
-        judged -= {pid for pid in videos if self._looks[pid] < _MAX_LOOKS}
+        classified -= {pid for pid in videos if self._looks[pid] < _MAX_LOOKS}
         for number, types in transport.programme_maps(data):
             for pid in dict.fromkeys(pid for pid in videos if pid in types):
-                judged.add(pid)
+                classified.add(pid)
                 first_pid, first_type = self._first_videos.setdefault(number, (pid, types[pid]))
                 is_only_video = sum(other in types for other in set(videos)) == 1
                 if is_only_video and first_pid not in types and types[pid] == first_type:
                     self._moves[pid] = first_pid
-        for pid in judged:
+        for pid in classified:
             self._is_new[pid :: _PID_BITS + 1] = False
 
 
 def _allow_breaks(packets: np.ndarray, is_video: np.ndarray) -> None:
-    """Each PID counts its own packets, so the count breaks at the key frame of a move (2.4.3.5)."""
+    """Each PID counts its own packets, so the count breaks at the I-frame of a move (2.4.3.5)."""
     has_flags = (packets[:, 3] & _HAS_ADAPTATION_FIELD != 0) & (packets[:, 4] > 0)
     is_key = has_flags & (packets[:, 5] & _RANDOM_ACCESS != 0)
     packets[is_video & is_key, 5] |= _DISCONTINUITY

@@ -1,4 +1,4 @@
-"""The forecast: for each frame, how likely a transition is, judged from the survey alone."""
+"""The prior: for each frame, how likely a transition is, going by the survey alone."""
 
 from pathlib import Path
 
@@ -8,23 +8,23 @@ from scd_av.kernels.network import OUTPUTS, Floats, Network, Shape
 from scd_av.routes.planning import survey_features
 from scd_av.routes.planning.survey import Survey
 
-WEIGHTS_FILE = Path(__file__).with_name("forecast.npy")
+WEIGHTS_FILE = Path(__file__).with_name("prior.npy")
 SHAPE = Shape(survey_features.COUNT, dilations=(1, 1, 2, 4, 8, 8))
-# A forecast comes with that of this many frames on either side, as doubt there bears on the plan.
+# A prior comes with that of this many frames on either side, as it bears on the plan.
 MARGIN = 12
-_NO_DOUBT = np.full((MARGIN, OUTPUTS), -20, np.float32)
+_NO_TRANSITION = np.full((MARGIN, OUTPUTS), -20, np.float32)
 _PADDING = np.zeros((SHAPE.reach, SHAPE.inputs), np.float32)
 
 
-class Forecaster:
-    """Is fed the survey in order, and gives out the forecast in the same order, a little later."""
+class PriorEstimator:
+    """Is fed the survey in order, and gives out the prior in the same order, a little later."""
 
     def __init__(self, macroblocks: int) -> None:
         self._features = survey_features.SurveyFeatures(macroblocks)
         self._network = Network(WEIGHTS_FILE, SHAPE)
         # The network is run only when its logits are asked for, as each call has a fixed cost.
         self._rows = [_PADDING]
-        self._logits = _NO_DOUBT
+        self._logits = _NO_TRANSITION
         self._frames_ahead = 0  # These have been fed and not yet taken.
         self._has_ended = False
 
@@ -35,11 +35,11 @@ class Forecaster:
     def finish(self) -> None:
         self._rows.append(_PADDING)
         self._run()
-        self._logits = np.concatenate([self._logits, _NO_DOUBT])
+        self._logits = np.concatenate([self._logits, _NO_TRANSITION])
         self._has_ended = True
 
     def has(self, count: int) -> bool:
-        """Whether the forecast of the next `count` frames can be taken."""
+        """Whether the prior of the next `count` frames can be taken."""
         return self._has_ended or self._frames_ahead >= count + MARGIN + SHAPE.reach
 
     def take(self, count: int) -> Floats:

@@ -13,6 +13,8 @@ from scd_av.options import MAX_FRAME_RATE
 
 MPEG_CODECS = ("mpeg1video", "mpeg2video")
 DEFAULT_RATE = Fraction(25)  # FFmpeg's, for a stream that states none
+_MIN_CLOCK_RATE = 600
+_NTSC_TOLERANCE = 1e-5
 _NEARBY_SECONDS = 10  # streams that start further apart are of different programmes
 # A guessed rate that is about twice the average, or more, counts fields or ticks, not frames.
 _MAX_GUESSED_TO_AVERAGE_RATE = 1.9
@@ -47,10 +49,24 @@ def is_mpeg(stream: VideoStream) -> bool:
 
 
 def frame_rate(stream: VideoStream) -> Fraction:
+    return stated_rate(stream) or DEFAULT_RATE
+
+
+def stated_rate(stream: VideoStream) -> Fraction | None:
+    """None if only the frames' times can tell."""
     for rate in _rates_by_trust(stream):
-        if rate is not None and 0 < rate <= MAX_FRAME_RATE:
-            return rate
-    return DEFAULT_RATE
+        # Where FFmpeg finds no pace in the timestamps, it guesses a frame for each of their steps.
+        is_clock_rate = rate == 1 / time_base(stream) >= _MIN_CLOCK_RATE and not stream.average_rate
+        if rate is not None and 0 < rate <= MAX_FRAME_RATE and not is_clock_rate:
+            has_rounded_period = stream.container.format.name.startswith(("matroska", "flv"))
+            return _as_ntsc(rate) if has_rounded_period else rate
+    return None
+
+
+def _as_ntsc(rate: Fraction) -> Fraction:
+    """Matroska states a period in nanoseconds, from which FFmpeg may not get 1000/1001 back."""
+    ntsc = round(rate * Fraction(1001, 1000)) * Fraction(1000, 1001)
+    return ntsc if abs(ntsc - rate) < _NTSC_TOLERANCE * rate else rate
 
 
 def _rates_by_trust(stream: VideoStream) -> list[Fraction | None]:

@@ -11,7 +11,7 @@ from av.packet import Packet
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.payloads import NO_TIMESTAMP
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.demuxer import Demuxer
 
 _MIN_SPACING_BYTES = 1 << 15
@@ -20,7 +20,7 @@ _MAX_PACKETS_BEFORE_MARK = 2000
 UNKNOWN_POSITION = -1
 
 
-class Bookmark(NamedTuple):
+class SeekPoint(NamedTuple):
     offset: int  # in the stream's packets laid end to end
     part: int
     position: int  # in the file
@@ -33,28 +33,30 @@ def checksum_of(data: Packet | memoryview) -> int:
 
 
 def is_found_by_position(stream: VideoStream) -> bool:
-    """Such formats can be entered at any byte. All others have an index of their key frames."""
-    return stream.container.format.name in ("mpeg", "mpegts") or not facts.has_timestamps(stream)
+    """Such formats can be entered at any byte. All others have an index of their I-frames."""
+    return stream.container.format.name in ("mpeg", "mpegts") or not stream_info.has_timestamps(
+        stream
+    )
 
 
-class Bookmarks:
+class SeekPoints:
     def __init__(self) -> None:
-        self._columns = [array("q") for _ in Bookmark._fields]
+        self._columns = [array("q") for _ in SeekPoint._fields]
         self.next_offset = _MIN_SPACING_BYTES  # None is wanted before this.
 
-    def add(self, bookmark: Bookmark) -> None:
-        for column, value in zip(self._columns, bookmark):
+    def add(self, seek_point: SeekPoint) -> None:
+        for column, value in zip(self._columns, seek_point):
             column.append(value)
-        self.next_offset = bookmark.offset + _MIN_SPACING_BYTES
+        self.next_offset = seek_point.offset + _MIN_SPACING_BYTES
 
-    def last_until(self, offset: int) -> Bookmark | None:
+    def last_until(self, offset: int) -> SeekPoint | None:
         place = bisect_right(self._columns[0], offset) - 1
-        return Bookmark(*(column[place] for column in self._columns)) if place >= 0 else None
+        return SeekPoint(*(column[place] for column in self._columns)) if place >= 0 else None
 
 
-def bookmark_of(packet: Packet, offset: int, part: int = 0) -> Bookmark:
+def seek_point_of(packet: Packet, offset: int, part: int = 0) -> SeekPoint:
     stamp = packet.dts if packet.pts is None else packet.pts
-    return Bookmark(
+    return SeekPoint(
         offset,
         part,
         UNKNOWN_POSITION if packet.pos is None else packet.pos,
@@ -63,8 +65,8 @@ def bookmark_of(packet: Packet, offset: int, part: int = 0) -> Bookmark:
     )
 
 
-def packets_at(demuxer: Demuxer, stream: VideoStream, mark: Bookmark) -> Iterator[Packet] | None:
-    """The packets from a bookmark on, or None if seeking does not lead to the very packet."""
+def packets_at(demuxer: Demuxer, stream: VideoStream, mark: SeekPoint) -> Iterator[Packet] | None:
+    """The packets from a seek_point on, or None if seeking does not lead to the very packet."""
     by_position = is_found_by_position(stream)
     if by_position:
         has_moved = demuxer.seek(mark.position, None)

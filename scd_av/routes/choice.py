@@ -7,11 +7,13 @@ from importlib import import_module
 from av.video.stream import VideoStream
 
 from scd_av.errors import NO_PICTURES, OptionError, UnsupportedStreamError
-from scd_av.media.input import facts
+from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.pictures import Pictures
 from scd_av.routes.protocol import Piece, Request, Route
 
+# These variants of MPEG-1/2 may have no sequence header. FFmpeg knows them by their tags.
+_TAGS_OF_VARIANTS = ("VCR2", "BW10")
 _ADVICE = "use fusion or mcifc, which work on any video"
 
 
@@ -24,6 +26,7 @@ class RouteEntry:
     gives: frozenset[str]  # These are the `needs` that it can meet.
     side_data: str  # This need brings all that it knows of a picture's blocks.
     pieces: Callable[[Input], Iterator[Piece]]  # This reads an input as the route wants it.
+    accepts: Callable[[VideoStream], bool] = lambda stream: True  # It may refuse a variant.
     # The rest words its refusals.
     reads: str
     specialty: str
@@ -36,15 +39,28 @@ class RouteEntry:
         return getattr(import_module(f"scd_av.routes.{module}"), name)(stream, request)
 
 
+def _can_be_parsed(stream: VideoStream) -> bool:
+    from scd_av.bitstream.mpeg2.scanner import Scanner
+
+    try:
+        Scanner(1, stream.codec_context.extradata or b"")
+        return stream.codec_context.codec_tag.upper() not in _TAGS_OF_VARIANTS
+    except UnsupportedStreamError:
+        return False
+    except ValueError:  # PyAV refuses a tag that is not text.
+        return True
+
+
 # The cheapest comes first.
 ROUTES = (
     RouteEntry(
         name="compressed",
         implementation="mpeg2.route:CompressedRoute",
-        codecs=facts.MPEG_CODECS,
+        codecs=stream_info.MPEG_CODECS,
         gives=frozenset({"dc", "macroblocks", "survey"}),
         side_data="macroblocks",
         pieces=lambda source: source.unframed(),
+        accepts=_can_be_parsed,
         reads="MPEG-1/2",
         specialty="macroblocks",
     ),
@@ -73,9 +89,10 @@ def choose_route(
         raise OptionError(
             f"{user} reads {giver.specialty}, which the {allowed[-1].name} route lacks; {_ADVICE}"
         )
-    codec = facts.codec_name(stream)
+    codec = stream_info.codec_name(stream)
     for route in able:
-        if route.reads_codec(codec):
+        is_last_resort = route is able[-1]
+        if route.reads_codec(codec) and (is_last_resort or route.accepts(stream)):
             return route
     route = able[0]
     if route.side_data in needs:
@@ -87,16 +104,14 @@ def choose_route(
 
 def read_all(source: Input, entry: RouteEntry, route: Route) -> Iterator[Pictures]:
     """Run an open route over a whole input, and close it."""
-    if route.index is not None:
-        source.bookmarks = route.index.bookmarks
     try:
         for piece in entry.pieces(source):
             yield from route.feed(piece)
         yield from route.finish()
-        route.timeline.finish()
+        route.table.timeline.finish(has_ended=True)
     finally:
         route.close()
-    if not len(route.timeline):
+    if not len(route.table):
         raise UnsupportedStreamError(NO_PICTURES)
 
 

@@ -20,24 +20,24 @@ _IDLE_SECONDS = 60
 _thread = threading.local()
 
 
-def run_in_helper(task: Task) -> FileResult:
+def run_in_process(task: Task) -> FileResult:
     for _ in range(2):
-        helper: subprocess.Popen[bytes] | None = getattr(_thread, "helper", None)
-        if helper is None or helper.poll() is not None:
-            helper = _thread.helper = _start()
-        assert helper.stdin is not None and helper.stdout is not None
+        process: subprocess.Popen[bytes] | None = getattr(_thread, "process", None)
+        if process is None or process.poll() is not None:
+            process = _thread.process = _start()
+        assert process.stdin is not None and process.stdout is not None
         was_taken = False
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            pickle.dump(task, helper.stdin)
-            helper.stdin.flush()
-            was_taken = pickle.load(helper.stdout)
-            result: FileResult = pickle.load(helper.stdout)
+            pickle.dump(task, process.stdin)
+            process.stdin.flush()
+            was_taken = pickle.load(process.stdout)
+            result: FileResult = pickle.load(process.stdout)
             return result
-        helper.kill()
+        process.kill()
         with contextlib.suppress(OSError):
-            helper.communicate()
-        helper.wait()
-        if was_taken:  # If not, the helper had just ended for want of work.
+            process.communicate()
+        process.wait()
+        if was_taken:  # If not, the process had just ended for want of work.
             break
     return task.failure(DIED)
 

@@ -10,17 +10,16 @@ from scd_av.export.contact_sheet import ContactSheet
 from scd_av.files import names, outputs
 from scd_av.formatting import counted
 from scd_av.media.stills.images import Still, conversion_errors, encode_image
-from scd_av.media.stills.reading import read_stills
 from scd_av.options import AnalyzeOptions, FilePath, thread_count
 from scd_av.results import Analysis
-from scd_av.sources.location import Location
+from scd_av.sources.byte_source import ByteSource
 
 _PREVIEW_WIDTH = 192
 _FAVOURITE_WEIGHT = 1.01  # The most typical candidate wins if no other is plainly sharper.
 Slot = tuple[int, int]  # the index of a shot, and that of one of its images
 
 
-class _Contest:
+class _SharpestPicker:
     """Keeps the sharpest of each image's candidates, until all of them have been decoded."""
 
     def __init__(self, candidates: dict[Slot, list[int]]) -> None:
@@ -45,8 +44,7 @@ class _Contest:
             yield slot, frame, still
 
 
-def illustrate(
-    location: Location,
+def write_images(
     analysis: Analysis,
     frame_log: FrameLog,
     options: AnalyzeOptions,
@@ -62,6 +60,7 @@ def illustrate(
     A shot that has a keyframe already, because a person chose it, keeps it. `on_frame` is called
     for each frame that has been decoded.
     """
+    byte_source = frame_log.video.byte_source
     by_shot = keyframes.candidates(
         analysis.shots, analysis.transitions, frame_log.statistics, options["per_shot"]
     )
@@ -72,7 +71,7 @@ def illustrate(
     }
     paths: dict[Slot, str] = {}
     if image_folder is not None:
-        paths = _image_paths(location, analysis, image_folder, list(candidates), options)
+        paths = _image_paths(byte_source, analysis, image_folder, list(candidates), options)
     key_slots = [
         (shot, _key_part(parts, analysis.shots[shot].keyframe))
         for shot, parts in enumerate(by_shot)
@@ -81,7 +80,7 @@ def illustrate(
         if shot.keyframe is not None:
             candidates[slot] = [shot.keyframe]
 
-    contest = _Contest(candidates)
+    picker = _SharpestPicker(candidates)
     beside = _frames_beside_transitions(analysis) if html is not None else set()
     sheet = None if contact_sheet is None else ContactSheet(analysis.shots)
     previews: dict[int, bytes] = {}
@@ -100,19 +99,20 @@ def illustrate(
                 sheet.add(slot[0], still)
         winners[slot] = frame
 
-    wanted = {*contest.slot_of, *beside}
+    wanted = {*picker.slot_of, *beside}
     threads = thread_count(options["threads"])
-    stills = read_stills(location, analysis.source.stream, frame_log.index, wanted, threads)
-    with conversion_errors(location), contextlib.closing(stills):
-        for frame, still in stills:
+    frames = frame_log.video.frames(wanted, threads)
+    with conversion_errors(byte_source), contextlib.closing(frames):
+        for frame, picture, pixel_aspect in frames:
+            still = Still(picture, pixel_aspect)
             if on_frame:
                 on_frame()
             if frame in beside:
                 previews[frame] = _preview(still)
-            if frame in contest.slot_of:
-                for winner in contest.enter(frame, still):
+            if frame in picker.slot_of:
+                for winner in picker.enter(frame, still):
                     take(*winner)
-        for winner in contest.finish():
+        for winner in picker.finish():
             take(*winner)
 
     shots = []
@@ -134,7 +134,7 @@ def illustrate(
 
     if sheet and contact_sheet is not None:
         sheet_format = outputs.image_format_of(contact_sheet)
-        with conversion_errors(location):
+        with conversion_errors(byte_source):
             outputs.write_file(contact_sheet, encode_image(sheet.image(), sheet_format))
     if html is not None:
         from scd_av.export.report import render_report  # It loads the template engine.
@@ -170,14 +170,14 @@ def _frames_beside_transitions(analysis: Analysis) -> set[int]:
 
 
 def _image_paths(
-    location: Location,
+    byte_source: ByteSource,
     analysis: Analysis,
     folder: FilePath,
     slots: list[Slot],
     options: AnalyzeOptions,
 ) -> dict[Slot, str]:
-    namer = names.Namer(options["name"], location.stem, analysis.source, len(analysis.shots))
-    inputs = location.files
+    namer = names.Namer(options["name"], byte_source.stem, analysis.source, len(analysis.shots))
+    inputs = byte_source.files
     paths = {}
     for index, part in slots:
         shot = analysis.shots[index]

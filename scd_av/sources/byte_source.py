@@ -1,7 +1,10 @@
 """What every kind of source is to the rest of the library: bytes that can be opened again."""
 
+import contextlib
 import io
 import os
+import stat
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -10,15 +13,16 @@ from pathlib import Path, PurePath
 
 from scd_av.errors import InputError, cause_of
 
+_CHECKED_BYTES = 1 << 12
 HEAD_BYTES = 1 << 19  # This much of a source's start tells what kind of input it is.
 
 
-class Location(ABC):
+class ByteSource(ABC):
     """A video, wherever it is kept. Messages and results call it by `name`, which has no secret."""
 
     kind: str  # It is one of results.SOURCE_KINDS.
     # These are set by the kinds that they apply to.
-    parts: Sequence["Location"] = ()
+    parts: Sequence["ByteSource"] = ()
     title: int | None = None
     rate: Fraction | None = None
     # Whether the parts are whole videos, each with its own header. None until they are examined.
@@ -73,7 +77,7 @@ class Location(ABC):
         return [file for part in self.parts for file in part.files]
 
     @property
-    def named_parts(self) -> Sequence["Location"]:
+    def named_parts(self) -> Sequence["ByteSource"]:
         """The parts that a result must list, because `name` does not lead to them."""
         return self.parts
 
@@ -102,18 +106,47 @@ class Location(ABC):
         return InputError(f"{self.label}: {cause}")
 
 
-class LocalFile(Location):
+class LocalFile(ByteSource):
     kind = "file"
+    _first_seen: tuple[os.stat_result, int] | None = None  # It has a checksum of the last bytes.
 
     def open(self) -> io.RawIOBase:
         try:
-            return io.FileIO(self.name)
+            file = io.FileIO(self.name)
         except (OSError, ValueError) as error:
             raise self.error(cause_of(error)) from None
+        if not self._is_same(file):
+            file.close()
+            raise self.error("it changed while it was being read")
+        return file
+
+    def _is_same(self, file: io.FileIO) -> bool:
+        """Whether this is the file that was first opened. A recording may have grown since."""
+        status = os.fstat(file.fileno())
+        if not stat.S_ISREG(status.st_mode):
+            return True
+        if self._first_seen is None:
+            self._first_seen = (status, _checksum_before(file, status.st_size))
+        first, checksum = self._first_seen
+        if (status.st_ino, status.st_mtime_ns) == (first.st_ino, first.st_mtime_ns):
+            return True
+        # Some network file systems give a file a new inode, so only its content can tell.
+        is_replaced = status.st_ino != first.st_ino and status.st_mtime_ns != first.st_mtime_ns
+        return not is_replaced and _checksum_before(file, first.st_size) == checksum
 
     @property
     def files(self) -> list[str]:
         return [self.name]
+
+
+def _checksum_before(file: io.FileIO, end: int) -> int:
+    """That of the last bytes before a position. A part that cannot be read is reported later."""
+    data = b""
+    with contextlib.suppress(OSError):
+        file.seek(max(end - _CHECKED_BYTES, 0))
+        data = file.read(min(end, _CHECKED_BYTES))
+    file.seek(0)
+    return zlib.crc32(data)
 
 
 class Reader(io.RawIOBase):

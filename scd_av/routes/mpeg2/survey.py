@@ -26,7 +26,7 @@ def survey_of(batch: CodedBatch, display_order: NDArray[np.intp]) -> Survey:
     rows["type"] = types
     rows["family"] = Family.MPEG
     rows["is_key"] = types == I_PICTURE
-    rows["is_landmark"] = frames["landmark"]
+    rows["is_boundary"] = frames["boundary"]
     rows["is_anchor"] = rows["is_reference"] = types != B_PICTURE
     rows["is_suspect"] = frames["suspect"] | frames["after_loss"]
     return rows[display_order]

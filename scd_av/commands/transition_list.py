@@ -18,8 +18,8 @@ from scd_av.positions import parse_position
 from scd_av.results import Analysis, Transition
 from scd_av.scoring.labels import LabelFile
 from scd_av.scoring.times import Frames
+from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located, located_again
-from scd_av.sources.location import Location
 
 DETECTOR_NAME = "list"
 _SHOT_OPTIONS = ("min_shot", "max_shot", "start", "end")
@@ -37,7 +37,7 @@ class _NoDetector:
         return []
 
 
-class Listed:
+class TransitionList:
     """A list of transitions, or a saved result. It is read at once, before any video."""
 
     def __init__(self, path: FilePath) -> None:
@@ -46,7 +46,7 @@ class Listed:
 
     def located(
         self, video: Video | None, options: FileOptions
-    ) -> AbstractContextManager[Location]:
+    ) -> AbstractContextManager[ByteSource]:
         """A saved result says which title and rate it was made with, and where its video is."""
         if self.saved is not None:
             return located_again(self.saved.source, video, options["title"], options["rate"])
@@ -54,7 +54,9 @@ class Listed:
             raise OptionError(f"{self._file.name} does not say which video it is of; name that too")
         return located(video, options["title"], options["rate"])
 
-    def run(self, location: Location, options: FileOptions, progress: Progress | None) -> Outcome:
+    def run(
+        self, byte_source: ByteSource, options: FileOptions, progress: Progress | None
+    ) -> Outcome:
         """The pass of an analysis, for the frames' times and looks, but with no detector."""
         if (options["detector"], options["sensitivity"]) != (DEFAULT_DETECTOR, None):
             raise OptionError("--from detects nothing, so it takes no --detector or --sensitivity")
@@ -64,7 +66,7 @@ class Listed:
         if self.saved is not None and options["stream"] is None:
             whole["stream"] = self.saved.source.stream
         outcome = file_pass.run(
-            location, whole, log_frames=True, progress=progress, detector=_NoDetector()
+            byte_source, whole, log_frames=True, progress=progress, detector=_NoDetector()
         )
         assert outcome.frame_log is not None
         return replace(outcome, analysis=self.applied(outcome.analysis, outcome.frame_log, options))

@@ -13,7 +13,7 @@ from scd_av.files.saved_results import parse_result
 from scd_av.results import Analysis, Document
 
 
-class EarlierResult:
+class PreviousResult:
     """`fingerprint` is None if there is no file, or it does not say what it was made from."""
 
     def __init__(self, path: str) -> None:

@@ -48,7 +48,7 @@ class _Frames(NamedTuple):
         return _Frames._make(np.concatenate(pair) for pair in pairs)
 
 
-class Pacer:
+class FrameResampler:
     """Turns frames into steps. It counts frames from the first that it is given."""
 
     def __init__(self) -> None:
@@ -105,7 +105,7 @@ def _steps(frames: _Frames, bounds: NDArray[np.intp], first: int) -> Steps:
     return Steps(first + shown, first + cuts, thumbnails, frames.colors[shown], coding, periods)
 
 
-class Spreader:
+class LogitResampler:
     """Turns the logits of steps back into those of frames."""
 
     def __init__(self) -> None:
@@ -126,7 +126,7 @@ class Spreader:
         lengths = np.diff(frames, prepend=self._last_frame)
         is_own = lengths > 0  # A still's added steps have no frame.
         logits = np.concatenate([self._last_logits, logits[is_own]])
-        # A frame that was left out is judged as the picture before it, but for a cut.
+        # A frame that was left out scores as the picture before it, but for a cut.
         spread = np.repeat(logits, np.append(lengths[is_own], 1), axis=0)[1:]
         spread[:, CUT] = _NO_CUT_LOGIT
         spread[cuts[is_own] - self._last_frame - 1, CUT] = logits[1:, CUT]

@@ -7,7 +7,7 @@ steps after it cost more for each call than for each frame.
 from scd_av.pictures import Pictures, join_frames
 
 
-class Gatherer:
+class BatchJoiner:
     """Holds summaries back until they come to `min_frames` frames."""
 
     def __init__(self, min_frames: int) -> None:

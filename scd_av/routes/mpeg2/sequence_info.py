@@ -1,7 +1,6 @@
 """What the headers of MPEG-1/2 say about a whole stream. Both routes take it from here."""
 
 import contextlib
-import weakref
 
 from av import Packet
 from av.video.stream import VideoStream
@@ -9,16 +8,14 @@ from av.video.stream import VideoStream
 from scd_av.bitstream.mpeg2.layout import CodedBatch
 from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.errors import UnsupportedStreamError
-from scd_av.routes.protocol import Route
 
 _BATCH_FRAMES = 16
 
 
-class HeaderNotes:
-    """Gives a route its timecode, unless the container has one, and notes a change of aspect."""
-
-    def __init__(self, route: Route) -> None:
-        self._route: Route = weakref.proxy(route)  # The route holds these notes.
+class SequenceInfo:
+    def __init__(self) -> None:
+        self.timecode: str | None = None
+        self.aspect_changes: list[int] = []  # Each is the first frame of a new aspect ratio.
         self._frames = 0
         self._aspect: int | None = None
 
@@ -26,20 +23,20 @@ class HeaderNotes:
         order = batch.display_order()
         if not len(order):
             return
-        if self._frames == 0 and self._route.timecode is None:
-            self._route.timecode = batch.first_timecode(order[0])
+        if self._frames == 0:
+            self.timecode = batch.first_timecode(order[0])
         aspect = batch.sequence["aspect_ratio_information"]
         if self._aspect not in (None, aspect):
-            self._route.aspect_changes.append(self._frames)
+            self.aspect_changes.append(self._frames)
         self._aspect = aspect
         self._frames += len(order)
 
 
-class ScannedNotes(HeaderNotes):
+class PacketSequenceInfo(SequenceInfo):
     """The same for a route that has only packets."""
 
-    def __init__(self, route: Route, stream: VideoStream) -> None:
-        super().__init__(route)
+    def __init__(self, stream: VideoStream) -> None:
+        super().__init__()
         self._scanner: Scanner | None = None
         with contextlib.suppress(UnsupportedStreamError):
             self._scanner = Scanner(_BATCH_FRAMES, stream.codec_context.extradata or b"")
