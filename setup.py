@@ -33,6 +33,7 @@ COMPILED = [
     "scd_av.kernels.displacement",
     "scd_av.kernels.histograms",
     "scd_av.kernels.references",
+    "scd_av.kernels.sharpness",
     "scd_av.kernels.shrink",
     "scd_av.kernels.thumbnails",
     "scd_av.media.input.guard",

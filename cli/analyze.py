@@ -34,9 +34,8 @@ def analyze(
 ) -> None:
     """Find the shots in a video."""
     format, output = shot_list.plan(format, output, [*path, from_], [html, scores, contact_sheet])
-    # A shot is printed as soon as it is certain, unless the rest of the run may add to it or fail.
-    wants_images = keyframes or html or contact_sheet
-    live = format == "jsonl" and not (output or wants_images or options["strict"])
+    # A shot is printed as soon as it is certain, unless the rest of the run may yet fail.
+    live = format == "jsonl" and not (output or options["strict"])
     try:
         with terminal.progress_bar(quiet or live) as progress:
             analysis = scd_av.analyze(

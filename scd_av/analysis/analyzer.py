@@ -9,6 +9,7 @@ from scd_av.analysis.stream_pass import StreamPass
 from scd_av.media.input.sound import Sound
 from scd_av.options import ShotOptions, complete, spell_out_options
 from scd_av.results import Analysis, Transition
+from scd_av.routes.protocol import Request
 
 
 class Analyzer:
@@ -31,7 +32,7 @@ class Analyzer:
         self._sound = Sound()
         self._stream_index = stream.index
         options = complete(ShotOptions, options)
-        self._pass = StreamPass(stream, options, live=True, sound=self._sound)
+        self._pass = StreamPass(stream, options, live=True, base=Request(sound=self._sound))
         self._finished = False
         self._closed = False
 

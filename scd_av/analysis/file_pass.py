@@ -3,21 +3,25 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
+from typing import NamedTuple, Protocol
 
-from scd_av.analysis.description import with_origin
+from scd_av.analysis.description import with_frames, with_origin
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.analysis.stream_pass import LIVE_BATCH_FRAMES, StreamPass
 from scd_av.detectors.protocol import Detector
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
+from scd_av.media.input.frame_cache import FrameCache
 from scd_av.media.input.frame_table import FrameTable
+from scd_av.media.input.geometry import Display
 from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.input.losses import Loss
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import FileOptions, Progress, Video
 from scd_av.pictures import Pictures
-from scd_av.results import Analysis, Shot, Source
+from scd_av.results import Analysis, Shot, Source, Transition
 from scd_av.routes.choice import choose_route, read_all
 from scd_av.routes.protocol import Request
 from scd_av.sources.byte_source import ByteSource
@@ -48,6 +52,26 @@ class Outcome:
     detect_seconds: float
 
 
+class Progressed(NamedTuple):
+    """What has become certain so far."""
+
+    shots: list[Shot]
+    transitions: list[Transition]
+    open_frames: range  # These belong to the shot that has not ended.
+    describe: Callable[[], Source]
+
+
+class Follower(Protocol):
+    """It makes something of each shot while the pass still holds the shot's packets."""
+
+    wants_previews: bool
+
+    def begin(self, log: FrameLog, cache: FrameCache, *, is_live: bool) -> None: ...
+
+    def follow(self, so_far: Progressed) -> list[Shot]:
+        """Returns the next shots that it has finished with."""
+
+
 def run(
     video: Video | ByteSource,
     options: FileOptions,
@@ -58,43 +82,50 @@ def run(
     on_shot: Callable[[Shot], None] | None = None,
     detector: Detector | None = None,
     on_pictures: Callable[[Pictures], None] | None = None,
+    follower: Follower | None = None,
 ) -> Outcome:
+    """With a `follower`, frames are logged, and `on_shot` gets the shots that it returns."""
+    log_frames = log_frames or follower is not None
     statistics = FrameStatistics(on_pictures) if log_frames else None
     stopwatch = Stopwatch()
     with Input(video, options["stream"], keep_seek_points=log_frames) as source:
         live = on_shot is not None and source.byte_source.is_live
-        stream_pass = StreamPass(
-            source.stream,
-            options,
-            statistics,
-            live=live,
+        request = Request(
             sound=source.sound,
-            detector=detector,
             has_frame_per_packet=source.has_frame_per_packet,
+            measures_sharpness=log_frames,
+            display=None if follower is None else Display.of(source.stream),
+            keeps_previews=follower is not None and follower.wants_previews,
+        )
+        stream_pass = StreamPass(
+            source.stream, options, statistics, live=live, detector=detector, base=request
         )
         source.report_read_errors(stream_pass.note_read_error)
         route = stream_pass.route
-        reporter = _Reporter(stream_pass, progress, on_shot)
+        frame_log = None
+        if statistics is not None:
+            frame_log = FrameLog(IndexedVideo.of(source, route.table), statistics)
+        if follower is not None and frame_log is not None and route.cache is not None:
+            follower.begin(frame_log, route.cache, is_live=live)
+        reporter = _Reporter(stream_pass, progress, on_shot, follower)
         try:
             pieces = stream_pass.route_entry.pieces(source)
             for piece in stopwatch.timed(pieces) if time_demuxing else pieces:
-                found = stream_pass.feed(piece)
-                if (progress or on_shot) and (found or reporter.is_due()):
-                    reporter.report(source.share_read())
+                stream_pass.feed(piece, reporter.report_shots)
+                if progress and reporter.is_due():
+                    reporter.report_progress(source.share_read())
                 if stream_pass.done:
                     break
             losses = source.losses(has_ended=not stream_pass.done)
-            stream_pass.finish()
+            stream_pass.finish(reporter.report_shots)
         finally:
             route.close()
-        reporter.report(1.0)
+        reporter.report_progress(1.0)
+        reporter.report_shots()
         analysis = stream_pass.result(
             source.warnings, [*losses, *_damaged_images(source, route.table)]
         )
         analysis = replace(analysis, source=with_origin(analysis.source, source))
-        frame_log = None
-        if statistics is not None:
-            frame_log = FrameLog(IndexedVideo.of(source, route.table), statistics)
     return Outcome(analysis, frame_log, stopwatch.seconds, stream_pass.detect_seconds)
 
 
@@ -156,21 +187,32 @@ class _Reporter:
         stream_pass: StreamPass,
         progress: Progress | None,
         on_shot: Callable[[Shot], None] | None,
+        follower: Follower | None,
     ) -> None:
         self._pass = stream_pass
         self._progress = progress
         self._on_shot = on_shot
+        self._follower = follower
         self._frames_reported = 0
         self._shots_reported = 0
 
     def is_due(self) -> bool:
         return len(self._pass.route.table) >= self._frames_reported + LIVE_BATCH_FRAMES
 
-    def report(self, share_read: float | None) -> None:
+    def report_progress(self, share_read: float | None) -> None:
         self._frames_reported = len(self._pass.route.table)
         if self._progress:
             self._progress(self._frames_reported, share_read)
-        if self._on_shot:
-            for shot in self._pass.shots[self._shots_reported :]:
-                self._shots_reported += 1
+
+    def report_shots(self) -> None:
+        state = self._pass
+        if self._follower is None:
+            shots = state.shots[self._shots_reported :]
+            self._shots_reported += len(shots)
+        else:
+            describe = partial(with_frames, state.source, state.route, 1)
+            so_far = Progressed(state.shots, state.transitions, state.open_frames, describe)
+            shots = self._follower.follow(so_far)
+        if self._on_shot is not None:
+            for shot in shots:
                 self._on_shot(shot)

@@ -1,91 +1,101 @@
-"""Chooses the frames that may stand for each shot. Of these, the sharpest is then taken."""
+"""Chooses the frames that stand for a shot, from what the pass has learnt. Nothing is decoded."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.analysis.frame_statistics import FrameStatistics
-from scd_av.analysis.shots import pure_ranges
-from scd_av.results import Shot, Transition
+from scd_av.media.input.frame_table import FrameTable
 
-# The frame with the lowest cost wins. Costs are in levels of difference from the shot's typical
-# picture, and these are added to that difference.
-_OFF_CENTRE_COST = 3.0
-_PREDICTED_COST = 8.0  # An I picture wins unless it is clearly worse, since it is decoded alone.
-_EDGE_COST = 20.0  # A shot's first or last frame may hold a field of the neighbouring shot.
-_LOW_CONTRAST_COST = 60.0
-_DAMAGED_COST = 1000.0
+Frames = NDArray[np.intp]
+
+# The frame with the lowest cost wins. The first two are for each halving of sharpness: from that of
+# the shot's sharpest frame, and from that which this share of its frames do not exceed.
+_SOFTNESS_COST = 0.4
+_SHORTFALL_COST = 3.0
+_SHARP_ENOUGH_SHARE = 0.5
+_UNKNOWN_SHARPNESS_COST = 1.0  # An unread frame is taken to be this much softer than is usual.
+_UNLIKE_COST = 0.25  # This is for each doubling of its difference from the shot's typical picture.
+_MOTION_COST = 0.05
+_DECODING_COST = 0.08  # This is for each picture that must be decoded to get it.
+_EDGE_COST = 0.4  # A shot's first or last frame may hold a field of the neighbouring shot.
+_LOW_CONTRAST_COST = 6.0
+_DAMAGED_COST = 100.0
 
 # A frame is black or washed out if it has under this share of the contrast of the shot's best.
 _LOW_CONTRAST_SHARE = 0.3
-_BEST_CONTRAST_PERCENTILE = 90
-
-_CANDIDATES = 3  # Each is the best of its own stretch of the shot, so that they are not all alike.
-_MAX_EXTRA_COST = 15.0  # A frame that costs this much more than the best is not typical.
+_BEST_CONTRAST_SHARE = 0.9  # The best is that which this share of the frames do not exceed.
+_MAX_SAMPLES = 256  # So many frames say what is typical of a shot.
 
 
-def candidates(
-    shots: Sequence[Shot],
-    transitions: Sequence[Transition],
-    statistics: FrameStatistics,
-    per_shot: int,
-) -> list[list[list[int]]]:
-    """For each shot's `per_shot` equal parts (fewer in a tiny shot), some frames, best first."""
-    chosen = []
-    for shot, (start, end) in zip(shots, pure_ranges(shots, transitions)):
-        if end <= start:
-            start, end = shot.start, shot.end
-        costs = _costs(statistics.frames(start, end))
-        parts = _divide(range(end - start), per_shot)
-        chosen.append([[start + index for index in _best(costs, part)] for part in parts])
-    return chosen
+class KeyframeChooser:
+    def __init__(
+        self, table: FrameTable, statistics: FrameStatistics, in_hand: Collection[int] = ()
+    ) -> None:
+        """`in_hand` are the packets whose frames need no more decoding."""
+        self._table = table
+        self._statistics = statistics
+        self._in_hand = in_hand
 
+    def choose(self, shot: range, parts: int, among: Frames | None = None) -> list[int]:
+        """The best frame of each of a shot's equal parts, of which a tiny shot has fewer.
 
-def _divide(whole: range, max_parts: int) -> list[range]:
-    parts = min(max_parts, len(whole))
-    edges = [len(whole) * part // parts for part in range(parts + 1)]
-    return [whole[start:end] for start, end in itertools.pairwise(edges)]
+        `among` may narrow the choice. A part that has none of those frames then gives none.
+        """
+        frames = np.arange(shot.start, shot.stop) if among is None else among
+        costs = self._costs(shot, frames)
+        parts = min(parts, len(shot))
+        edges = frames.searchsorted([shot.start + len(shot) * n // parts for n in range(parts + 1)])
+        ranges = [(start, end) for start, end in itertools.pairwise(edges.tolist()) if start < end]
+        return [int(frames[start + costs[start:end].argmin()]) for start, end in ranges]
 
+    def _costs(self, shot: range, frames: Frames) -> NDArray[np.floating]:
+        """How badly each frame would stand for the shot."""
+        records = self._statistics.frames(shot.start, shot.stop)
+        sample = records[:: len(shot) // _MAX_SAMPLES + 1]
+        places = frames - shot.start
+        # The median is the shot's typical picture, from which a flash is far away.
+        typical = np.sort(sample["layout"], axis=0)[len(sample) // 2].astype(np.float32)
+        unlikeness = np.abs(records["layout"][places] - typical).sum(axis=1) / len(typical)
+        # The change into the first frame is the cut itself, so the second frame's stands in for it.
+        motion = records["motion"]
+        last = len(shot) - 1
+        blur = motion[np.maximum(places, min(last, 1))] + motion[np.minimum(places + 1, last)]
+        best_contrast = np.sort(sample["contrast"])[int(_BEST_CONTRAST_SHARE * len(sample))]
+        is_washed_out = records["contrast"][places] < _LOW_CONTRAST_SHARE * best_contrast
 
-def _best(costs: NDArray[np.float64], part: range) -> list[int]:
-    distance_from_centre = np.abs(np.linspace(-1, 1, len(part)))
-    own_costs = costs[part.start : part.stop] + _OFF_CENTRE_COST * distance_from_centre
-    stretches = _divide(range(len(part)), _CANDIDATES)
-    best = [each.start + int(np.argmin(own_costs[each.start : each.stop])) for each in stretches]
-    best.sort(key=lambda index: own_costs[index])
-    limit = own_costs[best[0]] + _MAX_EXTRA_COST
-    return [part.start + index for index in best if own_costs[index] <= limit]
+        costs = self._softness(frames) + _UNLIKE_COST * np.log2(1 + unlikeness)
+        costs += _MOTION_COST * np.log2(1 + blur / 2) + _LOW_CONTRAST_COST * is_washed_out
+        costs += _DECODING_COST * self._pictures_to_decode(frames)
+        costs[(places == 0) | (places == last)] += _EDGE_COST
+        if self._table.frames["is_damaged"][shot.start : shot.stop].any():
+            costs += _DAMAGED_COST * self._shows_damage(shot)[places]
+        return costs
 
+    def _softness(self, frames: Frames) -> NDArray[np.floating]:
+        sharpness = np.log2(1 + self._table.frames["sharpness"][frames])
+        is_known = ~np.isnan(sharpness)
+        known = np.sort(sharpness[is_known])
+        if not len(known):
+            return np.zeros(len(frames))
+        guess = known[len(known) // 2] - _UNKNOWN_SHARPNESS_COST
+        sharpness = np.where(is_known, sharpness, guess).astype(float)
+        sharp_enough = known[int(_SHARP_ENOUGH_SHARE * len(known))]
+        shortfall = np.maximum(sharp_enough - sharpness, 0)
+        return _SHORTFALL_COST * shortfall + _SOFTNESS_COST * (known[-1] - sharpness)
 
-def _costs(frames: NDArray[np.void]) -> NDArray[np.float64]:
-    """How badly each frame of a shot would stand for it."""
-    # The median is the shot's typical picture, from which a flash is far away.
-    layout = frames["layout"].astype(np.float32)
-    costs = np.abs(layout - np.median(layout, axis=0)).mean(axis=1)
-    costs += _motion_blur(frames)
+    def _pictures_to_decode(self, frames: Frames) -> NDArray[np.intp]:
+        counts = self._table.decoding_costs(frames)
+        if self._in_hand:
+            packets = self._table.frames["packet"][frames].tolist()
+            counts[[packet in self._in_hand for packet in packets]] = 0
+        return counts
 
-    contrast = frames["contrast"].astype(np.float32)
-    best_contrast = np.percentile(contrast, _BEST_CONTRAST_PERCENTILE)
-    costs[contrast < _LOW_CONTRAST_SHARE * best_contrast] += _LOW_CONTRAST_COST
-    costs[frames["type"] != b"I"] += _PREDICTED_COST
-    costs[[0, -1]] += _EDGE_COST
-    return costs + np.where(_shows_damage(frames), _DAMAGED_COST, 0.0)
-
-
-def _motion_blur(frames: NDArray[np.void]) -> NDArray[np.floating]:
-    """An estimate of blur: the mean of the motion into each frame and the motion out of it."""
-    incoming = frames["motion"].astype(np.float32)
-    # The change into the first frame is the cut itself, so the second frame's stands in for it.
-    incoming[0] = incoming[1] if len(incoming) > 1 else 0
-    outgoing = np.append(incoming[1:], incoming[-1])
-    return (incoming + outgoing) / 2
-
-
-def _shows_damage(frames: NDArray[np.void]) -> NDArray[np.bool_]:
-    """Which frames are damaged, or follow a damaged one with no I picture to repair it."""
-    indexes = np.arange(len(frames))
-    last_damaged = np.maximum.accumulate(np.where(frames["damaged"], indexes, -1))
-    last_intra = np.maximum.accumulate(np.where(frames["type"] == b"I", indexes, 0))
-    return last_damaged >= last_intra
+    def _shows_damage(self, shot: range) -> NDArray[np.bool_]:
+        """Which frames are damaged, or follow a damaged one with no I-frame to repair it."""
+        rows = self._table.frames[shot.start : shot.stop]
+        places = np.arange(len(rows))
+        last_damaged = np.maximum.accumulate(np.where(rows["is_damaged"], places, -1))
+        return last_damaged >= np.maximum.accumulate(np.where(rows["is_access_point"], places, 0))

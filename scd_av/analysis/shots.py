@@ -45,6 +45,11 @@ class ShotRules:
         # These take effect once the video is known to go on for long enough after them.
         self._waiting: deque[Transition] = deque()
 
+    @property
+    def open_start(self) -> int:
+        """The first frame of the shot that is not yet closed, or of the transition into it."""
+        return self._opening.start
+
     def add(self, transition: Transition) -> None:
         latest = self._waiting[-1] if self._waiting else self._opening
         if transition.middle <= latest.middle:

@@ -18,7 +18,6 @@ from scd_av.detectors.protocol import AcceptsEstimates, Detector, GivesScores
 from scd_av.errors import NO_PICTURES, OptionError, UnsupportedStreamError
 from scd_av.formatting import counted
 from scd_av.media.input.losses import Loss
-from scd_av.media.input.sound import Sound
 from scd_av.options import ShotOptions, effort_of, parse_crop, spare_decoder_threads, thread_count
 from scd_av.pictures import Pictures
 from scd_av.positions import Position, clock, parse_position
@@ -30,6 +29,7 @@ from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request
 LIVE_BATCH_FRAMES = 16
 # With an end to the range, large batches would be read far beyond it.
 _RANGE_BATCH_FRAMES = 128
+_DETECTOR_LAG_FRAMES = 128  # A transition is seldom reported later than this.
 _MAX_NUMBERING_LAG_FRAMES = 2048
 
 
@@ -46,18 +46,20 @@ class StreamPass:
         statistics: FrameStatistics | None = None,
         *,
         live: bool = False,
-        sound: Sound | None = None,
         detector: Detector | None = None,
-        has_frame_per_packet: bool = False,
+        base: Request,
     ) -> None:
-        """A `detector` that is given takes the place of the one that the options name."""
+        """A `detector` that is given takes the place of the one that the options name.
+
+        The route's request is `base`, with what the options and the detector ask for.
+        """
         self._options = options
         self._statistics = statistics
         self._detector = detector or registry.create_for(options)
         self._scorer = self._detector if isinstance(self._detector, GivesScores) else None
         self._start = parse_position(options["start"], "start")
         self._end = parse_position(options["end"], "end")
-        request = replace(self._request(live, sound), has_frame_per_packet=has_frame_per_packet)
+        request = self._request(live, base)
         self.route_entry = choose_route(
             stream, options["route"], request.needs, options["detector"]
         )
@@ -75,7 +77,7 @@ class StreamPass:
         self.done = False  # It turns true when no more packets can change the result.
         self.detect_seconds = 0.0
 
-    def _request(self, live: bool, sound: Sound | None) -> Request:
+    def _request(self, live: bool, base: Request) -> Request:
         options = self._options
         accepts_estimates = (
             isinstance(self._detector, AcceptsEstimates) and self._detector.accepts_estimates
@@ -85,7 +87,8 @@ class StreamPass:
             batch_frames = LIVE_BATCH_FRAMES
         elif self._end is not None:
             batch_frames = min(batch_frames, _RANGE_BATCH_FRAMES)
-        return Request(
+        return replace(
+            base,
             needs=frozenset(self._detector.needs),
             threads=thread_count(options["threads"]),
             spare_decoder_threads=spare_decoder_threads(options["threads"]),
@@ -94,7 +97,6 @@ class StreamPass:
             is_live=live,
             start=self._start,
             batch_frames=batch_frames,
-            sound=sound,
         )
 
     @property
@@ -102,17 +104,32 @@ class StreamPass:
         """Those that have become certain."""
         return self._rules.shots if self._rules else []
 
-    def feed(self, piece: Piece) -> list[Transition]:
+    @property
+    def transitions(self) -> list[Transition]:
+        return self._rules.transitions if self._rules else []
+
+    @property
+    def open_frames(self) -> range:
+        """The frames that are known so far of the shot that has not ended."""
+        if self._rules is None:
+            return range(self.frames_summarised, self.frames_summarised)
+        return range(self._rules.open_start, max(self._frame_count - _DETECTOR_LAG_FRAMES, 0))
+
+    @property
+    def frames_summarised(self) -> int:
+        return len(self._blank)
+
+    def feed(self, piece: Piece, after_batch: Callable[[], None] | None = None) -> list[Transition]:
         """Returns the transitions that have become certain."""
         batches = self.route.feed(piece)
-        return self._take(batches) if batches else []
+        return self._take(batches, after_batch) if batches else []
 
     def note_read_error(self) -> None:
         self._read_errors.append(len(self.route.table))
 
-    def finish(self) -> list[Transition]:
+    def finish(self, after_batch: Callable[[], None] | None = None) -> list[Transition]:
         """The stream has ended. Returns the remaining transitions."""
-        found = self._take(self.route.finish())
+        found = self._take(self.route.finish(), after_batch)
         self.route.close()
         timeline = self.route.table.timeline
         if not len(timeline):
@@ -181,7 +198,9 @@ class StreamPass:
         """The frames so far, or up to the end of the range."""
         return len(self._blank) if self._end_frame is None else self._end_frame
 
-    def _take(self, batches: Iterable[Pictures]) -> list[Transition]:
+    def _take(
+        self, batches: Iterable[Pictures], after_batch: Callable[[], None] | None
+    ) -> list[Transition]:
         for pictures in batches:
             frames_only_counted = pictures.first - len(self._blank)
             self._blank += bytes(frames_only_counted) + pictures.blank.tobytes()
@@ -193,6 +212,8 @@ class StreamPass:
             self._accept(self._detect(partial(self._detector.feed, pictures)))
             if self._rules:
                 self._rules.advance(self._frame_count)
+            if after_batch:
+                after_batch()
         if self._end_frame is not None:
             self.done = len(self._blank) >= self._end_frame + CONTEXT_FRAMES
         return self._new_transitions()

@@ -1,9 +1,9 @@
 """`analyze`: finds the shots in any source, then writes the files that were asked for."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
-from typing import NamedTuple, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import FrameLog
@@ -24,6 +24,10 @@ from scd_av.results import Analysis, Shot
 from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
 
+if TYPE_CHECKING:
+    from scd_av.commands.transition_list import TransitionList
+    from scd_av.export.images import ImageWriter
+
 
 class Targets(NamedTuple):
     """The files that may be written besides the result."""
@@ -36,6 +40,15 @@ class Targets(NamedTuple):
     @property
     def need_pictures(self) -> bool:
         return (self.keyframes, self.html, self.contact_sheet) != (None, None, None)
+
+    def image_writer(self, options: AnalyzeOptions) -> "AbstractContextManager[ImageWriter | None]":
+        if not self.need_pictures:
+            return nullcontext()
+        from scd_av.export.images import ImageWriter  # It loads the scaler and Pillow.
+
+        return closing(
+            ImageWriter(options, folder=self.keyframes, html=self.html, sheet=self.contact_sheet)
+        )
 
     def check(self, inputs: Sequence[FilePath]) -> None:
         if self.contact_sheet is not None:
@@ -71,7 +84,7 @@ def analyze(
         contact_sheet: A .jpg, .png or .webp file in which to write the storyboard.
         progress: Called with the frames read, and the share of the file that they are (None for
             a pipe).
-        on_shot: Called with each shot as soon as it is certain, which is before it has images.
+        on_shot: Called with each shot as soon as it is certain and its images are written.
 
     Returns:
         The transitions and the shots, with warnings about any damage.
@@ -101,47 +114,65 @@ def analyze(
         targets.check([*byte_source.files, *filter(None, [from_])])
         if targets.need_pictures:
             byte_source.expect_rereading()
-        if listed is not None:
-            outcome = listed.run(byte_source, options, progress)
-            if on_shot is not None:
-                for shot in outcome.analysis.shots:
-                    on_shot(shot)
-        else:
-            log_frames = targets != Targets()
-            outcome = file_pass.run(
-                byte_source, options, log_frames=log_frames, progress=progress, on_shot=on_shot
-            )
-        if outcome.frame_log is None:
-            return outcome.analysis
-        analysis, frame_log = outcome.analysis, outcome.frame_log
-        return write_targets(analysis, frame_log, targets, options, progress)
+        with targets.image_writer(options) as images:
+            return _analyze(byte_source, listed, targets, images, options, progress, on_shot)
+
+
+def _analyze(
+    byte_source: ByteSource,
+    listed: "TransitionList | None",
+    targets: Targets,
+    images: "ImageWriter | None",
+    options: AnalyzeOptions,
+    progress: Progress | None,
+    on_shot: Callable[[Shot], None] | None,
+) -> Analysis:
+    reported = 0
+
+    def report(shot: Shot) -> None:
+        nonlocal reported
+        reported += 1
+        if on_shot is not None:
+            on_shot(shot)
+
+    if listed is not None:
+        outcome = listed.run(byte_source, options, progress)
+    else:
+        outcome = file_pass.run(
+            byte_source,
+            options,
+            log_frames=targets != Targets(),
+            progress=progress,
+            on_shot=None if on_shot is None else report,
+            follower=images,
+        )
+    analysis = outcome.analysis
+    try:
+        if outcome.frame_log is not None:
+            analysis = write_targets(analysis, outcome.frame_log, targets, images, progress)
+    finally:
+        for shot in analysis.shots[reported:]:
+            report(shot)
+    return analysis
 
 
 def write_targets(
     analysis: Analysis,
     frame_log: FrameLog,
     targets: Targets,
-    options: AnalyzeOptions,
+    images: "ImageWriter | None",
     progress: Progress | None,
 ) -> Analysis:
     """Returns the analysis with its keyframes and images. An error carries it without them."""
+
+    def on_frame() -> None:
+        if progress is not None:
+            progress(analysis.source.frames, 1.0)
+
     try:
         if targets.scores is not None:
             outputs.write_file(targets.scores, _scores_csv(analysis, frame_log))
-        if not targets.need_pictures:
-            return analysis
-
-        from scd_av.export.images import write_images  # It loads the decoder and the filters.
-
-        return write_images(
-            analysis,
-            frame_log,
-            options,
-            image_folder=targets.keyframes,
-            html=targets.html,
-            contact_sheet=targets.contact_sheet,
-            on_frame=None if progress is None else lambda: progress(analysis.source.frames, 1.0),
-        )
+        return analysis if images is None else images.finish(analysis, frame_log, on_frame=on_frame)
     except Error as error:
         asked = [name for name, target in targets._asdict().items() if target is not None]
         missing = ", ".join(f"--{name.replace('_', '-')}" for name in asked)

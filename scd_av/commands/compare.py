@@ -11,7 +11,7 @@ from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.commands.evaluate import labels_for
 from scd_av.detectors import registry
 from scd_av.errors import InputError
-from scd_av.export.images import write_images
+from scd_av.export.images import ImageWriter
 from scd_av.files import outputs
 from scd_av.files.config import configurable
 from scd_av.media.input.container import Input
@@ -190,7 +190,7 @@ def compare(
         if html is not None and outcome.frame_log is not None:
             images = complete(AnalyzeOptions, {"threads": threads})
             log = outcome.frame_log
-            write_images(reference, log, images, html=html, comparison=comparison)
+            ImageWriter(images, html=html).finish(reference, log, comparison=comparison)
     return comparison
 
 

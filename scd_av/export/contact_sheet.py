@@ -1,10 +1,12 @@
 """The storyboard as one image: a grid of keyframes, each above its shot's number and start."""
 
+import io
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from scd_av.media.stills.images import Rgb, Still
 from scd_av.positions import clock
@@ -31,53 +33,46 @@ _SMALL_FONT_SIZE = 10  # At this size five digits fit under the narrowest tile.
 _SMALL_FONT_BELOW_WIDTH = 140
 
 
-class ContactSheet:
-    """Collects the keyframes as they are decoded, in any order, and then lays them out."""
+def tile_of(still: Still) -> bytes:
+    """A keyframe at the largest size that a sheet shows. As JPEGs, thousands can be held."""
+    # Upright video is narrowed until it fits in a square.
+    return still.encoded("jpg", max(int(_MAX_TILE_WIDTH * min(still.shape, 1)), 1))
 
-    def __init__(self, shots: Sequence[Shot]) -> None:
-        self._shots = shots
-        self._columns = _column_count(len(shots))
-        width = min(_MAX_ROW_WIDTH // self._columns, _MAX_TILE_WIDTH)
-        self._tile_width = max(width, _MIN_TILE_WIDTH)
-        self._tiles: dict[int, Rgb] = {}
 
-    def add(self, shot: int, still: Still) -> None:
-        """Keep a small copy of the keyframe of the shot with this index."""
-        side = self._tile_width
-        tile = still.rgb(side)
-        height = len(tile)
-        if height > side:
-            # Upright video is narrowed until it fits in a square.
-            narrower = max(side * side // height, 1)
-            tile = still.rgb(narrower)[:side]
-        self._tiles[shot] = tile
+def contact_sheet(shots: Sequence[Shot], tiles: Sequence[bytes | None]) -> Rgb:
+    """A shot whose keyframe could not be decoded has only its caption."""
+    columns = _column_count(len(shots))
+    width = max(min(_MAX_ROW_WIDTH // columns, _MAX_TILE_WIDTH), _MIN_TILE_WIDTH)
+    images = [None if tile is None else _scaled(tile, width / _MAX_TILE_WIDTH) for tile in tiles]
+    height = max((len(each) for each in images if each is not None), default=width * 9 // 16)
+    cell_width = width + _GAP
+    cell_height = height + _CAPTION_HEIGHT + _GAP
+    rows = max(math.ceil(len(shots) / columns), 1)
+    shape = (_GAP + rows * cell_height, _GAP + columns * cell_width, 3)
+    sheet = np.full(shape, _BACKGROUND_LEVEL, np.uint8)
 
-    def image(self) -> Rgb:
-        """The whole sheet. A shot whose keyframe could not be decoded has only its caption."""
-        width = self._tile_width
-        height = max((len(tile) for tile in self._tiles.values()), default=width * 9 // 16)
-        cell_width = width + _GAP
-        cell_height = height + _CAPTION_HEIGHT + _GAP
-        rows = max(math.ceil(len(self._shots) / self._columns), 1)
-        shape = (_GAP + rows * cell_height, _GAP + self._columns * cell_width, 3)
-        sheet = np.full(shape, _BACKGROUND_LEVEL, np.uint8)
+    captions = _Captions(width)
+    for index, (shot, image) in enumerate(zip(shots, images)):
+        row, column = divmod(index, columns)
+        top = _GAP + row * cell_height
+        left = _GAP + column * cell_width
+        if image is not None:
+            _paste(sheet, image, top, left)
+        _paste(sheet, captions.draw(index + 1, shot.start_time), top + height, left)
+    return sheet
 
-        captions = _Captions(width)
-        for index, shot in enumerate(self._shots):
-            row, column = divmod(index, self._columns)
-            top = _GAP + row * cell_height
-            left = _GAP + column * cell_width
-            if index in self._tiles:
-                _paste(sheet, self._tiles[index], top, left)
-            _paste(sheet, captions.draw(index + 1, shot.start_time), top + height, left)
-        return sheet
+
+def _scaled(tile: bytes, scale: float) -> Rgb:
+    image = Image.open(io.BytesIO(tile), formats=["JPEG"])
+    size = (max(int(image.width * scale), 1), max(int(image.height * scale), 1))
+    return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
 
 
 class _Captions:
     """Draws the strip under a tile, in the font that is built into Pillow."""
 
     def __init__(self, width: int) -> None:
-        from PIL import ImageFont  # Only a contact sheet needs Pillow, so no other run loads it.
+        from PIL import ImageFont  # Only a contact sheet needs this part of Pillow.
 
         self._width = width
         size = _SMALL_FONT_SIZE if width < _SMALL_FONT_BELOW_WIDTH else _FONT_SIZE
@@ -85,7 +80,7 @@ class _Captions:
 
     def draw(self, number: int, start_time: float) -> NDArray[np.uint8]:
         """The caption as grey levels, in an array of rows x columns x 1."""
-        from PIL import Image, ImageDraw
+        from PIL import ImageDraw
 
         strip = Image.new("L", (self._width, _CAPTION_HEIGHT), _BACKGROUND_LEVEL)
         text = self._text(number, start_time)

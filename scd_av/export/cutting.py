@@ -104,7 +104,7 @@ class Cutter:
             times = (float(self._timeline.time(clip.start)), float(self._timeline.time(clip.end)))
             name = self._namer.name(clip.shot, (clip.start, clip.end), times)
             paths.append(outputs.under(self._folder, name + extension))
-        names.check_distinct(paths)
+        names.check_distinct(paths, set())
         self._older = [path for path in paths if outputs.size_of(path) is not None]
         inputs = self._video.byte_source.files
         for path in self._older:

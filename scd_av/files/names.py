@@ -36,6 +36,12 @@ class Namer:
         while len(os.fsencode(self.stem)) > _MAX_STEM_BYTES:
             self.stem = self.stem[:-1]
 
+    def is_like(self, other: "Namer") -> bool:
+        """Whether another for the same video, made when less was known, gives the same names."""
+        if self._template is None:
+            return self._digits == other._digits
+        return self._source.frame_rate == other._source.frame_rate
+
     def name(
         self,
         shot: int,
@@ -74,9 +80,8 @@ def as_compared(name: str) -> str:
     return name.lower() if sys.platform in ("darwin", "win32") else name
 
 
-def check_distinct(paths: Iterable[FilePath]) -> None:
-    """Names that differ only in case are one on macOS and Windows."""
-    taken = set()
+def check_distinct(paths: Iterable[FilePath], taken: set[str]) -> None:
+    """It adds them to `taken`. Names that differ only in case are one on macOS and Windows."""
     for path in paths:
         if (folded := os.fspath(path).lower()) in taken:
             raise OptionError(f"name: two shots would be named {Path(path).name}; add {{shot}}")

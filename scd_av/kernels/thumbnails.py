@@ -45,6 +45,58 @@ def fill_gaps(stack: np.ndarray, is_known: cython.const[uint8_t][::1]) -> None:
             target[x] = cython.cast(uint16_t, a[x] * (256 - weight) + b[x] * weight + 128) >> 8
 
 
+def mean_difference(first: bytes, second: bytes) -> float:
+    """That of two thumbnails' levels."""
+    if len(first) != len(second):
+        raise ValueError("the thumbnails differ in size")
+    a: Levels = first
+    b: Levels = second
+    return _mean_difference(a, b, len(first))
+
+
+LAYOUT_CELLS = 12
+
+
+def describe(
+    stack: cython.const[uint8_t][:, :, ::1], before: cython.const[uint8_t][:, ::1]
+) -> tuple:
+    """Each thumbnail's layout, its contrast, and its mean change from the one before.
+
+    A layout is the mean level of each cell of a grid of 3 x 4. Contrast is the standard deviation.
+    """
+    count: cython.Py_ssize_t = stack.shape[0]
+    height: cython.int = stack.shape[1]
+    width: cython.int = stack.shape[2]
+    if height % 3 or width % 4 or (before.shape[0], before.shape[1]) != (height, width):
+        raise ValueError("these are no thumbnails")
+    results = np.empty((count, LAYOUT_CELLS), np.uint8), *np.empty((2, count), np.float32)
+    layouts: uint8_t[:, ::1] = results[0]
+    contrasts: cython.float[::1] = results[1]
+    changes: cython.float[::1] = results[2]
+    previous: Levels = cython.address(before[0, 0])
+    size: cython.int = height * width
+    sums = cython.declare(cython.int[12])
+    i: cython.Py_ssize_t
+    y: cython.int
+    x: cython.int
+    cell: cython.int
+    for i in range(count):
+        levels: Levels = cython.address(stack[i, 0, 0])
+        memset(sums, 0, cython.sizeof(sums))
+        for y in range(height):
+            for cell in range(4):
+                total: cython.int = 0
+                for x in range(cell * width // 4, (cell + 1) * width // 4):
+                    total += levels[y * width + x]
+                sums[4 * (3 * y // height) + cell] += total
+        for cell in range(12):
+            layouts[i, cell] = 12 * sums[cell] // size
+        contrasts[i] = sqrt(max(_covariance(levels, levels, size), 0))
+        changes[i] = _mean_difference(levels, previous, size)
+        previous = levels
+    return results
+
+
 COMPARISON_MEASURES = 7
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from scd_av.media.input.frame_reader import ShownFrame
 from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
-from scd_av.media.stills.images import Still, conversion_errors, encode_image
+from scd_av.media.stills.images import Still, conversion_errors
 
 _FRAME_WIDTH = 960
 _THUMBNAIL_WIDTH = 160
@@ -40,7 +40,7 @@ class PictureSource:
                 return None
             self._cache.move_to_end(number)
             still = self._cache[number]
-            return encode_image(still.rgb(min(still.width, _FRAME_WIDTH)), "jpg")
+            return still.encoded("jpg", min(still.width, _FRAME_WIDTH))
 
     def thumbnail(self, first: int, last: int) -> bytes | None:
         """The cheapest of frames `first` to `last`, which is an I-frame if there is one."""
@@ -48,7 +48,7 @@ class PictureSource:
         with self._thumbnails_lock, conversion_errors(self._video.byte_source):
             for shown in list(self._thumbnails.read([number], self._thumbnail_packets)):
                 still = Still(shown.frame, shown.pixel_aspect)
-                return encode_image(still.rgb(_THUMBNAIL_WIDTH), "jpg", small=True)
+                return still.encoded("jpg", _THUMBNAIL_WIDTH, small=True)
             return None
 
     def close(self) -> None:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from av import Packet
 from av.video.stream import VideoStream
 
+from scd_av.media.input.frame_cache import FrameCache
 from scd_av.media.input.frame_table import FrameTable
+from scd_av.media.input.geometry import Display
 from scd_av.media.input.program_stream import Payloads
 from scd_av.media.input.sound import Sound
 from scd_av.media.input.timeline import Timeline
@@ -32,6 +34,10 @@ class Request:
     is_live: bool = False  # Someone waits for each result, and may own the packets.
     start: Position | None = None  # Frames well before this need only be counted.
     has_frame_per_packet: bool = False  # So it is with images, even one that cannot be decoded.
+    measures_sharpness: bool = False
+    # With this, the route keeps in its cache what images may need.
+    display: Display | None = None
+    keeps_previews: bool = False
     batch_frames: int = 512
     sound: Sound | None = None  # It tells the timeline for how long a picture is held.
 
@@ -53,6 +59,7 @@ class Route(ABC):
     def __init__(self, stream: VideoStream, request: Request) -> None:
         self.request = request
         self.table = FrameTable(Timeline.of(stream, request.sound))
+        self.cache = None if request.display is None else FrameCache()
 
     @property
     @abstractmethod

@@ -19,7 +19,7 @@ from scd_av.routes.mpeg2.survey import survey_of
 from scd_av.routes.planning.prior import PriorEstimator
 from scd_av.routes.protocol import Request
 
-EVERYTHING = Request(needs=frozenset({"dc", "macroblocks"}))
+EVERYTHING = Request(needs=frozenset({"dc", "macroblocks"}), measures_sharpness=True)
 MAX_MACROBLOCKS = 4_000  # larger pictures reach no new code, and are slow
 
 
@@ -53,7 +53,7 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
                 prior_estimator.finish()
                 job.prior = prior_estimator.take(len(job.survey))
             job.previous, carried = carried, job.references
-            summaries.append(job.run(Buffers()))
+            summaries.append(job.run(Buffers()).pictures)
     for pictures in summaries:
         assert pictures.luma is None or np.all((pictures.luma >= 0) & (pictures.luma <= 255))
     return summaries

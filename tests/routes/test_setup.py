@@ -11,6 +11,7 @@ import pytest
 import scd_av
 from helpers import media
 from helpers.media import CUTS, cuts_of
+from scd_av.media.input.frame_cache import FrameCache
 from scd_av.options import EFFORTS
 
 X265 = "log-level=none:pools=none:keyint=12:scenecut=0"
@@ -134,7 +135,8 @@ def test_mpeg_2_that_only_the_decoder_reads(tmp_path):
 
 @pytest.mark.parametrize("how", ["renamed over", "written over"])
 @pytest.mark.parametrize("job", ["images", "clips"])
-def test_another_file_takes_the_inputs_place(tmp_path, job, how):
+def test_another_file_takes_the_inputs_place(tmp_path, monkeypatch, job, how):
+    monkeypatch.setattr(FrameCache, "has_packets", lambda *_: False)  # Images must read again.
     path = media.write(tmp_path / "a.mp4", codec="libx264")
     other = media.write(tmp_path / "b.mp4", media.film(seed=1), "libx264")
 

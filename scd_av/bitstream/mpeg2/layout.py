@@ -67,6 +67,11 @@ class CodedBatch:
         order = np.lexsort((is_anchor, run))
         return order[self.frames["hidden"][order] == 0]
 
+    def bytes_of(self, frame: int) -> NDArray[np.uint8]:
+        """A frame as a decoder takes it, with the headers that lead up to it."""
+        end = int(self.pictures["end"][frame].max())
+        return self.data[max(end - int(self.frames["size"][frame]), 0) : end]
+
     def first_timecode(self, frame: int) -> str | None:
         """The timecode of a frame, from the time_code of its group (6.3.8).
 

@@ -302,6 +302,7 @@ class Scanner:
     """
 
     batches = cython.declare(list, visibility="readonly")
+    _headers_start: int64_t  # where in the input the headers of the latest picture begin
     _sequence_header: bytes  # the latest, or None
     _size_divisor: int64_t
     _batch_frames: int64_t
@@ -571,7 +572,7 @@ class Scanner:
                 new = old
             else:
                 self._date_last_anchor()
-                self._end_batch(self._input.unit)
+                self._end_batch(self._headers_start)
         self._sequence.current = new
         return True
 
@@ -591,7 +592,7 @@ class Scanner:
         self._end_frame()
         if self._pending.last_anchor >= 0 and not self._sequence.current.low_delay:
             self._pending.frames[self._pending.last_anchor].hidden = True
-        self._end_batch(self._input.unit)
+        self._end_batch(self._headers_start)
         self._ordering.anchors = 0
         self._ordering.references_lost = True
         if self._sequence.current.width > 0:
@@ -625,6 +626,7 @@ class Scanner:
         """Open the picture whose first slice has come, unless FFmpeg would drop it."""
         frame_start: int64_t = self._picture.frame_start
         self._picture.frame_start = -1
+        self._headers_start = min(max(frame_start - self._input.base, 0), self._input.unit)
         if not self._adopt_sequence():
             return
         sequence: cython.pointer[Sequence] = cython.address(self._sequence.current)
@@ -705,7 +707,7 @@ class Scanner:
         if is_anchor:
             self._date_last_anchor()
         if self._ends_batch(is_anchor):
-            self._end_batch(self._input.unit)
+            self._end_batch(self._headers_start)
 
         frame: cython.pointer[Frame] = self._pending.add_frame(is_anchor)
         frame.offset = self._picture.header_offset
@@ -799,6 +801,7 @@ class Scanner:
     def _end_batch(self, end: int64_t) -> None:
         """Make a batch of the frames gathered, if any, and keep the bytes from `end` on."""
         data = self._input.take(end)
+        self._headers_start = 0
         count: int64_t = self._pending.count
         if not count:
             return

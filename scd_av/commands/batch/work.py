@@ -11,7 +11,7 @@ from fractions import Fraction
 from pathlib import PurePosixPath
 
 from scd_av.analysis import file_pass
-from scd_av.analysis.file_pass import FrameLog
+from scd_av.analysis.file_pass import Follower, FrameLog
 from scd_av.analysis.signals import Meter
 from scd_av.commands.analyze import Targets, write_targets
 from scd_av.commands.batch.previous_result import PreviousResult
@@ -85,7 +85,9 @@ class _Work:
                 return analysis, None
             return analysis, task.earlier_clips(analysis) or self._cut(byte_source, analysis)
 
-    def _pass(self, byte_source: ByteSource, log_frames: bool) -> Analysis:
+    def _pass(
+        self, byte_source: ByteSource, log_frames: bool, images: Follower | None = None
+    ) -> Analysis:
         """Copies are not decoded, so their signals come from the pictures that this reads."""
         is_metered = self._wants_clips and self._options["copy"]
         outcome = file_pass.run(
@@ -94,19 +96,19 @@ class _Work:
             log_frames=log_frames,
             progress=self._progress,
             on_pictures=self._meter.add_pictures if is_metered else None,
+            follower=images,
         )
         self._log = outcome.frame_log
         return outcome.analysis
 
     def _analyze(self, byte_source: ByteSource, targets: Targets) -> Analysis:
-        analysis = self._pass(byte_source, self._wants_clips or targets != Targets())
-        kept_aside = PreviousResult(self._task.result_path).set_aside()
-        analysis = replace(analysis, warnings=(*analysis.warnings, *kept_aside))
-        if self._log is not None:
+        with targets.image_writer(self._options) as images:
+            analysis = self._pass(byte_source, self._wants_clips or targets != Targets(), images)
+            kept_aside = PreviousResult(self._task.result_path).set_aside()
+            analysis = replace(analysis, warnings=(*analysis.warnings, *kept_aside))
             try:
-                analysis = write_targets(
-                    analysis, self._log, targets, self._options, self._progress
-                )
+                if self._log is not None:
+                    analysis = write_targets(analysis, self._log, targets, images, self._progress)
             except Error as error:
                 self._save(error.analysis, {})  # With no fingerprint, the next run tries again.
                 raise

@@ -40,6 +40,8 @@ class CodecParameters:
     def __init__(self, stream: VideoStream) -> None:
         self._holder = _null_muxer()
         self._stream = self._holder.add_stream_from_template(stream, opaque=True)
+        self.width = stream.codec_context.width
+        self.can_shrink = stream_info.is_mpeg(stream)  # Its decoder can make smaller pictures.
         self._tag = None
         with contextlib.suppress(ValueError):  # PyAV refuses a tag that is not text.
             self._tag = stream.codec_context.codec_tag

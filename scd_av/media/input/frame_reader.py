@@ -34,7 +34,7 @@ class FrameReader:
     """One thread at a time may use it."""
 
     def __init__(self, table: FrameTable, decoder: Decoder, display: Display = AS_CODED) -> None:
-        self._display = display
+        self.display = display
         self._table = table
         self.decoder = decoder
         self._last_packet = -1
@@ -57,10 +57,9 @@ class FrameReader:
 
     def read(self, frames: Iterable[int], packets: PacketSource) -> Iterator[ShownFrame]:
         """The frames in order, but for those that cannot be decoded."""
-        wanted = sorted(set(frames))
-        waiting = deque(wanted)
+        waiting = deque(sorted(set(frames)))
         while waiting:
-            for found in self._decode_runs(list(waiting), packets):
+            for found in self.read_once(list(waiting), packets):
                 if not waiting or found.number > waiting[0]:
                     break
                 if found.number == waiting[0]:
@@ -108,18 +107,11 @@ class FrameReader:
                 latest = found.number
                 yield found
 
-    def _decode_runs(self, frames: list[int], packets: PacketSource) -> Iterator[ShownFrame]:
-        table = self._table
-        own_packets = set(table.frames["packet"][frames].tolist())
-        own_packets |= {number + 1 for number in own_packets if self._has_second_field(number)}
-        is_reference = table.packets["is_reference"]
+    def read_once(self, frames: Iterable[int], packets: PacketSource) -> Iterator[ShownFrame]:
+        """The frames that come of just the packets that the table names for them."""
         wanted = set(frames)
-        for run in _joined(map(table.packets_for, frames)):
-            needed = [number for number in run if is_reference[number] or number in own_packets]
-            yield from (each for each in self._decode_run(needed, packets) if each.number in wanted)
-
-    def _has_second_field(self, number: int) -> bool:
-        return bool(self._table.packets["is_second_field"][number + 1 : number + 2].any())
+        for run in self._table.runs_for(sorted(wanted)):
+            yield from (each for each in self._decode_run(run, packets) if each.number in wanted)
 
     def _decode_run(self, numbers: Sequence[int], packets: PacketSource) -> Iterator[ShownFrame]:
         """Decode packets that begin at an access point, and give each frame its number."""
@@ -137,8 +129,8 @@ class FrameReader:
                 self._has_false_access_points = True
                 return
             if 0 <= number < len(table) and table.frames["packet"][number] == decoded.packet:
-                aspect = self._display.pixel_aspect(self.decoder.pixel_aspect)
-                yield ShownFrame(number, self._display.cropped(decoded.frame), aspect)
+                aspect = self.display.pixel_aspect(self.decoder.pixel_aspect)
+                yield ShownFrame(number, self.display.cropped(decoded.frame), aspect)
 
     def _outputs(self, numbers: Sequence[int], packets: PacketSource) -> Iterator[Decoded]:
         for number in numbers:
@@ -146,17 +138,3 @@ class FrameReader:
             if packet is not None:
                 yield from self.decode(number, packet)
         yield from self.decoder.flush()
-
-
-def _joined(needs: Iterable[range]) -> Iterator[range]:
-    """Ranges of packets that overlap or touch, as one."""
-    run: range | None = None
-    for need in needs:
-        if run is not None and run.start <= need.start <= run.stop:
-            run = range(run.start, max(run.stop, need.stop))
-            continue
-        if run is not None:
-            yield run
-        run = need
-    if run is not None:
-        yield run

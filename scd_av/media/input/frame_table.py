@@ -5,11 +5,11 @@ stored, and frames in the order in which they are shown.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from scd_av.media.input.parameter_sets import ParameterSets
 from scd_av.media.input.timeline import Timeline
@@ -37,6 +37,7 @@ FRAME = np.dtype(
         ("type", "u1"),  # It is an index into TYPE_NAMES.
         ("is_access_point", "?"),  # A decoder can start at it.
         ("is_damaged", "?"),
+        ("sharpness", "f4"),  # It compares frames of one video, and is NaN if it is not known.
     ]
 )
 Rows = NDArray[np.void]
@@ -76,7 +77,7 @@ class FrameTable:
     ) -> None:
         """`references` has a row for each packet, of how far back those that it needs lie."""
         first = len(self.packets)
-        self._packets = _appended(self._packets, first, rows)
+        self._packets = appended(self._packets, first, rows)
         self.packets = self._packets[: first + len(rows)]
         self.packets["frame"][first:] = NO_FRAME
         self.hidden_packets.update(hidden)
@@ -87,8 +88,9 @@ class FrameTable:
     def add_frames(self, rows: Rows, stamps: Iterable[int], durations: Iterable[int]) -> None:
         """The timestamps and durations are as `Timeline.add` takes them."""
         first = len(self)
-        self._frames = _appended(self._frames, first, rows)
+        self._frames = appended(self._frames, first, rows)
         self.frames = self._frames[: first + len(rows)]
+        self.frames["sharpness"][first:] = np.nan
         numbers = np.arange(first, len(self))
         # Of several frames in one packet the first must be written last.
         is_new = self.packets["frame"][rows["packet"]] == NO_FRAME
@@ -103,9 +105,11 @@ class FrameTable:
         packets["shows_frame"] = ~packets["is_second_field"]
         packets["follows_break"] = is_corrupt
 
-    def add_damage(self, first: int, shares: NDArray[np.float32]) -> None:
-        """Note which of the frames from `first` on were found damaged when they were read."""
-        self.frames["is_damaged"][first : first + len(shares)] = shares > 0
+    def add_findings(self, first: int, damage: NDArray[np.float32], sharpness: ArrayLike) -> None:
+        """Note what was found of the frames from `first` on, when they were read."""
+        rows = self.frames[first : first + len(damage)]
+        rows["is_damaged"] = damage > 0
+        rows["sharpness"] = sharpness
 
     def add_parameter_sets(self, packet: int, sets: ParameterSets) -> None:
         self._changing_packets.append(packet)
@@ -136,6 +140,32 @@ class FrameTable:
         if end < len(self.packets) and self.packets["is_second_field"][end]:
             end += 1
         return range(0 if start is None else min(int(packets[start]), end - 1), end)
+
+    def runs_for(self, frames: Sequence[int]) -> Iterator[list[int]]:
+        """The packets that these frames need, in runs that each begin at an access point."""
+        own = set(self.frames["packet"][frames].tolist())
+        for run in _joined(map(self.packets_for, frames)):
+            rows = self.packets[run.start : run.stop]
+            flags = zip(run, rows["is_reference"].tolist(), rows["is_second_field"].tolist())
+            yield [
+                n for n, is_reference, is_second in flags if is_reference or n - is_second in own
+            ]
+
+    def decoding_costs(self, frames: NDArray[np.intp]) -> NDArray[np.intp]:
+        """How many pictures must be decoded for each of some frames, which are in order."""
+        first, last = (
+            bisect_right(self.access_points, frame) for frame in frames[[0, -1]].tolist()
+        )
+        points = np.array(self.access_points[max(first - 1, 0) : last], np.intp)
+        starts = np.append(0, self.frames["packet"][points])[points.searchsorted(frames, "right")]
+        ends = np.maximum(self.frames["packet"][frames], starts)
+        lowest = starts[0]
+        references = np.append(0, self.packets["is_reference"][lowest : ends.max()].cumsum())
+        return references[ends - lowest] - references[np.maximum(starts - lowest, 0)] + 1
+
+    def bytes_of(self, packets: list[int]) -> int:
+        offsets = self.packets["offset"]
+        return int((offsets.take(np.add(packets, 1), mode="clip") - offsets[packets]).sum())
 
     def damaged_frames(self) -> list[int]:
         """Those that were found damaged, and those before which frames are missing."""
@@ -173,7 +203,21 @@ class FrameTable:
         return numbers[is_near & (intervals > (1.75 + slack) * usual)].tolist()
 
 
-def _appended(store: Rows, count: int, rows: Rows) -> Rows:
+def _joined(needs: Iterable[range]) -> Iterator[range]:
+    """Ranges of packets that overlap or touch, as one."""
+    run: range | None = None
+    for need in needs:
+        if run is not None and run.start <= need.start <= run.stop:
+            run = range(run.start, max(run.stop, need.stop))
+            continue
+        if run is not None:
+            yield run
+        run = need
+    if run is not None:
+        yield run
+
+
+def appended(store: Rows, count: int, rows: Rows) -> Rows:
     """`store` with `rows` after its first `count`. It is replaced by a larger one if it is full."""
     end = count + len(rows)
     if end > len(store):

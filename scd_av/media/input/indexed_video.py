@@ -1,6 +1,7 @@
 """A video that has been read once, so that any of its packets and frames can be had again."""
 
 import contextlib
+import math
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from scd_av.media.input.geometry import Display
 from scd_av.media.input.seek_points import SeekPoints
 from scd_av.sources.byte_source import ByteSource
 
+_MAX_HALVINGS = 3
+_SIZE_SLACK = 0.3  # A picture may then be an eighth narrower than was asked.
 _MIN_JUMP_BYTES = 1 << 16  # It is cheaper to read through fewer.
 # The latest packets are kept, as neighbouring clips and GOPs share some.
 _MAX_RECENT_BYTES = 1 << 22
@@ -40,8 +43,13 @@ class IndexedVideo:
         """A new reading from the start."""
         return Input(self.byte_source, self.stream, options)
 
-    def frame_reader(self, threads: int) -> FrameReader:
-        return FrameReader(self.table, Decoder(self.parameters, threads), self.display)
+    def frame_reader(self, threads: int, min_width: int | None = None) -> FrameReader:
+        """With `min_width`, pictures may be shrunk down to about that, if it saves time."""
+        options = {}
+        if min_width and self.parameters.can_shrink and not any(self.display.margins):
+            halvings = round(math.log2(max(self.parameters.width / min_width, 1)) - _SIZE_SLACK)
+            options["lowres"] = str(min(halvings, _MAX_HALVINGS))
+        return FrameReader(self.table, Decoder(self.parameters, threads, **options), self.display)
 
     def frames(self, numbers: Iterable[int], threads: int) -> Generator[ShownFrame, None, None]:
         """The frames in order, but for those that cannot be decoded."""

@@ -14,7 +14,7 @@ from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import stream_info
 from scd_av.media.input.demuxer import Demuxer
 
-_MIN_SPACING_BYTES = 1 << 15
+_MIN_SPACING_BYTES = 1 << 17
 _CHECKED_BYTES = 32
 _MAX_PACKETS_BEFORE_MARK = 2000
 UNKNOWN_POSITION = -1

@@ -1,28 +1,33 @@
 """From a decoded frame to an image as a viewer would see it, and from that to a file's bytes."""
 
 import contextlib
+import io
+import threading
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple, cast
 
 import av
 import numpy as np
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
-from av.video.reformatter import ColorRange
+from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
+from PIL import Image
 
 from scd_av.errors import cause_of
 from scd_av.kernels.tone_mapping import HDR_TRANSFERS, from_linear, tone_map
 from scd_av.media.frames import display_matrix, has_alpha, over_black
-from scd_av.media.stills.deinterlacing import deinterlace, marked_progressive
+from scd_av.media.stills.deinterlacing import deinterlaced
 from scd_av.media.stills.matrices import for_the_scaler
 from scd_av.sources.byte_source import ByteSource
 
 Rgb = NDArray[np.uint8]  # rows x columns x 3, or 4 with alpha
 
 _LINEAR = 8  # as an AVColorTransferCharacteristic
-_SHARPNESS_WIDTH = 320
+_DEEP_TRANSFERS = (*HDR_TRANSFERS, _LINEAR)
+PREVIEW_WIDTH = 192
 _MAX_IMAGE_SIDE = 16383  # WebP's limit, in pixels
 
 
@@ -33,11 +38,11 @@ class _Encoder(NamedTuple):
 
 
 _ENCODERS = {
-    "jpg": _Encoder("mjpeg", "yuvj420p", {"qmin": "3", "qmax": "3", "huffman": "default"}),
     "png": _Encoder("png", "rgb24", {"pred": "paeth", "compression_level": "3"}),
     "webp": _Encoder("libwebp", "bgra", {"quality": "85"}),
 }
-_SMALL_JPEG_OPTIONS = {"qmin": "7", "qmax": "7"}
+_QUALITY = 85  # These two are a JPEG's.
+_SMALL_QUALITY = 65
 
 
 class Orientation(NamedTuple):
@@ -65,9 +70,18 @@ class Still:
     @property
     def width(self) -> int:
         """That of the whole image, as `rgb` gives it."""
+        return self._upright_size()[0]
+
+    @property
+    def shape(self) -> float:
+        """The image's width over its height."""
+        width, height = self._upright_size()
+        return width / height
+
+    def _upright_size(self) -> tuple[int, int]:
         orientation = display_orientation(self._frame)
         columns, rows = self._scaled_size(None, orientation)
-        return rows if orientation.transposed else columns
+        return (rows, columns) if orientation.transposed else (columns, rows)
 
     def rgb(self, width: int | None = None, *, keep_alpha: bool = False) -> Rgb:
         """The image with square pixels, upright, without combing, and in standard dynamic range.
@@ -85,29 +99,33 @@ class Still:
             image = image.swapaxes(0, 1)
         return np.ascontiguousarray(np.flip(image, orientation.flipped_axes))
 
-    def sharpness(self) -> float:
-        """The variance of the Laplacian, at a size at which grain and combing do not count."""
-        frame = for_the_scaler(self._frame)
-        height = max(_SHARPNESS_WIDTH * frame.height // frame.width, 4) // 2 * 2
-        if frame.height < height or frame.height == 1:
-            return _laplacian_variance(_convert(marked_progressive(frame), "gray").to_ndarray())
-        small = frame.reformat(_SHARPNESS_WIDTH, height, "gray", threads=1)
-        return _laplacian_variance(small.to_ndarray())
+    def encoded(self, image_format: str, width: int | None = None, *, small: bool = False) -> bytes:
+        """The image of `rgb` as the bytes of a file. `small` is as for `encode_image`."""
+        frame = self._frame
+        is_plain = frame.format.name.startswith("yuv") and not has_alpha(frame)
+        is_plain &= frame.color_trc not in _DEEP_TRANSFERS and display_orientation(frame) == UPRIGHT
+        if image_format != "jpg" or not is_plain:
+            image = self.rgb(width, keep_alpha=image_format != "jpg")
+            return encode_image(image, image_format, small=small)
+        # Pillow takes pixels of four bytes as they lie, where it would copy those of three.
+        size = self._scaled_size(width, UPRIGHT)
+        plane = _convert(self._for_scaling(size[1]), "rgb0", *size).planes[0]
+        layout = ("RGBX", plane.line_size, 1)
+        return _jpeg(Image.frombuffer("RGBX", size, plane, "raw", *layout), small)  # type: ignore[arg-type]
+
+    def _for_scaling(self, rows: int) -> VideoFrame:
+        frame = deinterlaced(self._frame, rows) if self._frame.interlaced_frame else self._frame
+        return for_the_scaler(frame, self._frame.height)
 
     def _scaled(self, columns: int, rows: int) -> np.ndarray:
         """Eight bits of RGB, with alpha if the frame may have any."""
         transfer = int(self._frame.color_trc)
-        is_deep = transfer in (*HDR_TRANSFERS, _LINEAR)
-        frame = for_the_scaler(self._frame)
+        is_deep = transfer in _DEEP_TRANSFERS
+        frame = self._for_scaling(rows)
         if has_alpha(frame) or frame.format.has_palette:
             pixel_format = "rgba64le" if is_deep else "rgba"
         else:
             pixel_format = "rgb48le" if is_deep else "rgb24"
-        # The scaler refuses a field that has no line of chroma.
-        if frame.interlaced_frame and frame.height < 4:
-            frame = marked_progressive(frame)
-        elif frame.interlaced_frame:  # the scaler would keep its fields apart
-            frame = deinterlace(_convert(frame, pixel_format))
         image: np.ndarray = _convert(frame, pixel_format, columns, rows).to_ndarray()
         if not is_deep:
             return image
@@ -124,20 +142,19 @@ class Still:
         return _whole_side(full_width * scale), _whole_side(full_height * scale)
 
 
-def _laplacian_variance(gray: np.ndarray) -> float:
-    levels = np.pad(gray, 1, "edge").astype(np.int16)
-    neighbours = levels[:-2, 1:-1] + levels[2:, 1:-1] + levels[1:-1, :-2] + levels[1:-1, 2:]
-    return float((4 * levels[1:-1, 1:-1] - neighbours).var(dtype=np.float32))
-
-
 def _whole_side(pixels: float) -> int:
     return min(max(round(pixels), 1), _MAX_IMAGE_SIDE)
 
 
-def _convert(
-    frame: VideoFrame, pixel_format: str, width: int | None = None, height: int | None = None
-) -> VideoFrame:
-    return frame.reformat(width, height, pixel_format, interpolation="BICUBIC", threads=1)
+def _convert(frame: VideoFrame, pixel_format: str, width: int, height: int) -> VideoFrame:
+    scaler = _scaler(threading.get_ident(), frame.height, pixel_format, width)
+    return scaler.reformat(frame, width, height, pixel_format, interpolation="BICUBIC", threads=1)
+
+
+@lru_cache(maxsize=32)
+def _scaler(*purpose: object) -> VideoReformatter:
+    """It takes longer to set one up than to scale a small picture."""
+    return VideoReformatter()
 
 
 def display_orientation(frame: VideoFrame) -> Orientation:
@@ -162,31 +179,35 @@ def conversion_errors(byte_source: ByteSource) -> Iterator[None]:
         raise byte_source.error(f"its pictures cannot be made images ({cause_of(error)})") from None
 
 
+def preview(still: Still) -> bytes:
+    return still.encoded("jpg", PREVIEW_WIDTH, small=True)
+
+
+def _jpeg(image: Image.Image, small: bool) -> bytes:
+    """Pillow's libjpeg-turbo takes half the time of FFmpeg's encoder."""
+    file = io.BytesIO()
+    image.save(file, "JPEG", quality=_SMALL_QUALITY if small else _QUALITY)
+    return file.getvalue()
+
+
 def encode_image(image: Rgb, image_format: str, *, small: bool = False) -> bytes:
     """The bytes of a "jpg", "png" or "webp" file.
 
     `small` makes a coarser JPEG, for previews, of which a report may hold thousands.
     """
+    if image_format == "jpg":
+        return _jpeg(Image.fromarray(image), small)
     encoder = _ENCODERS[image_format]
     layout = "rgba" if image.shape[2] == 4 else "rgb24"
     if image_format == "png":
         encoder = encoder._replace(pixel_format=layout)
-    frame = VideoFrame.from_ndarray(image, layout)
-    if image_format == "jpg":  # JPEG is BT.601 at full range, whatever the video was
-        frame = frame.reformat(
-            format=encoder.pixel_format,
-            dst_colorspace="ITU601",
-            dst_color_range=ColorRange.JPEG,
-            threads=1,
-        )
-    else:
-        frame = frame.reformat(format=encoder.pixel_format, threads=1)
+    frame = VideoFrame.from_ndarray(image, layout).reformat(format=encoder.pixel_format, threads=1)
     context = cast(VideoCodecContext, av.CodecContext.create(encoder.codec, "w"))
     context.width = frame.width
     context.height = frame.height
     context.pix_fmt = encoder.pixel_format
     context.time_base = Fraction(1, 25)  # an encoder needs one, even for a single image
     context.thread_count = 1
-    context.options = dict(_SMALL_JPEG_OPTIONS if small else encoder.options)
+    context.options = dict(encoder.options)
     packets = context.encode(frame) + context.encode(None)
     return b"".join(bytes(packet) for packet in packets)

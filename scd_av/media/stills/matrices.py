@@ -23,10 +23,10 @@ _LMS_TO_ICTCP = np.array([[2048, 2048, 0], [6610, -13613, 7003], [17933, -17390,
 _FROM_ICTCP = np.linalg.inv(_LMS_TO_ICTCP @ _RGB_TO_LMS)
 
 
-def for_the_scaler(frame: VideoFrame) -> VideoFrame:
+def for_the_scaler(frame: VideoFrame, height: int | None = None) -> VideoFrame:
     """The frame with a matrix that the scaler knows, or else the same picture in RGB.
 
-    One that is untagged gets the matrix that players assume.
+    One that is untagged gets the matrix that players assume. A field goes by its frame's `height`.
     """
     is_hdr = frame.color_trc in HDR_TRANSFERS
     if frame.colorspace == _YCGCO and not is_rgb(frame):
@@ -36,14 +36,16 @@ def for_the_scaler(frame: VideoFrame) -> VideoFrame:
     use_scaler_matrix(frame)
     if frame.colorspace == UNSPECIFIED and is_hdr:
         frame.colorspace = _BT2020
-    elif frame.colorspace == UNSPECIFIED and not _is_standard_definition(frame):
+    elif frame.colorspace == UNSPECIFIED and not _is_standard_definition(
+        frame, height or frame.height
+    ):
         frame.colorspace = _BT709
     return frame
 
 
-def _is_standard_definition(frame: VideoFrame) -> bool:
+def _is_standard_definition(frame: VideoFrame, height: int) -> bool:
     is_jpeg = frame.format.name.startswith("yuvj")  # JPEG is BT.601 at any size.
-    return is_jpeg or (frame.width < _MIN_HD_WIDTH and frame.height <= _MAX_SD_HEIGHT)
+    return is_jpeg or (frame.width < _MIN_HD_WIDTH and height <= _MAX_SD_HEIGHT)
 
 
 def _as_rgb(frame: VideoFrame, matrix: np.ndarray) -> VideoFrame:

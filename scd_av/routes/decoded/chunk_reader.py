@@ -7,10 +7,13 @@ import numpy as np
 
 from scd_av.kernels.network import Floats
 from scd_av.kernels.references import with_references
+from scd_av.media.input.decoder import Decoded
+from scd_av.media.input.frame_cache import Kept
 from scd_av.media.input.frame_reader import FrameReader
 from scd_av.media.packets import with_data
 from scd_av.pictures import SOME_DAMAGE
 from scd_av.routes.decoded.chunks import Chunk
+from scd_av.routes.decoded.keeper import Keeper
 from scd_av.routes.decoded.planes import Thumbnail, stacked
 from scd_av.routes.decoded.summaries import Summariser, Summary
 from scd_av.routes.planning import plan
@@ -24,6 +27,8 @@ class PlannedChunk(NamedTuple):
     chunk: Chunk
     filled: FilledThumbnails
     damage: Floats
+    sharpness: Floats
+    kept: Kept
     agrees_with_survey: bool
     last: Thumbnail | None  # This is that of its last frame, if that was read.
 
@@ -34,7 +39,13 @@ class ChunkReader:
         frames: FrameReader,
         summariser: Summariser,
         switch_off_filter: Callable[[memoryview], None] | None,
+        keeper: Keeper | None,
+        *,
+        is_exact: bool,
     ) -> None:
+        """`is_exact` says that the decoder takes no short cuts."""
+        self._keeper = keeper
+        self._is_exact = is_exact
         self._frames = frames
         self.decoder = frames.decoder
         self.summariser = summariser
@@ -61,7 +72,8 @@ class ChunkReader:
         last = None
         if segment.is_read[-1]:
             last = (segment.thumbnails[-1].tobytes(), segment.colors[-1].tobytes())
-        return PlannedChunk(chunk, filled, reader.damage, reader.agrees_with_survey, last)
+        measures = (reader.damage, reader.sharpness, self.take_kept())
+        return PlannedChunk(chunk, filled, *measures, reader.agrees_with_survey, last)
 
     def read_all(self, chunk: Chunk) -> Iterator[Summary]:
         """The frames that come out, of which the last may wait for the next chunk or a flush."""
@@ -86,17 +98,31 @@ class ChunkReader:
             is_hidden = hidden or packet.is_discard
             # The decoder of another thread may be given a segment boundary at the same time.
             is_shared = index < chunk.own.start
-            if self._switch_off_filter is not None or is_shared:
-                packet = with_data(packet, memoryview(packet))
-            if self._switch_off_filter is not None and packet.size:
-                self._switch_off_filter(memoryview(packet))
             number = chunk.first_number + index
-            decoded = self._frames.decode(number, packet, hidden=is_hidden)
-            self._summaries += map(self.summariser.summarise, decoded)
+            is_filtered = packet.is_keyframe or not packet.size
+            if self._switch_off_filter is not None and not is_filtered:
+                packet = with_data(packet, memoryview(packet))
+                self._switch_off_filter(memoryview(packet))
+            elif is_shared:
+                packet = with_data(packet, memoryview(packet))
+            self._summarise(self._frames.decode(number, packet, hidden=is_hidden))
             self.next_packet = number + 1
 
     def flush(self) -> None:
-        self._summaries += map(self.summariser.summarise, self.decoder.flush())
+        self._summarise(self.decoder.flush())
+        if self._keeper is not None:
+            self._keeper.restart()
+
+    def _summarise(self, frames: list[Decoded]) -> None:
+        for decoded in frames:
+            summary = self.summariser.summarise(decoded)
+            self._summaries.append(summary)
+            if self._keeper is not None:
+                looks = (summary.thumbnail[0], summary.sharpness)
+                self._keeper.add(decoded, *looks, self.decoder.pixel_aspect, self._is_exact)
+
+    def take_kept(self) -> Kept:
+        return Kept() if self._keeper is None else self._keeper.take()
 
     def take(self, end: int | None = None) -> list[Summary]:
         """The frames that have come out. Those of the packets from `end` on are kept for later."""
@@ -119,6 +145,7 @@ class _SegmentReader:
         self.can_go_back = chunk.is_whole_gops
         self.agrees_with_survey = True
         self.damage = np.zeros(len(segment), np.float32)
+        self.sharpness = np.full(len(segment), np.nan, np.float32)
         self._headers = chunk.headers[: chunk.own.stop]
         self._was_fed = np.zeros(chunk.own.stop, bool)
         self._gops = self._headers["is_key"].cumsum()
@@ -191,6 +218,7 @@ class _SegmentReader:
         if frames:
             self._segment.store(np.array(frames), *stacked([each.thumbnail for each in expected]))
             self.damage[frames] = [each.is_corrupt for each in expected]
+            self.sharpness[frames] = [each.sharpness for each in expected]
         is_missing = fed[chunk.frames] & ~self._segment.is_read
         self.damage[is_missing] = SOME_DAMAGE
         if is_missing.any() or len(expected) < len(own) or frames != sorted(set(frames)):

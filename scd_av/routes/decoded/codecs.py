@@ -15,7 +15,8 @@ from scd_av.routes.planning.survey import SURVEY, Family, Survey
 Headers = NDArray[np.void]  # Its rows are those of packet_reader.HEADERS.
 
 # A thumbnail shows neither block edges nor grain. Asking for the grain as side data leaves it out.
-CHEAP_DECODING = {"skip_loop_filter": "all", "export_side_data": "film_grain"}
+WITHOUT_LOOP_FILTER = {"skip_loop_filter": "all"}
+WITHOUT_GRAIN = {"export_side_data": "film_grain"}
 
 # These decoders can export motion vectors.
 EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *stream_info.MPEG_CODECS)
@@ -40,6 +41,8 @@ class Codec(NamedTuple):
     log_step: Callable[[np.ndarray], np.ndarray] | None = None  # None if no quantiser is read.
     may_be_packed: bool = False  # See bitstream/packed_b.py.
     suits_pool: bool = False  # See decoder_pool.py.
+    # At `normal` its loop filter is left out. If not, the plan's pictures can serve as images.
+    skips_filter: bool = True
     is_surveyed: bool = True  # If not, only a decoder can number its frames.
     # Its decoder cannot be told to skip the loop filter, so the reader edits each packet.
     has_filter_switch: bool = False
@@ -76,9 +79,9 @@ CODECS = {
     "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp, suits_pool=True),
     "hevc": Codec("hevc:HevcReader", Family.H26X, _log_step_of_qp),
     "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index, has_filter_switch=True),
-    "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index),
+    "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index, skips_filter=False),
     "vp8": Codec("vp8_mpeg4:Vp8Reader", Family.VPX),
-    "mpeg4": Codec("vp8_mpeg4:Mpeg4Reader", Family.MPEG, may_be_packed=True),
+    "mpeg4": Codec("vp8_mpeg4:Mpeg4Reader", Family.MPEG, may_be_packed=True, skips_filter=False),
 }
 # Without B pictures, these show one frame for each packet, so the demuxer's word is enough.
 _ONE_FRAME_A_PACKET = """
@@ -92,4 +95,6 @@ def codec_of(stream: VideoStream) -> Codec:
     if name in CODECS:
         return CODECS[name]
     is_plain = name in _ONE_FRAME_A_PACKET.split() and not stream.codec_context.reorder_depth
-    return Codec("packet_reader:PacketReader", Family.OTHER, is_surveyed=is_plain)
+    return Codec(
+        "packet_reader:PacketReader", Family.OTHER, skips_filter=False, is_surveyed=is_plain
+    )

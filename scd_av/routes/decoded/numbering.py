@@ -49,9 +49,8 @@ class Numbering:
         dts = np.append(dts, np.full(len(chunk.frames), NO_TIMESTAMP))[: len(chunk.frames)]
         survey = chunk.survey[chunk.frames]
         packets = chunk.first_number + chunk.frames
-        return self._frames(
-            packets, survey["type"], survey["is_key"], chunk.stated[chunk.frames], dts
-        )
+        stated = chunk.stated[chunk.frames]
+        return self._frames(packets, survey["type"], survey["is_key"], stated, dts)
 
     def remember(self, chunk: Chunk) -> None:
         kept = slice(0, 0)

@@ -12,6 +12,7 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
+from scd_av.kernels.sharpness import sharpness
 from scd_av.kernels.shrink import Shrinker
 from scd_av.limits import check_picture_size
 from scd_av.media.frames import convert, plane_array, use_scaler_matrix
@@ -97,6 +98,11 @@ class PlaneReader:
             return luma, _NO_COLOR
         cb = self._color.shrink_plane(planes[1], planes[1].line_size, is_wide)
         return luma, cb + self._color.shrink_plane(planes[2], planes[2].line_size, is_wide)
+
+    def sharpness(self, frame: VideoFrame) -> float:
+        """That of a planar frame."""
+        plane = frame.planes[0]
+        return sharpness(plane, plane.line_size, frame.width, frame.height, self._bits)
 
     def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
         """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""

@@ -5,22 +5,31 @@ range. Of any other, and at `exhaustive`, every packet is decoded.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from av import Packet
 from av.video.stream import VideoStream
+from numpy.typing import ArrayLike
 
 from scd_av.kernels.network import Floats
 from scd_av.media.input import stream_info
 from scd_av.media.input.decoder import CodecParameters, Decoder
 from scd_av.media.input.frame_reader import FrameReader
 from scd_av.media.input.frame_table import TYPE_NAMES
+from scd_av.media.packets import with_data
 from scd_av.pictures import SOME_DAMAGE, Pictures
 from scd_av.routes.decoded.chunk_reader import ChunkReader, PlannedChunk
 from scd_av.routes.decoded.chunks import Chunk, Chunker
-from scd_av.routes.decoded.codecs import CHEAP_DECODING, EXPORTS_VECTORS, codec_of
+from scd_av.routes.decoded.codecs import (
+    EXPORTS_VECTORS,
+    WITHOUT_GRAIN,
+    WITHOUT_LOOP_FILTER,
+    codec_of,
+)
 from scd_av.routes.decoded.decoder_pool import DecoderPool, suits_the_pool
+from scd_av.routes.decoded.keeper import Keeper
 from scd_av.routes.decoded.numbering import NumberedFrames, Numbering
 from scd_av.routes.decoded.packet_survey import PacketSurvey
 from scd_av.routes.decoded.planes import Thumbnail
@@ -33,6 +42,7 @@ if TYPE_CHECKING:
 
 # A chunk is longer than a batch, as it has a fixed cost and decodes one I-frame twice.
 _BATCHES_TO_A_CHUNK = 2
+_MAX_KEEPING_PACKETS = 384  # Whole frames are kept of a chunk, until its shots are known.
 _MAX_BATCH_FRAMES = 256  # More would only delay the end of a range.
 # A batch with whole frames, or with DC images, is cut at this many pixels of video.
 _BATCH_PIXELS = 1 << 22
@@ -46,9 +56,14 @@ class DecodedRoute(Route):
         self._codec = codec = codec_of(stream)
         self._is_planned = codec.is_surveyed and request.effort != "exhaustive"
         self._is_in_range = request.start is None
+        self._is_exact = request.effort == "exhaustive" or (
+            request.effort == "normal" and not codec.skips_filter
+        )
         keeps_gops = self._is_planned or (codec.is_surveyed and not self._is_in_range)
         self._batch_frames = min(request.batch_frames, _MAX_BATCH_FRAMES)
         packets = _BATCHES_TO_A_CHUNK * request.batch_frames if keeps_gops else self._batch_frames
+        if self.cache is not None and self._is_exact:
+            packets = min(packets, _MAX_KEEPING_PACKETS)
         self._survey = PacketSurvey(stream, codec, packets)
         self._chunker = Chunker(codec, packets, splits_gops=not keeps_gops)
         self._priors = PriorEstimator(context.width * context.height // 256)
@@ -61,10 +76,11 @@ class DecodedRoute(Route):
 
         self._parameters = CodecParameters(stream)
         self._needs = request.needs - {"survey"}
-        self._options = {} if request.effort == "exhaustive" else CHEAP_DECODING
+        self._options = {} if request.effort == "exhaustive" else dict(WITHOUT_GRAIN)
+        self._options |= {} if self._is_exact else WITHOUT_LOOP_FILTER
         if "vectors" in self._needs and stream_info.codec_name(stream) in EXPORTS_VECTORS:
             self._needs |= {"exported vectors"}
-            self._options = {**self._options, "flags2": "+export_mvs"}
+            self._options["flags2"] = "+export_mvs"
         self._switch_off_filter = codec.open_filter_switch(stream) if self._is_planned else None
         self._reader = self._new_reader(request.threads + request.spare_decoder_threads, None)
         self._pool: DecoderPool | None = None
@@ -111,14 +127,23 @@ class DecodedRoute(Route):
 
     def _new_reader(self, threads: int, first_frame: FirstFrame | None) -> ChunkReader:
         frames = FrameReader(self.table, Decoder(self._parameters, threads, **self._options))
-        summariser = Summariser(self._needs, self.request.crop, first_frame)
-        return ChunkReader(frames, summariser, self._switch_off_filter)
+        summariser = Summariser(self.request, self._needs, first_frame)
+        keeper = None
+        if self.request.display is not None:
+            keeper = Keeper(self.request.display, keeps_previews=self.request.keeps_previews)
+        return ChunkReader(
+            frames, summariser, self._switch_off_filter, keeper, is_exact=self._is_exact
+        )
 
     def _add_packets(self, *, is_last: bool) -> None:
         surveyed = self._survey.take()
         self.table.add_packets(surveyed.rows, surveyed.hidden, surveyed.headers["references"])
         for packet, sets in surveyed.parameter_sets.items():
             self.table.add_parameter_sets(packet, sets)
+        if self.cache is not None:
+            numbers = range(len(self.table.packets))[-len(surveyed.rows) :][: len(surveyed.rows)]
+            size = int(surveyed.stated["size"].sum())
+            self.cache.add_packets(numbers, partial(_copy_of, surveyed.packets), size)
         frames = self._chunker.add(surveyed, is_last=is_last)
         if self._is_planned:
             self._priors.feed(frames)
@@ -211,8 +236,12 @@ class DecodedRoute(Route):
         self._previous = planned.last
         if not chunk.is_regular:  # Its numbers could not be checked, and that must not pass unsaid.
             planned.damage[0] = SOME_DAMAGE
+        if self.cache is not None:
+            self.cache.add_kept(planned.kept)
         frames = self._numbering.surveyed(chunk)
-        yield from self._pictures(frames, {"damage": planned.damage, **planned.filled})
+        yield from self._pictures(
+            frames, {"damage": planned.damage, **planned.filled}, planned.sharpness
+        )
 
     def _decode_all(self, chunk: Chunk) -> Iterator[Pictures]:
         own = slice(chunk.own.start, chunk.own.stop)
@@ -268,22 +297,26 @@ class DecodedRoute(Route):
 
     def _end_batch(self) -> Iterator[Pictures]:
         batch, self._batch = self._batch, []
+        if self.cache is not None:
+            self.cache.add_kept(self._reader.take_kept())
         if batch:
             self._previous = batch[-1].thumbnail
             frames, arrays = self._numbering.decoded(batch)
             if not (self._codec.is_surveyed and "survey" in self.request.needs):
                 arrays["survey"] = None
-            yield from self._pictures(frames, arrays)
+            yield from self._pictures(frames, arrays, [each.sharpness for each in batch])
 
     def _number(self, frames: NumberedFrames) -> None:
         durations = self.table.timeline.ticks_of(frames.stated["duration"])
         self.table.add_frames(frames.rows, frames.stamps.tolist(), durations.tolist())
 
-    def _pictures(self, frames: NumberedFrames, arrays: dict[str, Any]) -> Iterator[Pictures]:
+    def _pictures(
+        self, frames: NumberedFrames, arrays: dict[str, Any], sharpness: ArrayLike
+    ) -> Iterator[Pictures]:
         table = self.table
         first = len(table)
         self._number(frames)
-        table.add_damage(first, arrays["damage"])
+        table.add_findings(first, arrays["damage"], sharpness)
         if self._is_in_range:
             yield Pictures(
                 first=first,
@@ -293,3 +326,7 @@ class DecodedRoute(Route):
                 intervals=table.timeline.intervals(first, len(table)),
                 **arrays,
             )
+
+
+def _copy_of(packets: list[Packet], index: int) -> Packet:
+    return with_data(packets[index], memoryview(packets[index]))

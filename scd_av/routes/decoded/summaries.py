@@ -1,5 +1,6 @@
 """Keeps of each decoded frame only what the detector needs, and joins that into arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,9 +9,9 @@ from av.video.frame import VideoFrame
 
 from scd_av.media.frames import picture_type
 from scd_av.media.input.decoder import Decoded
-from scd_av.options import Crop
 from scd_av.pictures import SCANS
 from scd_av.routes.decoded.planes import PlaneReader, PlaneReaders, Thumbnail, exported_vectors
+from scd_av.routes.protocol import Request
 from scd_av.routes.regions import region_of
 
 
@@ -22,6 +23,7 @@ class Summary(NamedTuple):
     is_key: bool
     is_corrupt: bool
     thumbnail: Thumbnail
+    sharpness: float
     arrays: dict[str, object]  # These are its rows of the optional arrays of `Pictures`.
     form: PlaneReader  # Frames of one size and pixel format share it.
 
@@ -35,11 +37,12 @@ class FirstFrame(NamedTuple):
 
 class Summariser:
     def __init__(
-        self, needs: frozenset[str], crop: Crop | None, first_frame: FirstFrame | None = None
+        self, request: Request, needs: frozenset[str], first_frame: FirstFrame | None = None
     ) -> None:
         """If `first_frame` is not known yet, it is taken from the first that comes."""
         self._needs = needs
-        self._crop = crop
+        self._crop = request.crop
+        self._measures_sharpness = request.measures_sharpness
         self.first_frame = first_frame
         self._readers = PlaneReaders()
 
@@ -58,6 +61,7 @@ class Summariser:
             frame.key_frame,
             frame.is_corrupt,
             reader.thumbnail(planar),
+            reader.sharpness(planar) if self._measures_sharpness else math.nan,
             self._arrays(reader, frame, planar) if self._needs else {},
             reader,
         )

@@ -8,9 +8,10 @@ from scd_av.pictures import Pictures, join_frames
 
 
 class BatchJoiner:
-    """Holds summaries back until they come to `min_frames` frames."""
+    """Holds summaries back until they come to `min_frames` frames, or `min_bytes` coded."""
 
-    def __init__(self, min_frames: int) -> None:
+    def __init__(self, min_frames: int, min_bytes: float) -> None:
+        self._min_bytes = min_bytes
         self._min_frames = min_frames
         self._held: list[Pictures] = []
         self._breaks: set[int] = set()
@@ -25,7 +26,8 @@ class BatchJoiner:
             if self._held and not self._continues(pictures):
                 ready += self.flush()
             self._held.append(pictures)
-            if sum(map(len, self._held)) >= self._min_frames:
+            coded_bytes = sum(int(each.sizes.sum()) for each in self._held)
+            if sum(map(len, self._held)) >= self._min_frames or coded_bytes >= self._min_bytes:
                 ready += self.flush()
         return ready
 

@@ -8,7 +8,7 @@ import math
 import threading
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -23,6 +23,7 @@ from scd_av.bitstream.mpeg2.layout import (
 )
 from scd_av.kernels.network import Floats
 from scd_av.kernels.references import with_references
+from scd_av.kernels.sharpness import dc_sharpness
 from scd_av.kernels.shrink import Shrinker
 from scd_av.media.input.frame_table import TYPE_NAMES
 from scd_av.options import Crop
@@ -70,6 +71,11 @@ class ReferenceFrames:
     images: tuple[np.ndarray, ...]
 
 
+class Parsed(NamedTuple):
+    pictures: Pictures
+    sharpness: Floats
+
+
 class Buffers(threading.local):
     """Each thread's large arrays. Fresh ones for each batch would be faulted in page by page."""
 
@@ -100,9 +106,10 @@ class ParseJob:
     previous: Future[ReferenceFrames] | None = None  # It comes from the job before.
     references: Future[ReferenceFrames] = field(default_factory=Future)  # It goes to the job after.
 
-    def run(self, buffers: Buffers) -> Pictures:
+    def run(self, buffers: Buffers) -> Parsed:
         try:
-            return _Workspace(self, buffers).run()
+            workspace = _Workspace(self, buffers)
+            return Parsed(workspace.run(), workspace.sharpness[self.display_order])
         except BaseException as error:
             if not self.references.done():
                 # The next job would otherwise wait for ever.
@@ -144,6 +151,7 @@ class _Workspace:
         self.colors = np.empty((count + 2, *COLOR_SHAPE), np.uint8)
         self.counts = np.zeros((count, len(COUNTED)), np.int32)
         self.bad_slices = np.zeros(count, np.intp)
+        self.sharpness = np.full(count, np.nan, np.float32)
         self.is_parsed = np.zeros(count, bool)
         self.row_steps = np.ones(count, np.intp)
         if batch.sequence["mpeg2"] and "macroblocks" not in self.request.needs:
@@ -267,6 +275,8 @@ class _Workspace:
             self.luma,
             self.color,
         )
+        if self.request.measures_sharpness:
+            dc_sharpness(self.luma, chosen, self.row_steps, self.sharpness)
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
         self.geometry.color(self.color, chosen, self.colors)
 

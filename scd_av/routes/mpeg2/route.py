@@ -1,5 +1,6 @@
 """The compressed route: MPEG-1/2 packets go to our parser, a batch of frames to each job."""
 
+import math
 from collections import deque
 from concurrent.futures import Future
 from functools import partial
@@ -12,11 +13,13 @@ from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
 from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import stream_info
+from scd_av.media.input.frame_cache import MAX_PACKET_BYTES
 from scd_av.media.input.frame_table import FRAME, PACKET
 from scd_av.media.input.program_stream import Payloads
+from scd_av.media.packets import padded_packet
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.batch_joiner import BatchJoiner
-from scd_av.routes.mpeg2.parsing import Buffers, Geometry, ParseJob, ReferenceFrames
+from scd_av.routes.mpeg2.parsing import Buffers, Geometry, Parsed, ParseJob, ReferenceFrames
 from scd_av.routes.mpeg2.sequence_info import SequenceInfo
 from scd_av.routes.mpeg2.survey import survey_of
 from scd_av.routes.planning.prior import PriorEstimator
@@ -41,8 +44,10 @@ class CompressedRoute(Route):
         self._sequence = SequenceInfo()
         self._buffers = Buffers()
         self._discarded: set[int | None] = set()  # An edit list hides the frames of these times.
-        self._workers: Workers[Pictures] = Workers(request.threads)
-        self._joiner = BatchJoiner(1 if request.needs else request.batch_frames)
+        self._workers: Workers[Parsed] = Workers(request.threads)
+        # The cache must hold the packets of all the frames that wait to be joined.
+        joined_bytes = math.inf if self.cache is None else MAX_PACKET_BYTES / 8
+        self._joiner = BatchJoiner(1 if request.needs else request.batch_frames, joined_bytes)
         self._geometry: Geometry | None = None
         self._references: deque[Future[ReferenceFrames]] = deque()
         self._prior_estimator: PriorEstimator | None = None
@@ -94,9 +99,9 @@ class CompressedRoute(Route):
         self._workers.close()
 
     def _dispatch(self) -> list[Pictures]:
-        ready: list[Pictures] = []
+        ready: list[Parsed] = []
         while self._scanner.batches:
-            self._awaiting_prior.append(self._survey(self._number(self._scanner.batches.pop(0))))
+            self._awaiting_prior.append(self._number(self._scanner.batches.pop(0)))
         while self._awaiting_prior and self._add_prior(self._awaiting_prior[0]):
             self._held.append(self._awaiting_prior.popleft())
             if not self._started:
@@ -110,10 +115,10 @@ class CompressedRoute(Route):
                 ready += self._workers.add(partial(job.run, self._buffers))
         return self._accept(ready)
 
-    def _accept(self, parsed: list[Pictures]) -> list[Pictures]:
-        for pictures in parsed:
-            self.table.add_damage(pictures.first, pictures.damage)
-        return self._joiner.add(parsed)
+    def _accept(self, parsed: list[Parsed]) -> list[Pictures]:
+        for pictures, sharpness in parsed:
+            self.table.add_findings(pictures.first, pictures.damage, sharpness)
+        return self._joiner.add([pictures for pictures, _ in parsed])
 
     def _number(self, batch: CodedBatch) -> ParseJob:
         """Give the batch's frames their numbers and times, which needs no parsing."""
@@ -142,18 +147,18 @@ class CompressedRoute(Route):
         frames["packet"] = len(self.table.packets) + order
         frames["type"] = batch.types[order]
         frames["is_access_point"] = shown["entry"]
+        survey = survey_of(batch, order)
         self._add_packets(batch)
         self.table.add_frames(frames, stamps.tolist(), (shown["fields"] * field_ticks).tolist())
         self._sequence.add(batch)
         intervals = self.table.timeline.intervals(first, first + len(order))
+        if self.request.effort != "exhaustive":
+            macroblocks = batch.sequence["mb_width"] * batch.sequence["mb_height"]
+            self._prior_estimator = self._prior_estimator or PriorEstimator(macroblocks)
+            self._prior_estimator.feed(survey)
+        rate = self.table.frame_rate
         return ParseJob(
-            batch,
-            order,
-            first,
-            float(self.table.frame_rate),
-            intervals,
-            self._geometry,
-            self.request,
+            batch, order, first, float(rate), intervals, self._geometry, self.request, survey
         )
 
     def _add_packets(self, batch: CodedBatch) -> None:
@@ -170,17 +175,9 @@ class CompressedRoute(Route):
         stamps = {first + place: int(coded["pts"][place]) for place in places}
         hidden = {packet: pts for packet, pts in stamps.items() if pts in self._discarded}
         self.table.add_packets(rows, hidden)
-
-    def _survey(self, job: ParseJob) -> ParseJob:
-        is_planned = self.request.effort != "exhaustive"
-        if is_planned or "survey" in self.request.needs:
-            job.survey = survey_of(job.batch, job.display_order)
-        if is_planned and job.survey is not None:
-            if self._prior_estimator is None:
-                sequence = job.batch.sequence
-                self._prior_estimator = PriorEstimator(sequence["mb_width"] * sequence["mb_height"])
-            self._prior_estimator.feed(job.survey)
-        return job
+        if self.cache is not None:
+            numbers = range(first, first + len(rows))
+            self.cache.add_packets(numbers, partial(_packet_of, batch), len(batch.data))
 
     def _add_prior(self, job: ParseJob) -> bool:
         """Returns False if the job must wait until more frames have been surveyed."""
@@ -206,6 +203,10 @@ class CompressedRoute(Route):
                     self._held.popleft()
                 break
         self._started = len(self._held) > _MAX_HELD_BATCHES
+
+
+def _packet_of(batch: CodedBatch, frame: int) -> Packet:
+    return padded_packet(batch.bytes_of(frame).data)
 
 
 def _display_times(batch: CodedBatch, is_reordered: bool) -> np.ndarray:

@@ -1,0 +1,94 @@
+"""Images are made during the pass, from what it still holds."""
+
+import json
+import queue
+import subprocess
+import threading
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import scd_av
+from helpers import media, modern
+from scd_av.export import images
+from scd_av.media.input import frame_cache
+from scd_av.media.input.indexed_video import IndexedVideo
+from scd_av.media.stills.images import Still
+
+VARIETIES = [
+    "pyramid.mp4",
+    "open-gop.ts",
+    "baseline.flv",
+    "hevc.mp4",
+    "vp9.webm",
+    "av1.mp4",
+    "mpeg4.avi",
+    "wmv2.wmv",
+]
+
+
+def assert_images_are_their_frames(analysis, path):
+    frames = media.decode(path)
+    for shot in analysis.shots:
+        assert shot.images
+        for image, number in zip(shot.images, shot.image_frames, strict=True):
+            expected = Still(frames[number], Fraction(1)).rgb()
+            assert np.array_equal(media.read_image(image), expected)
+
+
+@pytest.mark.parametrize("name", VARIETIES)
+def test_images_are_exact_and_need_no_second_reading(tmp_path, monkeypatch, variety, name):
+    monkeypatch.setattr(IndexedVideo, "frames", None)
+    path = variety(name)
+    analysis = scd_av.analyze(path, keyframes=tmp_path, image_format="png")
+    assert_images_are_their_frames(analysis, path)
+    assert analysis.transitions == scd_av.analyze(path).transitions
+
+
+def test_a_report_and_a_sheet_need_no_second_reading(tmp_path, monkeypatch, clip):
+    monkeypatch.setattr(IndexedVideo, "frames", None)
+    report = tmp_path / "a.html"
+    analysis = scd_av.analyze(clip, html=report, contact_sheet=tmp_path / "a.jpg")
+    assert not analysis.warnings
+    assert report.read_text().count("data:image/jpeg") >= len(analysis.shots)
+
+
+@pytest.mark.parametrize("name", ["pyramid.mp4", "vp9.webm"])
+def test_keyframes_depend_on_neither_threads_nor_room(tmp_path, monkeypatch, name):
+    path = modern.write(tmp_path, name, media.film((70, 130, 40, 100)))
+
+    def analyse(threads):
+        return scd_av.analyze(path, keyframes=tmp_path, image_format="png", threads=threads)
+
+    roomy = analyse(2)
+    assert analyse(1).shots == roomy.shots
+    monkeypatch.setattr(frame_cache, "MAX_PACKET_BYTES", 2000)
+    monkeypatch.setattr(frame_cache, "_MAX_FRAME_BYTES", 0)
+    monkeypatch.setattr(images, "_MAX_HELD_BYTES", 0)
+    for image in tmp_path.glob("*.png"):
+        image.unlink()
+    crowded = analyse(2)
+    assert crowded.shots == roomy.shots
+    assert_images_are_their_frames(crowded, path)
+
+
+def test_a_live_stream_gives_each_image_as_its_shot_ends(tmp_path):
+    data = media.write(tmp_path / "a.ts", media.film((30, 30, 500))).read_bytes()
+    options = ["--format", "jsonl", "--effort", "exhaustive", "--keyframes", tmp_path / "out"]
+    command = [*media.COMMAND, "analyze", "-", *options]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        lines = queue.SimpleQueue()
+        reader = threading.Thread(target=lambda: [lines.put(line) for line in process.stdout])
+        reader.start()
+        try:
+            process.stdin.write(data)
+            process.stdin.flush()
+            shot = json.loads(lines.get(timeout=60))
+            image = media.read_image(shot["images"][0])
+        finally:
+            process.stdin.close()
+            reader.join()
+    frames = media.as_rgb(media.decode(tmp_path / "a.ts"))
+    assert (process.returncode, shot["end"]) == (0, 30)
+    assert media.nearest(image, frames) == shot["keyframe"]
