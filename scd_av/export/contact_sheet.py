@@ -4,11 +4,9 @@ import io
 import math
 from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
-from scd_av.media.stills.images import Rgb, Still
+from scd_av.media.stills.images import Still
 from scd_av.positions import clock
 from scd_av.results import Shot
 
@@ -39,33 +37,38 @@ def tile_of(still: Still) -> bytes:
     return still.encoded("jpg", max(int(_MAX_TILE_WIDTH * min(still.shape, 1)), 1))
 
 
-def contact_sheet(shots: Sequence[Shot], tiles: Sequence[bytes | None]) -> Rgb:
+def contact_sheet(shots: Sequence[Shot], tiles: Sequence[bytes | None]) -> Image.Image:
     """A shot whose keyframe could not be decoded has only its caption."""
     columns = _column_count(len(shots))
     width = max(min(_MAX_ROW_WIDTH // columns, _MAX_TILE_WIDTH), _MIN_TILE_WIDTH)
-    images = [None if tile is None else _scaled(tile, width / _MAX_TILE_WIDTH) for tile in tiles]
-    height = max((len(each) for each in images if each is not None), default=width * 9 // 16)
+    scale = width / _MAX_TILE_WIDTH
+    heights = [_scaled_size(_opened(tile), scale)[1] for tile in tiles if tile is not None]
+    height = max(heights, default=width * 9 // 16)
     cell_width = width + _GAP
     cell_height = height + _CAPTION_HEIGHT + _GAP
     rows = max(math.ceil(len(shots) / columns), 1)
-    shape = (_GAP + rows * cell_height, _GAP + columns * cell_width, 3)
-    sheet = np.full(shape, _BACKGROUND_LEVEL, np.uint8)
+    size = (_GAP + columns * cell_width, _GAP + rows * cell_height)
+    sheet = Image.new("RGB", size, (_BACKGROUND_LEVEL,) * 3)
 
     captions = _Captions(width)
-    for index, (shot, image) in enumerate(zip(shots, images)):
+    for index, (shot, tile) in enumerate(zip(shots, tiles)):
         row, column = divmod(index, columns)
         top = _GAP + row * cell_height
         left = _GAP + column * cell_width
-        if image is not None:
-            _paste(sheet, image, top, left)
-        _paste(sheet, captions.draw(index + 1, shot.start_time), top + height, left)
+        if tile is not None:
+            image = _opened(tile)
+            image = image.resize(_scaled_size(image, scale), Image.Resampling.BILINEAR)
+            sheet.paste(image, (left, top))
+        sheet.paste(captions.draw(index + 1, shot.start_time), (left, top + height))
     return sheet
 
 
-def _scaled(tile: bytes, scale: float) -> Rgb:
-    image = Image.open(io.BytesIO(tile), formats=["JPEG"])
-    size = (max(int(image.width * scale), 1), max(int(image.height * scale), 1))
-    return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
+def _opened(tile: bytes) -> Image.Image:
+    return Image.open(io.BytesIO(tile), formats=["JPEG"])
+
+
+def _scaled_size(image: Image.Image, scale: float) -> tuple[int, int]:
+    return max(int(image.width * scale), 1), max(int(image.height * scale), 1)
 
 
 class _Captions:
@@ -78,15 +81,14 @@ class _Captions:
         size = _SMALL_FONT_SIZE if width < _SMALL_FONT_BELOW_WIDTH else _FONT_SIZE
         self._font = ImageFont.load_default(size)
 
-    def draw(self, number: int, start_time: float) -> NDArray[np.uint8]:
-        """The caption as grey levels, in an array of rows x columns x 1."""
+    def draw(self, number: int, start_time: float) -> Image.Image:
         from PIL import ImageDraw
 
         strip = Image.new("L", (self._width, _CAPTION_HEIGHT), _BACKGROUND_LEVEL)
         text = self._text(number, start_time)
         pen = ImageDraw.Draw(strip)
         pen.text((0, _CAPTION_BASELINE), text, fill=_TEXT_LEVEL, font=self._font, anchor="ls")
-        return np.atleast_3d(np.asarray(strip))
+        return strip
 
     def _text(self, number: int, start_time: float) -> str:
         """A narrow tile's caption loses the milliseconds, and then the time, to stay legible."""
@@ -103,8 +105,3 @@ def _column_count(shots: int) -> int:
     if shots <= _MIN_COLUMNS:
         return max(shots, 1)
     return max(math.ceil(math.sqrt(shots * _COLUMNS_PER_ROW)), _MIN_COLUMNS)
-
-
-def _paste(sheet: Rgb, image: NDArray[np.uint8], top: int, left: int) -> None:
-    height, width = image.shape[:2]
-    sheet[top : top + height, left : left + width] = image

@@ -38,7 +38,7 @@ class Request:
     # With this, the route keeps in its cache what images may need.
     display: Display | None = None
     keeps_previews: bool = False
-    batch_frames: int = 512
+    batch_frames: int = 1024
     sound: Sound | None = None  # It tells the timeline for how long a picture is held.
 
 

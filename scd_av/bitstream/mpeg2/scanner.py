@@ -68,7 +68,7 @@ LONG_GOP_MACROBLOCKS = cython.declare(int64_t, 320_000)
 # A batch that reaches one of these ends at once. No real stream goes so long without an anchor.
 MAX_BATCH_BYTES = cython.declare(int64_t, 1 << 26)
 MAX_BATCH_MACROBLOCKS = cython.declare(int64_t, 2_000_000)
-MAX_BATCH_FRAMES = cython.declare(int64_t, 1024)
+MAX_BATCH_FRAMES = cython.declare(int64_t, 2048)
 
 Bytes = cython.typedef(cython.pointer[cython.const[uint8_t]])
 

@@ -15,7 +15,7 @@ from av.video.frame import VideoFrame
 
 from scd_av.media.packets import with_data
 
-MAX_PACKET_BYTES = 56 << 20
+MAX_PACKET_BYTES = 48 << 20
 _MAX_FRAME_BYTES = 56 << 20
 
 

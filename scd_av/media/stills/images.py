@@ -190,13 +190,14 @@ def _jpeg(image: Image.Image, small: bool) -> bytes:
     return file.getvalue()
 
 
-def encode_image(image: Rgb, image_format: str, *, small: bool = False) -> bytes:
+def encode_image(image: Rgb | Image.Image, image_format: str, *, small: bool = False) -> bytes:
     """The bytes of a "jpg", "png" or "webp" file.
 
     `small` makes a coarser JPEG, for previews, of which a report may hold thousands.
     """
     if image_format == "jpg":
-        return _jpeg(Image.fromarray(image), small)
+        return _jpeg(image if isinstance(image, Image.Image) else Image.fromarray(image), small)
+    image = np.asarray(image)
     encoder = _ENCODERS[image_format]
     layout = "rgba" if image.shape[2] == 4 else "rgb24"
     if image_format == "png":

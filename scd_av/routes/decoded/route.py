@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 
 # A chunk is longer than a batch, as it has a fixed cost and decodes one I-frame twice.
 _BATCHES_TO_A_CHUNK = 2
+_MAX_CHUNK_PACKETS = 1024
 _MAX_KEEPING_PACKETS = 384  # Whole frames are kept of a chunk, until its shots are known.
 _MAX_BATCH_FRAMES = 256  # More would only delay the end of a range.
 # A batch with whole frames, or with DC images, is cut at this many pixels of video.
@@ -62,8 +63,8 @@ class DecodedRoute(Route):
         keeps_gops = self._is_planned or (codec.is_surveyed and not self._is_in_range)
         self._batch_frames = min(request.batch_frames, _MAX_BATCH_FRAMES)
         packets = _BATCHES_TO_A_CHUNK * request.batch_frames if keeps_gops else self._batch_frames
-        if self.cache is not None and self._is_exact:
-            packets = min(packets, _MAX_KEEPING_PACKETS)
+        keeps_frames = self.cache is not None and self._is_exact
+        packets = min(packets, _MAX_KEEPING_PACKETS if keeps_frames else _MAX_CHUNK_PACKETS)
         self._survey = PacketSurvey(stream, codec, packets)
         self._chunker = Chunker(codec, packets, splits_gops=not keeps_gops)
         self._priors = PriorEstimator(context.width * context.height // 256)
