@@ -47,6 +47,7 @@ Pps = cython.struct(
 )
 Slice = cython.struct(
     is_reference=cython.bint,
+    is_all_intra=cython.bint,  # Every slice of its picture is an I slice.
     is_idr=cython.bint,
     picture_type=cython.int,
     pic_parameter_set_id=cython.int,
@@ -418,7 +419,9 @@ class H264Reader(NalReader):
         memset(cython.address(header), 0, cython.sizeof(Slice))
         header.is_reference = is_reference
         header.is_idr = is_idr
-        slice_type: cython.int = reader.ue_up_to(9) % 5  # Table 7-6
+        slice_type: cython.int = reader.ue_up_to(9)  # Table 7-6
+        header.is_all_intra = slice_type == 7
+        slice_type %= 5
         header.picture_type = (
             B_TYPE if slice_type == 1 else I_TYPE if slice_type in (2, 4) else P_TYPE
         )
@@ -481,6 +484,7 @@ class H264Reader(NalReader):
             self._recovery_frame_cnt < 0 and headers.is_key
         )
         headers.is_key = header.is_idr or (header.picture_type == I_TYPE and recovers_at_once)
+        headers.stands_alone = header.is_all_intra and not header.field_pic_flag
         headers.frames_shown += 1
         headers.picture_type = header.picture_type
         headers.quantiser = header.qp

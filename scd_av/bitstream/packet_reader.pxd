@@ -22,6 +22,7 @@ ctypedef struct Headers:
     int32_t order  # the frames of a run are shown in this order
     int32_t begins_run  # it is shown after all that was coded before it
     int32_t is_key  # a decoder can start here
+    int32_t stands_alone  # it needs no other picture, though those after it may need earlier ones
     int32_t is_anchor  # it belongs to the lowest layer of the prediction structure
     int32_t is_reference  # other pictures may be predicted from it
     int32_t is_weighted  # its prediction is brightened or darkened, as in a fade

@@ -27,6 +27,7 @@ HEADERS = np.dtype(
         ("order", "i4"),
         ("begins_run", "i4"),
         ("is_key", "i4"),
+        ("stands_alone", "i4"),
         ("is_anchor", "i4"),
         ("is_reference", "i4"),
         ("is_weighted", "i4"),
@@ -93,6 +94,8 @@ class PacketReader:
                 new_sets[index] = self.parameter_sets()
                 self.has_new_sets = False
                 self._has_reported_sets = True
+            # Only at an I-frame can a later reader learn which parameter sets are in force.
+            self.headers.stands_alone &= not (self.has_new_sets or self.headers.is_key)
             self.number += 1
         self.headers = cython.NULL
         return table, new_sets

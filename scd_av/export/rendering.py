@@ -66,6 +66,8 @@ class Renderer:
         if uses.paths:
             content = still.encoded(self._format, self._width)
             for path in uses.paths:
+                if outputs.write_if_new(path, content):
+                    continue
                 replaced += [] if outputs.read_back(path) in (None, content) else [path]
                 outputs.write_file(path, content)
         small = preview(still) if uses.has_preview else None

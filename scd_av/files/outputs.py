@@ -227,6 +227,23 @@ def remove_unfinished(folder: FilePath) -> None:
             remove(path)
 
 
+def write_if_new(path: FilePath, content: bytes) -> bool:
+    """A short way for many small files. It returns False where `write_file` must do the job."""
+    if is_url(path) or not hasattr(os, "O_TMPFILE"):
+        return False
+    try:
+        descriptor = os.open(os.path.dirname(path), os.O_TMPFILE | os.O_WRONLY, 0o666)  # noqa: PTH120
+        try:
+            if os.write(descriptor, content) < len(content):
+                return False
+            os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
+        finally:
+            os.close(descriptor)
+    except (OSError, ValueError):
+        return False
+    return True
+
+
 def write_file(path: FilePath, content: bytes | str) -> None:
     if isinstance(content, str):
         # The text may hold file names, and those need not be UTF-8.

@@ -3,7 +3,6 @@
 import cython
 from cython.cimports.cpython.buffer import PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cython.cimports.libc.stdint import int64_t, uint8_t, uint16_t
-from cython.cimports.libc.string import memset
 from cython.cimports.scd_av.kernels.hot import hot_void
 
 Sample = cython.fused_type(uint8_t, uint16_t)
@@ -11,7 +10,7 @@ Sample = cython.fused_type(uint8_t, uint16_t)
 # A picture is averaged over square cells, of which about this many lie across it.
 CELLS_ACROSS = cython.declare(cython.int, 320)
 # The Laplacian is taken along so many rows of cells, spread evenly down the picture.
-BANDS = cython.declare(cython.int, 40)
+BANDS = cython.declare(cython.int, 24)
 MAX_WIDTH = cython.declare(cython.int, 8192)
 
 
@@ -32,8 +31,7 @@ def sharpness(
         if is_too_short or width > MAX_WIDTH or line_bytes < width * (2 if bits > 8 else 1):
             raise ValueError("the plane does not have this size")
         data: cython.p_uchar = cython.cast(cython.p_uchar, source.buf)
-        with cython.nogil:
-            _sum_bands(data, line_bytes, bits > 8, side, columns, rows, cython.address(total))
+        _sum_bands(data, line_bytes, bits > 8, side, columns, rows, cython.address(total))
     finally:
         PyBuffer_Release(cython.address(source))
     cell_gain: cython.double = side * min(side, 2) * 2.0 ** (bits - 8)
@@ -58,7 +56,7 @@ def _sum_bands(
     below: cython.p_int = middle + columns
     band: cython.int
     row: cython.int
-    x: cython.int
+    x: cython.Py_ssize_t
     for band in range(BANDS):
         top: cython.int = (2 * band + 1) * (rows - 2) // (2 * BANDS)
         for row in range(3):
@@ -72,10 +70,10 @@ def _sum_bands(
             else:
                 _sum_cells[uint8_t](first, second, side, columns, above + row * columns)
         squares: int64_t = 0
-        for x in range(1, columns - 1):
+        for x in range(1, columns - 1):  # vectorised
             around: cython.int = above[x] + below[x] + middle[x - 1] + middle[x + 1]
-            laplacian: int64_t = 4 * middle[x] - around
-            squares += laplacian * laplacian
+            laplacian: cython.int = 4 * middle[x] - around
+            squares += cython.cast(int64_t, laplacian) * laplacian
         total[0] += squares
 
 
@@ -90,19 +88,41 @@ def _sum_cells(
     columns: cython.int,
     cells: cython.p_int,
 ) -> cython.void:
-    x: cython.int
-    i: cython.int
+    x: cython.Py_ssize_t
+    # The loop over cells is vectorised only if their side is a literal, so the usual ones are.
     if side == 1:
-        for x in range(columns):  # vectorised
+        for x in range(columns):
             cells[x] = first[x]
     elif side == 2:
-        for x in range(columns):  # vectorised
-            cells[x] = first[2 * x] + first[2 * x + 1] + second[2 * x] + second[2 * x + 1]
+        _sum_two_lines(first, second, 2, columns, cells)
+    elif side == 3:
+        _sum_two_lines(first, second, 3, columns, cells)
+    elif side == 4:
+        _sum_two_lines(first, second, 4, columns, cells)
+    elif side == 6:
+        _sum_two_lines(first, second, 6, columns, cells)
     else:
-        memset(cells, 0, columns * cython.sizeof(cython.int))
+        _sum_two_lines(first, second, side, columns, cells)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _sum_two_lines(
+    first: cython.pointer[Sample],
+    second: cython.pointer[Sample],
+    side: cython.Py_ssize_t,
+    columns: cython.Py_ssize_t,
+    cells: cython.p_int,
+) -> cython.void:
+    x: cython.Py_ssize_t
+    i: cython.Py_ssize_t
+    for x in range(columns):
+        total: cython.int = 0
         for i in range(side):
-            for x in range(columns):
-                cells[x] += first[side * x + i] + second[side * x + i]
+            total += first[side * x + i] + second[side * x + i]
+        cells[x] = total
 
 
 def dc_sharpness(

@@ -23,6 +23,7 @@ HIDDEN = -1  # The frame of a packet that is given this number is not put out.
 # Each thread holds a packet back, and so does each frame that waits for its turn to be shown.
 MAX_THREADS = 16
 _MAX_REORDERED_FRAMES = 16
+_SHOW_ALL = 1 << 22  # AV_CODEC_FLAG2_SHOW_ALL
 _MAX_HISTORY_BYTES = 3 << 24
 _PADDING_PIXELS = 1 << 20  # FFmpeg holds the padded picture, not the visible one, to its limit.
 
@@ -118,6 +119,10 @@ class Decoder:
         """The next packet follows a loss, which FFmpeg may conceal without a sign."""
         self._expects_damage = True
 
+    def trust_first_picture(self) -> None:
+        """FFmpeg would hold back all until an access point. This lasts until the next flush."""
+        self._context.flags2 |= _SHOW_ALL
+
     def flush(self) -> list[Decoded]:
         """The frames that are held back. After this, the decoder can start at any access point."""
         if self.is_fresh:
@@ -130,6 +135,7 @@ class Decoder:
             decoded = self._numbered(frames)
         self._history.clear()
         self._context.flush_buffers()
+        self._context.flags2 &= ~_SHOW_ALL
         self.is_fresh = True
         return decoded
 

@@ -48,7 +48,7 @@ class FrameReader:
         row = self._table.packets[number]
         is_key = bool(row["is_key"])
         tag = HIDDEN if hidden or packet.is_discard else number
-        if is_key and (sets := self._table.parameter_sets(number)):
+        if (is_key or self.decoder.is_fresh) and (sets := self._table.parameter_sets(number)):
             packet = with_parameter_sets(packet, sets)
         self._last_packet = number
         if row["follows_loss"] or row["follows_break"]:
@@ -114,10 +114,12 @@ class FrameReader:
             yield from (each for each in self._decode_run(run, packets) if each.number in wanted)
 
     def _decode_run(self, numbers: Sequence[int], packets: PacketSource) -> Iterator[ShownFrame]:
-        """Decode packets that begin at an access point, and give each frame its number."""
+        """Decode packets from a place where a decoder can start, and give each frame its number."""
         if numbers[0] <= self._last_packet or not self.decoder.is_fresh:
             self.decoder.reset()
         table = self._table
+        if table.packets["stands_alone"][numbers[0]]:
+            self.decoder.trust_first_picture()
         previous = (NO_FRAME, NO_FRAME)
         for decoded in self._outputs(numbers, packets):
             number = int(table.packets["frame"][decoded.packet])

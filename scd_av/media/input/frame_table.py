@@ -7,6 +7,7 @@ stored, and frames in the order in which they are shown.
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +26,9 @@ PACKET = np.dtype(
         ("frame", "i4"),  # It is the first frame that the packet shows, or NO_FRAME.
         ("shows_frame", "?"),  # It should, as far as its headers tell.
         ("is_key", "?"),
+        # It is no access point, yet needs no other. x264 puts such a picture at a cut that comes
+        # soon after an I-frame.
+        ("stands_alone", "?"),
         ("is_reference", "?"),  # Later packets may need it.
         ("is_second_field", "?"),  # It completes the frame of the packet before.
         ("follows_break", "?"),  # Data was lost near it, or else another recording was joined on.
@@ -102,6 +106,7 @@ class FrameTable:
         """The headers of the packets from `first` on are not to be trusted."""
         packets = self.packets[first : first + len(is_corrupt)]
         packets["is_reference"] = True
+        packets["stands_alone"] = False
         packets["shows_frame"] = ~packets["is_second_field"]
         packets["follows_break"] = is_corrupt
 
@@ -142,14 +147,21 @@ class FrameTable:
         return range(0 if start is None else min(int(packets[start]), end - 1), end)
 
     def runs_for(self, frames: Sequence[int]) -> Iterator[list[int]]:
-        """The packets that these frames need, in runs that each begin at an access point."""
+        """The packets that these frames need, in runs that a decoder can each start on."""
         own = set(self.frames["packet"][frames].tolist())
-        for run in _joined(map(self.packets_for, frames)):
+        needs = sorted(map(self._least_for, frames), key=attrgetter("start"))
+        for run in _joined(needs):
             rows = self.packets[run.start : run.stop]
             flags = zip(run, rows["is_reference"].tolist(), rows["is_second_field"].tolist())
             yield [
                 n for n, is_reference, is_second in flags if is_reference or n - is_second in own
             ]
+
+    def _least_for(self, frame: int) -> range:
+        packet = int(self.frames["packet"][frame])
+        if self.packets["stands_alone"][packet] and not self.frames["is_damaged"][frame]:
+            return range(packet, packet + 1)
+        return self.packets_for(frame)
 
     def decoding_costs(self, frames: NDArray[np.intp]) -> NDArray[np.intp]:
         """How many pictures must be decoded for each of some frames, which are in order."""
@@ -161,7 +173,8 @@ class FrameTable:
         ends = np.maximum(self.frames["packet"][frames], starts)
         lowest = starts[0]
         references = np.append(0, self.packets["is_reference"][lowest : ends.max()].cumsum())
-        return references[ends - lowest] - references[np.maximum(starts - lowest, 0)] + 1
+        on_the_way = references[ends - lowest] - references[np.maximum(starts - lowest, 0)]
+        return np.where(self.packets["stands_alone"][ends], 0, on_the_way) + 1
 
     def bytes_of(self, packets: list[int]) -> int:
         offsets = self.packets["offset"]

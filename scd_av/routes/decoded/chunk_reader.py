@@ -1,6 +1,6 @@
 """Gives the frame reader those packets of a chunk that are needed, and summarises what comes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from scd_av.pictures import SOME_DAMAGE
 from scd_av.routes.decoded.chunks import Chunk
 from scd_av.routes.decoded.keeper import Keeper
 from scd_av.routes.decoded.planes import Thumbnail, stacked
+from scd_av.routes.decoded.repeats import repeats_in
 from scd_av.routes.decoded.summaries import Summariser, Summary
 from scd_av.routes.planning import plan
 from scd_av.routes.planning.filling import FilledThumbnails
@@ -42,8 +43,12 @@ class ChunkReader:
         keeper: Keeper | None,
         *,
         is_exact: bool,
+        repeats_missing: bool,
+        macroblocks: int,
     ) -> None:
-        """`is_exact` says that the decoder takes no short cuts."""
+        """`is_exact` says that the decoder takes no short cuts. See `Codec` for the other."""
+        self._repeats_missing = repeats_missing
+        self.macroblocks = macroblocks
         self._keeper = keeper
         self._is_exact = is_exact
         self._frames = frames
@@ -92,10 +97,20 @@ class ChunkReader:
         summaries = self.take()
         return summaries[-1].thumbnail if summaries else None
 
-    def feed(self, chunk: Chunk, indices: Iterable[int], *, hidden: bool = False) -> None:
+    def feed(
+        self,
+        chunk: Chunk,
+        indices: Iterable[int],
+        repeats: Container[int] = (),
+        *,
+        hidden: bool = False,
+    ) -> None:
+        """No frames come of `repeats`, which are decoded only if the decoder needs them."""
         for index in indices:
+            if index in repeats and self._repeats_missing:
+                continue
             packet = chunk.packets[index]
-            is_hidden = hidden or packet.is_discard
+            is_hidden = hidden or packet.is_discard or index in repeats
             # The decoder of another thread may be given a segment boundary at the same time.
             is_shared = index < chunk.own.start
             number = chunk.first_number + index
@@ -150,6 +165,8 @@ class _SegmentReader:
         self._was_fed = np.zeros(chunk.own.stop, bool)
         self._gops = self._headers["is_key"].cumsum()
         self._frame_of = dict(zip(chunk.frames.tolist(), range(len(segment))))
+        self._is_repeat = repeats_in(chunk, reader.macroblocks)
+        self._repeats = set(np.flatnonzero(self._is_repeat).tolist())
 
     def with_references(self, wanted: Mask) -> Mask:
         return self._packets_for(wanted)[self._chunk.frames]
@@ -179,9 +196,9 @@ class _SegmentReader:
         indices = np.flatnonzero(needed)
         *earlier_runs, last_run = np.split(indices, self._restarts(indices))
         for run in earlier_runs:
-            reader.feed(chunk, run.tolist())
+            reader.feed(chunk, run.tolist(), self._repeats)
             self._flush()
-        reader.feed(chunk, last_run.tolist())
+        reader.feed(chunk, last_run.tolist(), self._repeats)
         if chunk.ends_inside_gop and wanted[-1]:  # Only more packets can push out the last frames.
             first_unfed = max(reader.next_packet - chunk.first_number, chunk.own.stop)
             reader.feed(chunk, range(first_unfed, len(chunk.packets)))
@@ -219,6 +236,8 @@ class _SegmentReader:
             self._segment.store(np.array(frames), *stacked([each.thumbnail for each in expected]))
             self.damage[frames] = [each.is_corrupt for each in expected]
             self.sharpness[frames] = [each.sharpness for each in expected]
+        if self._repeats:
+            self._segment.repeat((fed & self._is_repeat)[chunk.frames])
         is_missing = fed[chunk.frames] & ~self._segment.is_read
         self.damage[is_missing] = SOME_DAMAGE
         if is_missing.any() or len(expected) < len(own) or frames != sorted(set(frames)):

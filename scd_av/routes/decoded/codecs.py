@@ -46,6 +46,8 @@ class Codec(NamedTuple):
     is_surveyed: bool = True  # If not, only a decoder can number its frames.
     # Its decoder cannot be told to skip the loop filter, so the reader edits each packet.
     has_filter_switch: bool = False
+    # In place of a reference picture that it is not given, its decoder repeats the one before.
+    repeats_missing: bool = False
 
     def open_reader(self, extradata: bytes, reorder_depth: int) -> PacketReader:
         module, _, name = self.reader.partition(":")
@@ -76,7 +78,9 @@ class Codec(NamedTuple):
 
 
 CODECS = {
-    "h264": Codec("h264:H264Reader", Family.H26X, _log_step_of_qp, suits_pool=True),
+    "h264": Codec(
+        "h264:H264Reader", Family.H26X, _log_step_of_qp, suits_pool=True, repeats_missing=True
+    ),
     "hevc": Codec("hevc:HevcReader", Family.H26X, _log_step_of_qp),
     "vp9": Codec("vp9:Vp9Reader", Family.VPX, _log_step_of_index, has_filter_switch=True),
     "av1": Codec("av1:Av1Reader", Family.VPX, _log_step_of_index, skips_filter=False),

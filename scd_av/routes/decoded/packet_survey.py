@@ -77,7 +77,7 @@ class PacketSurvey:
         rows = np.zeros(len(headers), PACKET)
         rows["offset"] = stated["offset"]
         rows["shows_frame"] = headers["frames_shown"]
-        for name in ("is_key", "is_reference", "is_second_field", "follows_loss"):
+        for name in ("is_key", "stands_alone", "is_reference", "is_second_field", "follows_loss"):
             rows[name] = headers[name]
         # A hidden picture is only there for others, and a second field is needed if its first is.
         rows["is_reference"] |= ~(rows["shows_frame"] | rows["is_second_field"])

@@ -67,7 +67,8 @@ class DecodedRoute(Route):
         packets = min(packets, _MAX_KEEPING_PACKETS if keeps_frames else _MAX_CHUNK_PACKETS)
         self._survey = PacketSurvey(stream, codec, packets)
         self._chunker = Chunker(codec, packets, splits_gops=not keeps_gops)
-        self._priors = PriorEstimator(context.width * context.height // 256)
+        self._macroblocks = context.width * context.height // 256
+        self._priors = PriorEstimator(self._macroblocks)
         self._numbering = Numbering(stream)
         self._sequence: PacketSequenceInfo | None = None
         if stream_info.is_mpeg(stream):
@@ -130,10 +131,16 @@ class DecodedRoute(Route):
         frames = FrameReader(self.table, Decoder(self._parameters, threads, **self._options))
         summariser = Summariser(self.request, self._needs, first_frame)
         keeper = None
-        if self.request.display is not None:
+        if self.request.display is not None and (self._is_exact or self.request.keeps_previews):
             keeper = Keeper(self.request.display, keeps_previews=self.request.keeps_previews)
         return ChunkReader(
-            frames, summariser, self._switch_off_filter, keeper, is_exact=self._is_exact
+            frames,
+            summariser,
+            self._switch_off_filter,
+            keeper,
+            is_exact=self._is_exact,
+            repeats_missing=self._codec.repeats_missing,
+            macroblocks=self._macroblocks,
         )
 
     def _add_packets(self, *, is_last: bool) -> None:

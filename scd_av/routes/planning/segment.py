@@ -110,6 +110,14 @@ class Segment:
         self._colors[frames - PREVIOUS] = colors
         self._is_read[frames - PREVIOUS] = True
 
+    def repeat(self, is_repeat: Mask) -> None:
+        """These frames are known to look like the latest before them that is none."""
+        frames = np.flatnonzero(is_repeat)
+        originals = latest(~is_repeat)[frames] - PREVIOUS
+        is_known = self._is_read[originals]
+        originals = originals[is_known]
+        self.store(frames[is_known], self._thumbnails[originals], self._colors[originals])
+
     def steps(self, also_read: Mask | None = None) -> Gaps:
         """The way from each read frame to the next, and to the segment's two ends."""
         is_read = self._is_read.copy()
