@@ -48,6 +48,7 @@ sanitize: $(VENV)/tools sanitized-build
 	$(CHECKED) PYTHONPATH=build/sanitized \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	$(BIN)/pytest --capture=sys tests/bitstream tests/kernels tests/media/test_program_streams.py \
+		tests/media/test_transport_streams.py \
 		tests/detectors/test_fusion_features.py tests/detectors/test_local_features.py
 
 fuzz: $(VENV)/tools

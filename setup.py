@@ -35,6 +35,7 @@ COMPILED = [
     "scd_av.kernels.references",
     "scd_av.kernels.sharpness",
     "scd_av.kernels.shrink",
+    "scd_av.kernels.structure",
     "scd_av.kernels.thumbnails",
     "scd_av.media.input.guard",
     "scd_av.ratecontrol.blocks",
@@ -42,7 +43,7 @@ COMPILED = [
     "scd_av.ratecontrol.motion",
     "scd_av.routes.planning.survey_features",
 ]
-HEADERS = [Path("scd_av/bitstream/bits.h"), Path("scd_av/detectors/fusion/block_errors.h")]
+HEADERS = [Path("scd_av/bitstream/bits.h")]
 
 # Fused multiply-adds would round differently from one machine to the next.
 FLAGS = ["-g0", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]

@@ -10,6 +10,7 @@ from scd_av.files.outputs import write_file
 from scd_av.options import EFFORTS, usable_cores
 from scd_av.scoring.finding import labelled_clips
 from training import validation
+from training.corpus import USUAL_REELS
 from training.families import FAMILIES
 from training.steps import NETWORKS, Run
 
@@ -45,7 +46,7 @@ def cross_validate(run: Run, pool: ProcessPoolExecutor) -> None:
     print(validation.synthetic_line(synthetic))
 
 
-def _parse_arguments() -> argparse.Namespace:
+def _parse_arguments(words: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("folder", type=Path, help="clips, each with its labels beside it")
     parser.add_argument(
@@ -67,18 +68,20 @@ def _parse_arguments() -> argparse.Namespace:
         "--output", type=Path, help="a folder for the weights, in place of the package"
     )
     parser.add_argument("--folds", type=int, default=4)
-    parser.add_argument("--reels", type=int, default=150, help="synthetic reels for each fold")
+    parser.add_argument(
+        "--reels", type=int, default=USUAL_REELS, help="synthetic reels for each fold"
+    )
     parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cross-validate", action="store_true", help="also score unseen clips")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     if not arguments.folder.is_dir() or len(labelled_clips(arguments.folder)) < arguments.folds:
         parser.error(f"{arguments.folder} must hold at least {arguments.folds} labelled clips")
     return arguments
 
 
-def main() -> None:
-    arguments = _parse_arguments()
+def main(words: Sequence[str] | None = None) -> None:
+    arguments = _parse_arguments(words)
     run = Run(
         folder=arguments.folder,
         copies=arguments.copies,
@@ -97,7 +100,7 @@ def main() -> None:
         for name, module in NETWORKS.items():
             list(pool.map(run.make_examples, repeat(name), folds))
             held_out_folds: list[int | None] = [None]  # The weights that are shipped see them all.
-            if name != "fusion" or arguments.cross_validate:
+            if name != "check" or arguments.cross_validate:
                 held_out_folds += folds
             list(pool.map(run.fit, repeat(name), held_out_folds))
             target = module.WEIGHTS_FILE

@@ -15,7 +15,8 @@ from training.footage import Clip, LabelledPath
 from training.sampling import weighted_index
 
 REAL = "real"  # These reels are excerpts of the clips, with the clips' own labels.
-_REAL_SHARE = 0.6  # of the number of synthetic reels
+_REAL_REELS = 54
+USUAL_REELS = sum(family.reels for family in FAMILIES.values())
 
 
 def family_of(reel: Path) -> str:
@@ -39,12 +40,11 @@ def write_fold(
     paths: list[LabelledPath], scenes: list[Path], folder: Path, seed: tuple[int, ...], count: int
 ) -> None:
     """Write about `count` synthetic reels. Those that are there are kept, so a run can go on."""
-    total_weight = sum(family.weight for family in FAMILIES.values())
-    shares = {name: family.weight / total_weight for name, family in FAMILIES.items()}
+    usual = {name: family.reels for name, family in FAMILIES.items()} | {REAL: _REAL_REELS}
     missing = [
         f"{family}-{number:03d}"
-        for family, share in (shares | {REAL: _REAL_SHARE}).items()
-        for number in range(math.ceil(share * count))
+        for family, reel_count in usual.items()
+        for number in range(math.ceil(reel_count * count / USUAL_REELS))
         if not (folder / f"{family}-{number:03d}.labels.tsv").exists()
     ]
     if not missing:
@@ -57,9 +57,13 @@ def write_fold(
         rng = np.random.default_rng([*seed, zlib.crc32(name.encode())])
         path = folder / f"{name}.mkv"
         family = family_of(path)
-        reel = _real_reel(rng, clips) if family == REAL else FAMILIES[family].make(rng, editor)
-        # Real edits in MPEG come from the copies of the clips.
-        write_reel(reel, path, encoders.random_encoder(rng, reel, mostly_newer=family == REAL))
+        if family == REAL:
+            # Real edits in MPEG come from the copies of the clips.
+            reel = _real_reel(rng, clips)
+            write_reel(reel, path, encoders.random_encoder(rng, reel, mostly_newer=True))
+        else:
+            reel = FAMILIES[family].make(rng, editor)
+            write_reel(reel, path, FAMILIES[family].encoder(rng, reel))
 
 
 def _real_reel(rng: Generator, clips: list[Clip]) -> reels.Reel:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -28,11 +29,19 @@ _ROUGH_END_FRAMES = 5
 _UNSURE_WEIGHT = 0.1
 
 
+class StepImages(NamedTuple):
+    thumbnails: NDArray[np.uint8]
+    colors: NDArray[np.uint8]
+
+
 @dataclass
 class Example:
+    """A row stands for a frame or a step, or else for a gap or a candidate."""
+
     features: NDArray[np.float16]  # a row for each frame, and the network's reach at either end
     targets: NDArray[np.float16]  # a row for each frame
     family: str = ""  # that of the reel, if it is from one
+    images: StepImages | None = None  # Examples for the check are made from these.
 
 
 def summarise(
@@ -64,7 +73,7 @@ def example_of(pictures: Pictures, targets: NDArray[np.float16]) -> Example:
     step_targets[is_own, CUT] = cuts
     weights = np.minimum.reduceat(covered[:, CUT_WEIGHT], starts)
     step_targets[is_own, CUT_WEIGHT] = np.maximum(weights, cuts)
-    return Example(features, step_targets)
+    return Example(features, step_targets, images=StepImages(steps.thumbnails, steps.colors))
 
 
 def select_frames(pictures: Pictures, frames: NDArray[np.int64], rate: float) -> Pictures:
@@ -188,6 +197,7 @@ def _runs(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]:
     """The frames that the network would be given, as one example, or none if there are none."""
     features = []
     kept_targets = []
+    images = []
     between = np.zeros((2 * SHAPE.reach, TARGET_COLUMNS), np.float16)
     for part, is_surveyed_only in split_by_reading(pictures):
         if is_surveyed_only:
@@ -199,6 +209,13 @@ def _runs(pictures: Pictures, targets: NDArray[np.float16]) -> list[Example]:
         run.targets[0, CUT_WEIGHT] = 0
         features.append(run.features)
         kept_targets += [run.targets, between]
+        assert run.images is not None
+        # Between two runs, as at a video's ends, the picture stands still.
+        places = np.arange(-SHAPE.reach, len(run.targets) + SHAPE.reach)
+        images.append([each.take(places, axis=0, mode="clip") for each in run.images])
     if not features:
         return []
-    return [Example(np.concatenate(features), np.concatenate(kept_targets[:-1]))]
+    joined = StepImages(
+        *(np.concatenate(each)[SHAPE.reach : -SHAPE.reach] for each in zip(*images))
+    )
+    return [Example(np.concatenate(features), np.concatenate(kept_targets[:-1]), images=joined)]

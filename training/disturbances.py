@@ -240,6 +240,17 @@ def shake(rng: Generator, frames: Frames) -> Frames:
     return _move_camera(frames, zooms, path)
 
 
+def hard_shake(rng: Generator, frames: Frames) -> Frames:
+    """A close view leaps about by a good part of its width in every frame, and is smeared."""
+    jolts = rng.normal(0, rng.uniform(0.12, 0.5), (len(frames) + 2, 2))
+    if rng.random() < 0.5:
+        jolts = (jolts + np.roll(jolts, 1, axis=0) + np.roll(jolts, 2, axis=0)) / 1.7
+    path = np.clip(0.5 + jolts[2:], 0, 1)
+    moved = _move_camera(frames, np.full(len(frames), rng.uniform(1.25, 2.1)), path)
+    max_blur = rng.choice([0, 3, 7])
+    return [blur(frame, max_blur * rng.random()) for frame in moved]
+
+
 def pan(rng: Generator, frames: Frames) -> Frames:
     """The view crosses the whole picture, sideways or up and down, and may zoom as it goes."""
     start = rng.integers(len(frames) // 2)

@@ -4,46 +4,25 @@ Each P picture blurs a moving DC image a little more, and the next I picture mak
 Where the motion is perfectly even, that looks like a jump cut, unless the model has met it.
 """
 
-from pathlib import Path
-
 import numpy as np
 from numpy.random import Generator
 
-from training import corpus, encoders, footage
 from training.disturbances import resize
 from training.edits import BLACK_LEVEL, COLUMN_AXIS, ROW_AXIS, WHITE_LEVEL
-from training.footage import HEIGHT, WIDTH, Frame, LabelledPath
-from training.reels import Reel
+from training.footage import HEIGHT, WIDTH, Frame
+from training.reels import Editor, Reel
 from training.sampling import random_length
 
-_SHOTS_PER_REEL = 10
-_STILLS_PER_REEL = 4
+_PHOTOGRAPH_SHARE = 0.4
 
 
-def write_reels(
-    scenes: list[Path], folder: Path, seed: tuple[int, ...], count: int
-) -> list[LabelledPath]:
-    """Those that are there are kept, so a run can go on."""
-    paths = []
-    for number in range(count):
-        path = folder / f"drift-{number:03d}.mkv"
-        labels = path.with_suffix(".labels.tsv")
-        if not labels.exists():
-            rng = np.random.default_rng([*seed, number])
-            corpus.write_reel(_reel(rng, scenes), path, encoders.drifting_mpeg(rng))
-        paths.append((path, labels))
-    return paths
-
-
-def _reel(rng: Generator, scenes: list[Path]) -> Reel:
-    chosen = rng.permutation(len(scenes))[:_STILLS_PER_REEL]
-    stills = [next(footage.read_frames(scenes[index])) for index in chosen]
-    stills += [_rough_texture(rng) for _ in range(_SHOTS_PER_REEL - len(stills))]
+def steady_pans(rng: Generator, editor: Editor) -> Reel:
     reel = Reel()
-    for index in rng.permutation(len(stills)):
+    while len(reel.frames) < editor.reel_frames / 2:
         if reel.frames:
             reel.add_cut()
-        reel.add_shot(_pan(rng, stills[index]))
+        is_photograph = rng.random() < _PHOTOGRAPH_SHARE
+        reel.add_shot(_pan(rng, editor.take(rng, 1)[0] if is_photograph else _rough_texture(rng)))
     return reel
 
 

@@ -84,6 +84,19 @@ def dissolve(rng: Generator, old: list[Frame], new: list[Frame]) -> list[Frame]:
     return frames
 
 
+def mixed_frame(rng: Generator, old: Frame, new: Frame) -> Frame:
+    """A blend from a change of rate, a field of each shot, or a part that changes late."""
+    style = rng.random()
+    if style < 0.4:
+        return mix(old, new, rng.uniform(0.25, 0.75))
+    if style < 0.55:
+        return np.where(np.arange(HEIGHT)[:, None] % 2 == 0, old, new)
+    x, y = rng.uniform(-0.5, 0.5, 2)
+    half_width, half_height = rng.uniform(0.35, 1.3, 2)
+    is_inside = (np.abs(X - x) < half_width) & (np.abs(Y - y) < half_height)
+    return np.where(is_inside == (rng.random() < 0.7), old, new)
+
+
 def fade(rng: Generator, frames: list[Frame], color: Frame, *, out: bool) -> list[Frame]:
     """Fade out to a flat colour, or in from it."""
     shares = ramp(rng, len(frames))

@@ -4,6 +4,7 @@ Like those of edits.py, each takes the frames of two shots that overlap, and ret
 """
 
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -13,7 +14,6 @@ from training.disturbances import blur, expose, reframe, resize, soft_patch
 from training.edits import (
     BLACK,
     COLUMN_AXIS,
-    ROW_AXIS,
     WHITE,
     any_color,
     mix,
@@ -33,6 +33,7 @@ XFADE_WIPES = (
     *("squeezeh", "squeezeh", "squeezev", "squeezev", "zoomin", "zoomin", "zoomin"),
 )
 _XFADE_TICKS = 10_000
+DOWN, ACROSS = -2, -1  # These are the axes of a picture, with or without planes.
 
 
 def xfade(names: tuple[str, ...], rng: Generator, old: Frames, new: Frames) -> Frames:
@@ -180,38 +181,68 @@ def luma_key(rng: Generator, old: Frames, new: Frames) -> Frames:
     ]
 
 
-def push(rng: Generator, old: Frames, new: Frames) -> Frames:
-    """Both shots slide, or the new one covers the old, or the old one uncovers the new."""
-    axes = [(COLUMN_AXIS,), (ROW_AXIS,), (ROW_AXIS, COLUMN_AXIS)][
-        rng.choice(3, p=[0.5, 0.42, 0.08])
+def tiles(rng: Generator, old: Frames, new: Frames) -> Frames:
+    """The new shot comes in as rectangles, on a grid or anywhere, which appear or fade in."""
+    if rng.random() < 0.6:
+        rows, columns = rng.integers(1, 10), rng.integers(3, 15)
+        order = rng.permutation(rows * columns).reshape(rows, columns) / (rows * columns)
+        times = order[np.arange(HEIGHT) * rows // HEIGHT][:, np.arange(WIDTH) * columns // WIDTH]
+    else:
+        times = np.ones((HEIGHT, WIDTH))
+        size = rng.uniform(0.15, 0.5)
+        for time in np.linspace(0.95, 0, int(2.5 / size**2)):
+            height, width = (size * rng.uniform(0.4, 1.5, 2) * (HEIGHT, WIDTH)).astype(int)
+            top, left = rng.integers(-height // 2, HEIGHT), rng.integers(-width // 2, WIDTH)
+            times[max(top, 0) : top + height, max(left, 0) : left + width] = time
+    softness = rng.choice([0.01, 0.01, 0.1, 0.3])
+    times = times.astype(np.float32)
+    return [
+        mix(leaving, coming, (np.float32(share * (1 + softness)) - times) / np.float32(softness))
+        for leaving, coming, share in zip(old, new, ramp(rng, len(old), eased_share=0.15))
     ]
-    directions = rng.choice([-1, 1], len(axes))
-    style = rng.choice(["push", "cover", "uncover"], p=[0.7, 0.15, 0.15])
-    shutter = rng.choice([0, 0, 0.5])
 
-    def view(leaving: Frame, coming: Frame, share: float) -> Frame:
-        is_new = np.ones((HEIGHT, WIDTH), bool)
-        is_old = np.ones((HEIGHT, WIDTH), bool)
-        for axis, direction in zip(axes, directions):
+
+class Push(NamedTuple):
+    """Both shots slide, or the new one covers the old, or the old one uncovers the new."""
+
+    axes: tuple[int, ...]
+    directions: np.ndarray
+    style: str
+
+    @classmethod
+    def random(cls, rng: Generator) -> "Push":
+        all_axes = [(ACROSS,), (DOWN,), (DOWN, ACROSS)]
+        axes = all_axes[rng.choice(3, p=[0.5, 0.42, 0.08])]
+        directions = rng.choice([-1, 1], len(axes))
+        return cls(axes, directions, rng.choice(["push", "cover", "uncover"], p=[0.7, 0.15, 0.15]))
+
+    def view(self, leaving: Frame, coming: Frame, share: float, empty: np.ndarray) -> Frame:
+        """The pictures may have any size. A diagonal push leaves two corners `empty`."""
+        is_new = np.ones(leaving.shape[DOWN:], bool)
+        is_old = is_new.copy()
+        for axis, direction in zip(self.axes, self.directions):
             size = leaving.shape[axis]
             shift = round(share * size)
-            if style != "cover":
+            if self.style != "cover":
                 leaving = np.roll(leaving, direction * shift, axis)
-            if style != "uncover":
+            if self.style != "uncover":
                 coming = np.roll(coming, direction * shift, axis)
             has_entered = np.arange(size)[::direction] < shift
-            has_entered = has_entered[:, None] if axis == ROW_AXIS else has_entered
+            has_entered = has_entered[:, None] if axis == DOWN else has_entered
             is_new &= has_entered
             is_old &= ~has_entered
-        # A diagonal push leaves two corners that belong to neither shot.
-        corners = {"cover": leaving, "uncover": coming}.get(style, BLACK)
+        corners = {"cover": leaving, "uncover": coming}.get(self.style, empty)
         return np.where(is_new, coming, np.where(is_old, leaving, corners))
 
+
+def push(rng: Generator, old: Frames, new: Frames) -> Frames:
+    view = Push.random(rng).view
+    shutter = rng.choice([0, 0, 0.5])
     shares = ramp(rng, len(old), eased_share=0.55)
     frames = []
     for leaving, coming, share, step in zip(old, new, shares, np.diff(shares, prepend=0)):
-        frame = view(leaving, coming, share)
+        frame = view(leaving, coming, share, BLACK)
         if shutter:
-            frame = mix(frame, view(leaving, coming, share - shutter * step), 0.5)
+            frame = mix(frame, view(leaving, coming, share - shutter * step, BLACK), 0.5)
         frames.append(frame)
     return frames

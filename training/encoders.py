@@ -1,5 +1,6 @@
 """Encoders set up at random, so that the networks meet many ways of spending bits."""
 
+import os
 import subprocess
 import tempfile
 from collections.abc import Iterable
@@ -53,7 +54,7 @@ def _small_size(rng: Generator) -> tuple[int, int]:
     return _SMALL_SIZES[rng.integers(len(_SMALL_SIZES))]
 
 
-def drifting_mpeg(rng: Generator) -> Encoder:
+def drifting_mpeg(rng: Generator, reel: Reel) -> Encoder:
     """Small pictures and long chains of P pictures show the most drift."""
     sizes = [(256, 144), (320, 180), (352, 240), (352, 288), (640, 360)]
     options = _mpeg_options(rng)
@@ -211,3 +212,6 @@ def _encode_with_pyav(
             picture.time_base = Fraction(1, rate)
             output.mux(stream.encode(picture))
         output.mux(stream.encode())
+    # As root, SVT-AV1 makes this thread a real-time one, which would starve all other programs.
+    if hasattr(os, "sched_setscheduler"):
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from training import edits, effects, restyling, screens
-from training.reels import REEL_FRAMES, Editor, Effect, Reel, Style
+from training import drift, edits, effects, encoders, lights, pages, restyling, screens
+from training.disturbances import hard_shake
+from training.reels import Editor, Effect, Reel, Style, with_mixed_frames
 
 _CUT = Effect("cut", 1)
 _PLAIN = (
@@ -53,6 +54,14 @@ _DISTURBED = Style(
     (_CUT,), (50, 220), brief_chance=0, jump_chance=0, cutaway_chance=0, disturbance_chance=0.9
 )
 _TIME_LAPSE = _DISTURBED._replace(shot_frames=(30, 90), disturbance_chance=0.2, speeds=(3, 4, 6, 8))
+_FLICKERING = _DISTURBED._replace(
+    shot_frames=(16, 70), disturbances=(lights.flickering, lights.flickering, lights.burst)
+)
+_SHAKING = _DISTURBED._replace(shot_frames=(16, 60), disturbances=(hard_shake,))
+_SWITCHED_LIGHT = _DISTURBED._replace(
+    shot_frames=(40, 160), disturbances=(lights.lamp, lights.night_mode, lights.lightning)
+)
+_TILES = _EFFECTS._replace(effects=(Effect("wipe", 1, 8, 56, effects.tiles),))
 
 
 def _cut_in(style: Style, rng: Generator, editor: Editor) -> Reel:
@@ -74,8 +83,13 @@ def _held(rng: Generator, editor: Editor) -> Reel:
 
 def _low_rate(rng: Generator, editor: Editor) -> Reel:
     rate = int(rng.choice([2, 4, 5, 5, 5, 6, 6, 6, 8, 10, 12]))
-    reel = editor.reel(rng, _STEADY, 3 * REEL_FRAMES)
+    reel = editor.reel(rng, _STEADY, stretch=3)
     return restyling.dress(rng, restyling.resample(reel, 25 / rate, rate))
+
+
+def _mixed_frames(rng: Generator, editor: Editor) -> Reel:
+    reel = editor.reel(rng, _MOSTLY_CUTS._replace(brief_chance=0, disturbance_chance=0.2))
+    return restyling.dress(rng, with_mixed_frames(rng, reel))
 
 
 def _slides(rng: Generator, editor: Editor) -> Reel:
@@ -91,22 +105,30 @@ def _inset(rng: Generator, editor: Editor) -> Reel:
 
 
 class Family(NamedTuple):
-    weight: int  # of every 60 reels
+    reels: int  # for each fold
     make: Callable[[Generator, Editor], Reel]
+    encoder: Callable[[Generator, Reel], encoders.Encoder] = encoders.random_encoder
 
 
 FAMILIES = {
-    "ordinary": Family(15, partial(_cut_in, _ORDINARY)),
-    "effects": Family(8, partial(_cut_in, _EFFECTS)),
-    "pushes": Family(3, partial(_cut_in, _PUSHES)),
-    "dissolves": Family(6, _long_dissolves),
-    "cutaways": Family(2, partial(_cut_in, _CUTAWAYS)),
-    "held": Family(3, _held),
-    "low_rate": Family(4, _low_rate),
-    "slides": Family(5, _slides),
-    "jump_cuts": Family(4, partial(_cut_in, _JUMP_CUTS)),
-    "inset": Family(4, _inset),
-    # These two have few transitions, and much that might be taken for one.
-    "disturbed": Family(5, partial(_cut_in, _DISTURBED)),
-    "time_lapse": Family(1, partial(_cut_in, _TIME_LAPSE)),
+    "ordinary": Family(30, partial(_cut_in, _ORDINARY)),
+    "effects": Family(16, partial(_cut_in, _EFFECTS)),
+    "pushes": Family(6, partial(_cut_in, _PUSHES)),
+    "dissolves": Family(12, _long_dissolves),
+    "cutaways": Family(4, partial(_cut_in, _CUTAWAYS)),
+    "held": Family(6, _held),
+    "low_rate": Family(8, _low_rate),
+    "slides": Family(10, _slides),
+    "jump_cuts": Family(8, partial(_cut_in, _JUMP_CUTS)),
+    "inset": Family(8, _inset),
+    "flicker": Family(10, partial(_cut_in, _FLICKERING)),
+    "mixed_frames": Family(4, _mixed_frames),
+    "shake": Family(4, partial(_cut_in, _SHAKING)),
+    "tiles": Family(4, partial(_cut_in, _TILES)),
+    # These have few transitions, and much that might be taken for one.
+    "disturbed": Family(10, partial(_cut_in, _DISTURBED)),
+    "time_lapse": Family(2, partial(_cut_in, _TIME_LAPSE)),
+    "light": Family(8, partial(_cut_in, _SWITCHED_LIGHT)),
+    "scrolls": Family(8, pages.scrolled_pages),
+    "steady_pans": Family(12, drift.steady_pans, encoders.drifting_mpeg),
 }

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import nn
 from torch.nn import functional
 
-from scd_av.detectors.fusion import feature_table, network
+from scd_av.detectors.fusion import check, feature_table, network
 from scd_av.kernels.network import (
     CUT,
     CUT_AND_GRADUAL,
@@ -71,6 +71,7 @@ RECIPES = {
     "fusion": Recipe(
         network.SHAPE, 1, real_share=0.48, dropout=0.12, feature_noise=0.15, augment=_vary_encoder
     ),
+    "check": Recipe(check.SHAPE, 0.5, real_share=0.5, dropout=0, feature_noise=0.1),
 }
 
 

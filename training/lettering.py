@@ -19,9 +19,9 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size)
 
 
-def words(rng: Generator, size: int, max_width: float) -> str:
-    """A line that fills between a third and all of the width."""
-    width = max_width * rng.uniform(0.33, 1)
+def words(rng: Generator, size: int, max_width: float, min_share: float = 0.33) -> str:
+    """A line that fills between that share and all of the width."""
+    width = max_width * rng.uniform(min_share, 1)
     line = ""
     while _font(size).getlength(line) < width:
         line += "".join(rng.choice(_LETTERS, rng.integers(2, 9))) + " "

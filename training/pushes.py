@@ -4,6 +4,7 @@ The two look much alike. To tell them apart takes more examples than the reels h
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -11,12 +12,14 @@ from numpy.random import Generator
 from scd_av.pictures import Pictures, join_frames, take_frames
 from scd_av.scoring.labels import Label
 from training.dataset import Example, select_frames
-from training.edits import ramp
+from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, ramp
+from training.effects import Push
 from training.sampling import random_length
 from training.splicing import Shot, finished
 
 _PUSHES_PER_MONTAGE = 24
 _MIN_PUSHED_SHOT_FRAMES = 40
+_PARTS = 4
 _PANNED_SHARE = 0.4  # These shots teach that fast motion alone is no push.
 _MIN_PURE_FRAMES = 6  # Each shot has at least this many frames that are in no push.
 
@@ -86,26 +89,17 @@ def _join_by_pushes(rng: Generator, shots: list[Pictures]) -> tuple[Pictures, li
 
 
 def _push(rng: Generator, old: Pictures, new: Pictures) -> Pictures:
-    """Both shots slide, or the new one covers the old, or the old one uncovers the new."""
-    axis = int(rng.choice([-1, -2]))
-    is_backwards = rng.random() < 0.5
-    style = rng.choice(["push", "cover", "uncover"], p=[0.7, 0.15, 0.15])
+    push = Push.random(rng)
     shares = ramp(rng, len(old), eased_share=0.55)
 
-    def slide(leaving: np.ndarray, coming: np.ndarray, share: float) -> np.ndarray:
-        # A cell is repeated along the axis, so that the picture can move by a part of one.
-        size = leaving.shape[axis]
-        leaving, coming = (np.moveaxis(each, axis, 0).repeat(8, 0) for each in (leaving, coming))
-        if is_backwards:
-            leaving, coming = leaving[::-1], coming[::-1]
-        shift = round(share * len(leaving))
-        rest = len(leaving) - shift
-        staying = leaving[:rest] if style == "cover" else leaving[shift:]
-        entered = coming[rest:] if style == "uncover" else coming[:shift]
-        both = np.concatenate([staying, entered])[:: -1 if is_backwards else 1]
-        cells = both.reshape(size, -1, *both.shape[1:]).mean(axis=1)
-        return np.moveaxis(cells.round().astype(np.uint8), 0, axis)
+    def slide(empty: int, leaving: np.ndarray, coming: np.ndarray, share: float) -> np.ndarray:
+        # A cell is repeated each way, so that the picture can move by a part of one.
+        *planes, rows, columns = leaving.shape
+        leaving, coming = (each.repeat(_PARTS, -1).repeat(_PARTS, -2) for each in (leaving, coming))
+        view = push.view(leaving, coming, share, np.array(empty, np.uint8))
+        cells = view.reshape(*planes, rows, _PARTS, columns, _PARTS).mean(axis=(-3, -1))
+        return cells.round().astype(np.uint8)
 
-    thumbnails = np.stack(list(map(slide, old.thumbnails, new.thumbnails, shares)))
-    colors = np.stack(list(map(slide, old.colors, new.colors, shares)))
-    return replace(new, thumbnails=thumbnails, colors=colors)
+    thumbnails = list(map(partial(slide, BLACK_LEVEL), old.thumbnails, new.thumbnails, shares))
+    colors = list(map(partial(slide, NEUTRAL_CHROMA), old.colors, new.colors, shares))
+    return replace(new, thumbnails=np.stack(thumbnails), colors=np.stack(colors))

@@ -23,6 +23,7 @@ _MAX_JUMP_FRAMES = 75
 _MIN_VISIBLE_DISTANCE = 8
 _MIN_JUMP_DISTANCE = 2.5  # A jump within one take is seen at less.
 _MIN_JUMP_OVER_MOTION = 2.8
+AROUND_A_JUMP = 4  # frames
 # A flat colour that is held for longer than this is a shot of its own, not part of a fade.
 _MAX_FADE_HOLD_FRAMES = 3
 _DRAWN_CLIP_WEIGHT = 0.6
@@ -49,6 +50,7 @@ class Reel:
         self.add_transition("cut", [])
 
 
+Disturbance = Callable[[Generator, list[Frame]], list[Frame]]
 Mixer = Callable[[Generator, list[Frame], list[Frame]], list[Frame]]
 
 
@@ -72,6 +74,7 @@ class Style(NamedTuple):
     cutaway_chance: float = 0.03
     disturbance_chance: float = 0.5
     speeds: tuple[float, ...] = (1, 1, 1, 1, 1, 1, 2, 2, 3, 0.5)
+    disturbances: tuple[Disturbance, ...] = ()  # If there are none, any may come.
 
 
 class _Edit(NamedTuple):
@@ -83,6 +86,7 @@ class Editor:
     """Cuts reels from the shots of some clips."""
 
     def __init__(self, clips: list[Clip]) -> None:
+        self.reel_frames = REEL_FRAMES
         self._clips = [clip for clip in clips if clip.shots()]
         self._shots = [clip.shots() for clip in self._clips]
         frame_counts = [sum(map(len, shots)) for shots in self._shots]
@@ -92,8 +96,8 @@ class Editor:
             if isinstance(clip, DrawnClip):
                 self._weights[index] *= _DRAWN_CLIP_WEIGHT
 
-    def reel(self, rng: Generator, style: Style, frame_count: int = REEL_FRAMES) -> Reel:
-        """Join shots until the reel is long enough.
+    def reel(self, rng: Generator, style: Style, stretch: int = 1) -> Reel:
+        """Join shots until the reel is long enough, or `stretch` times that long.
 
         Each shot has a head, which overlaps the shot before it, then a body, and then a tail,
         which overlaps the shot after it.
@@ -102,7 +106,7 @@ class Editor:
         clip_index = self._pick_clip(rng)
         edit_in = _Edit(None, 0)
         previous_tail: list[Frame] = []
-        while len(reel.frames) < frame_count:
+        while len(reel.frames) < stretch * self.reel_frames:
             # Most shots come from the same clip as the one before, so that the two are alike.
             if len(self._shots[clip_index]) < 3 or rng.random() < 0.3:
                 clip_index = self._pick_clip(rng)
@@ -123,7 +127,7 @@ class Editor:
                 continue
             may_disturb = jump is None and len(shot) >= MIN_DISTURBED_FRAMES
             if may_disturb and rng.random() < style.disturbance_chance:
-                shot = disturb(rng, shot, self.take(rng, 1))
+                shot = self._disturbed(rng, style, shot)
 
             if edit_in.effect is not None:
                 _add_edit(rng, reel, edit_in.effect, previous_tail, shot[:body_start])
@@ -143,6 +147,11 @@ class Editor:
     def take(self, rng: Generator, count: int) -> list[Frame]:
         """Frames of any one shot."""
         return self._pick_frames(rng, self._pick_clip(rng), count, speed=1)
+
+    def _disturbed(self, rng: Generator, style: Style, shot: list[Frame]) -> list[Frame]:
+        if not style.disturbances:
+            return disturb(rng, shot, self.take(rng, 1))
+        return style.disturbances[rng.integers(len(style.disturbances))](rng, list(shot))
 
     def _add_with_cutaway(self, rng: Generator, reel: Reel, body: list[Frame]) -> None:
         """Go to another scene for a few frames. The take may run on meanwhile, or wait."""
@@ -224,6 +233,13 @@ def _look_the_same(first: Frame, second: Frame) -> bool:
     return bool(covariance > 0.8 * x.std() * y.std() + 1)
 
 
+def jump_shows(changes: list[float]) -> bool:
+    """A viewer sees the middle one of these changes only if it stands out from the others."""
+    middle = len(changes) // 2
+    motion = max(changes[:middle] + changes[middle + 1 :])
+    return changes[middle] > max(_MIN_JUMP_OVER_MOTION * motion, _MIN_JUMP_DISTANCE)
+
+
 def _jump_cut(
     rng: Generator, frames: list[Frame], body_start: int, body_end: int, length: int
 ) -> tuple[list[Frame], int | None]:
@@ -237,10 +253,8 @@ def _jump_cut(
     after = frames[jump + skipped : length + skipped]
     if rng.random() < 0.15:  # The camera jumps closer instead, and no time is skipped.
         after = _zoom_in(rng, frames[jump:length], min_zoom=1.15, max_zoom=1.9)
-    # A viewer sees the jump only if it stands out from the motion around it.
-    neighbours = [*itertools.pairwise(before[-4:]), *itertools.pairwise(after[:4])]
-    motion = max(_distance(*pair) for pair in neighbours)
-    if _distance(before[-1], after[0]) > max(_MIN_JUMP_OVER_MOTION * motion, _MIN_JUMP_DISTANCE):
+    around = before[-AROUND_A_JUMP:] + after[:AROUND_A_JUMP]
+    if jump_shows([_distance(*pair) for pair in itertools.pairwise(around)]):
         return before + after, jump
     return frames[:length], None
 
@@ -285,6 +299,15 @@ def _add_fade(rng: Generator, reel: Reel, old: list[Frame], new: list[Frame]) ->
         reel.add_transition("fade" if fade_in else "cut", fade_in)
     if fading_sides == "out":
         reel.add_shot(new)
+
+
+def with_mixed_frames(rng: Generator, reel: Reel) -> Reel:
+    """At most cuts, the new shot's first frame still holds some of the old one."""
+    frames = list(reel.frames)
+    for label in reel.labels:
+        if label.kind == "cut" and rng.random() < 0.8:
+            frames[label.start] = edits.mixed_frame(rng, *frames[label.start - 1 : label.start + 1])
+    return Reel(frames, reel.labels)
 
 
 def excerpt(rng: Generator, clip: Clip) -> Reel:

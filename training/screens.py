@@ -7,7 +7,7 @@ from training import edits, effects, lettering
 from training.disturbances import resize, subtitles
 from training.edits import any_color, flat, mix
 from training.footage import HEIGHT, WIDTH, Frame
-from training.reels import REEL_FRAMES, Editor, Reel
+from training.reels import Editor, Reel
 from training.sampling import random_length
 
 
@@ -51,7 +51,7 @@ def slides(rng: Generator, editor: Editor) -> Reel:
     reel = Reel()
     template = _Template(rng, editor)
     effect = [None, None, None, None, edits.dissolve, effects.push][rng.integers(6)]
-    while len(reel.frames) < REEL_FRAMES:
+    while len(reel.frames) < editor.reel_frames:
         slide = template.slide(rng)
         if reel.frames and effect is not None and rng.random() < 0.5:
             length = random_length(rng, 6, 25)

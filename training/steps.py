@@ -1,28 +1,31 @@
 """The steps of a training run. Each keeps its result in the work folder, so a run can go on.
 
-Three networks are fitted in turn: the prior, the gap classifier, and `fusion`. A later one must
-learn how far to trust the earlier ones on video that they have not seen. So its examples from a
-fold are always made with their weights that were fitted without that fold.
+Four networks are fitted in turn: the prior, the gap classifier, and the two stages of `fusion`. A
+later one must learn how far to trust the earlier ones on video that they have not seen. So its
+examples from a fold are always made with their weights that were fitted without that fold.
 """
 
+import math
 import pickle
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from scd_av.detectors.fusion import network
-from scd_av.files.outputs import write_file
+from scd_av.detectors.fusion import check, network
+from scd_av.files.outputs import whole_file
 from scd_av.routes.planning import gaps, prior
 from scd_av.scoring.finding import labelled_clips
-from training import corpus, dataset, drift, footage, montage, planning, pushes, splicing, takes
+from training import checking, corpus, dataset, footage, montage, planning, pushes, splicing, takes
 from training.dataset import Example
 from training.families import FAMILIES
 from training.footage import LabelledPath
 from training.planning import Video
 
 # Each network's module, which has its SHAPE and its WEIGHTS_FILE, in the order of fitting.
-NETWORKS = {"prior": prior, "gaps": gaps, "fusion": network}
+NETWORKS = {"prior": prior, "gaps": gaps, "fusion": network, "check": check}
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Run:
         return [(video, labels) for video, labels in paths if corpus.family_of(video) in families]
 
     def weights_file(self, name: str, held_out_fold: int | None) -> Path:
-        if name == "fusion":
+        if name in ("fusion", "check"):
             name = "-no-".join([name, *self.left_out])
         if held_out_fold is None:
             return self.work / f"{name}-all.npy"
@@ -76,16 +79,25 @@ class Run:
         videos = [Video.read(*pair, exact=False) for pair in real]
         videos += [Video.read(scene, None, exact=False) for scene in self.scenes_of(fold)]
         videos += [Video.read(*pair, exact=True) for pair in self.reels_of(fold, *FAMILIES)]
-        write_file(self._videos_file(fold), pickle.dumps(videos))
+        _save(self._videos_file(fold), videos)
 
     def make_examples(self, name: str, fold: int) -> None:
         if self._examples_file(name, fold).exists():
             return
         self.use_weights_without(fold)
         rng = np.random.default_rng((self.seed, fold))
+        if name == "check":
+            parts = _load(self._examples_file("fusion", fold))
+            examples = [checking.check_examples(part, network.WEIGHTS_FILE, rng) for part in parts]
+        else:
+            examples = self._examples_of_videos(name, fold, rng)
+        _save(self._examples_file(name, fold), examples)
+
+    def _examples_of_videos(self, name: str, fold: int, rng: Generator) -> list[list[Example]]:
+        """The real ones, and the synthetic ones."""
         real: list[Example] = []
         synthetic: list[Example] = []
-        videos: list[Video] = pickle.loads(self._videos_file(fold).read_bytes())
+        videos: list[Video] = _load(self._videos_file(fold))
         for video in videos:
             examples = synthetic if video.exact else real
             if name == "prior":
@@ -108,27 +120,16 @@ class Run:
                 if video.labels:
                     real.append(dataset.held_example(rng, video.pictures, video.labels))
             synthetic += self._spliced(splicing.usable_shots(originals), fold)
-            synthetic += self._drifting(fold)
-        write_file(self._examples_file(name, fold), pickle.dumps([real, synthetic]))
+        return [real, synthetic]
 
     def _spliced(self, shots: list[splicing.Shot], fold: int) -> list[Example]:
         rng = np.random.default_rng((self.seed, fold, 1))
-        count = self.reels // 3
+        count = math.ceil(self.reels / 3)
         examples = montage.montages(shots, count, rng) + pushes.push_montages(shots, count, rng)
         jump_cuts = takes.take_examples(shots, takes.with_jump_cuts, count, rng)
         examples += [replace(example, family="jump_cuts") for example in jump_cuts]
         examples += takes.take_examples(shots, takes.with_poses, count // 2, rng)
         return examples + takes.take_examples(shots, takes.in_changing_light, count // 3, rng)
-
-    def _drifting(self, fold: int) -> list[Example]:
-        seed = (self.seed, fold, 2)
-        folder = self.work / f"fold-{fold}"
-        rng = np.random.default_rng(seed)
-        examples = []
-        for path, labels in drift.write_reels(self.scenes_of(fold), folder, seed, self.reels // 10):
-            video = Video.read(path, labels, exact=True)
-            examples += dataset.examples_of(path, video.pictures, video.labels, rng, exact=True)
-        return examples
 
     def fit(self, name: str, held_out_fold: int | None) -> None:
         """Train a network on every fold but that one, and save its weights."""
@@ -141,15 +142,30 @@ class Run:
         synthetic: list[Example] = []
         for fold in range(self.folds):
             if fold != held_out_fold:
-                fold_real, fold_synthetic = pickle.loads(
-                    self._examples_file(name, fold).read_bytes()
+                fold_real, fold_synthetic = (
+                    [replace(each, images=None) for each in part]  # These are large.
+                    for part in _load(self._examples_file(name, fold))
                 )
                 real += fold_real
                 synthetic += [each for each in fold_synthetic if each.family not in self.left_out]
-        np.save(target, fitting.fit(fitting.RECIPES[name], real, synthetic, self.steps, self.seed))
+        weights = fitting.fit(fitting.RECIPES[name], real, synthetic, self.steps, self.seed)
+        with whole_file(target) as temporary, temporary.open("wb") as file:
+            np.save(file, weights)
 
     def _videos_file(self, fold: int) -> Path:
         return self.work / f"videos-{fold}"
 
     def _examples_file(self, name: str, fold: int) -> Path:
+        if name == "check":
+            name = "-no-".join([name, *self.left_out])
         return self.work / f"{name}-examples-{fold}"
+
+
+def _save(path: Path, value: object) -> None:
+    with whole_file(path) as temporary, temporary.open("wb") as file:
+        pickle.dump(value, file)
+
+
+def _load(path: Path) -> Any:
+    with path.open("rb") as file:
+        return pickle.load(file)

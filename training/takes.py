@@ -11,16 +11,13 @@ from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE, Pictures
 from scd_av.scoring.labels import Label
 from training.dataset import Example, select_frames
 from training.edits import BLACK_LEVEL, NEUTRAL_CHROMA, ramp
+from training.reels import AROUND_A_JUMP, jump_shows
 from training.sampling import random_length, weighted_index
 from training.splicing import Shot, finished, join_by_cuts
 
 _TAKES_PER_EXAMPLE = 12
 _MIN_TAKE_FRAMES = 50
 _MAX_TAKE_FRAMES = 200
-# A jump is seen if it is this many levels, and this many times the motion around it.
-_MIN_JUMP_LEVELS = 2.5
-_MIN_JUMP_OVER_MOTION = 2.8
-_AROUND_A_JUMP = 4  # frames
 
 # It makes a take from a shot, and says before which of the take's frames there are cuts.
 TakeMaker = Callable[[Generator, Shot], tuple[Pictures, list[int]]]
@@ -54,10 +51,9 @@ def with_jump_cuts(rng: Generator, shot: Shot) -> tuple[Pictures, list[int]]:
     while place < len(frames) - 20:
         skipped = min(random_length(rng, 12, 60), len(frames) - place - 8)
         shorter = np.delete(frames, slice(place, place + skipped))
-        around = shot.pictures.thumbnails[shorter[place - _AROUND_A_JUMP : place + _AROUND_A_JUMP]]
+        around = shot.pictures.thumbnails[shorter[place - AROUND_A_JUMP : place + AROUND_A_JUMP]]
         changes = np.abs(np.diff(around.astype(int), axis=0)).mean(axis=(1, 2))
-        motion = np.delete(changes, _AROUND_A_JUMP - 1).max()
-        if changes[_AROUND_A_JUMP - 1] > max(_MIN_JUMP_OVER_MOTION * motion, _MIN_JUMP_LEVELS):
+        if jump_shows(changes.tolist()):
             frames = shorter
             cuts.append(place)
         place += random_length(rng, 12, 40)

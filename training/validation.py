@@ -59,6 +59,8 @@ def synthetic_line(outcomes: list[Outcome]) -> str:
         for label, transition in pairs:
             if label.kind not in ("cut", "unsure"):
                 matched.append((label, transition))
+    if not matched:
+        return f"Synthetic gradual transitions: none of {labelled} found"
     recall = len(matched) / labelled
     right_kind = fmean(label.kind == transition.kind for label, transition in matched)
     mean_iou = fmean(_intersection_over_union(label, transition) for label, transition in matched)

@@ -1,11 +1,13 @@
-"""Finds one stream's payloads in the packs of a program stream (H.222.0 2.5.3, ISO 11172-1 2.4.3).
+"""Finds one stream's payloads in a program stream or a transport stream.
 
+The syntax is that of H.222.0, 2.4.3 and 2.5.3, and of ISO 11172-1, 2.4.3.
 It gives the very bytes that FFmpeg's demuxer gives, and stops where it could not be sure of that.
 """
 
 import cython
 import numpy as np
 from cython.cimports.libc.stdint import INT64_MIN, int64_t, uint8_t
+from cython.cimports.libc.string import memcpy
 from cython.cimports.scd_av.bitstream.bits import find_zero_pair
 from cython.cimports.scd_av.bitstream.payloads import Payload
 
@@ -20,12 +22,15 @@ PREFIX_BYTES = cython.declare(cython.int, 6)
 MIN_PACKET_BYTES = cython.declare(cython.int, 8)
 # A private packet's payload begins with its substream's number and header.
 SUBSTREAM_HEADER_BYTES = cython.declare(cython.int, 4)
+TRANSPORT_PACKET_BYTES = cython.declare(cython.int, 188)
+SYNC_BYTE = cython.declare(cython.int, 0x47)
 
 # stream_id (Table 2-22)
 STREAM_MAP = cython.declare(cython.int, 0xBC)
 PRIVATE_1 = cython.declare(cython.int, 0xBD)
 PADDING_STREAM = cython.declare(cython.int, 0xBE)
 PRIVATE_2 = cython.declare(cython.int, 0xBF)
+FIRST_VIDEO = cython.declare(cython.int, 0xE0)
 LAST_VIDEO = cython.declare(cython.int, 0xEF)
 EXTENDED = cython.declare(cython.int, 0xFD)
 
@@ -129,6 +134,88 @@ def find_payloads(
             if not plain:
                 break
             if code == stream_id and found[count].size > 0:
+                found[count].position = at
                 count += 1
         at = end
     return table[:count], at, plain
+
+
+def gather_payloads(
+    piece: cython.const[uint8_t][::1],
+    stride: cython.int,
+    pid: cython.int,
+    earliest: int64_t,
+    last: cython.bint,
+) -> tuple[np.ndarray, np.ndarray, int, bool]:
+    """Join one PID's PES packets in a piece of a transport stream, which begins with a sync byte.
+
+    Returns their bytes, and then what `find_payloads` does. A PES packet counts only once the next
+    has begun without a break, unless it is the `last`. Video in another PID is not plain.
+    """
+    length: int64_t = piece.shape[0]
+    joined = np.empty(length + 1, np.uint8)
+    table = np.empty(length // stride + 1, PAYLOAD)
+    joined_bytes: uint8_t[::1] = joined
+    table_bytes: uint8_t[::1] = table.view(np.uint8)
+    # This is the PES packet that is open, or else the place for the first.
+    current: cython.pointer[Payload] = cython.cast(
+        cython.pointer[Payload], cython.address(table_bytes[0])
+    )
+    count: int64_t = -1
+    size: int64_t = 0
+    stated_size: int64_t = 0
+    counter: cython.int = -1
+    number: int64_t
+    for number in range((length + stride - TRANSPORT_PACKET_BYTES) // stride):
+        at: int64_t = number * stride
+        packet: Bytes = cython.address(piece[at])
+        if packet[0] != SYNC_BYTE or packet[1] & 0x80:  # transport_error_indicator
+            break
+        has_payload: cython.int = packet[3] >> 4 & 1
+        start: cython.int = 5 + packet[4] if packet[3] & 0x20 else 4  # adaptation_field_length
+        starts_unit: cython.bint = has_payload and packet[1] & 0x40  # payload_unit_start_indicator
+        starts_video: cython.bint = starts_unit and _starts_video(packet, start)
+        if ((packet[1] & 0x1F) << 8 | packet[2]) != pid:
+            if starts_video:
+                break
+            continue
+        is_next: cython.bint = counter < 0 or packet[3] & 15 == (counter + has_payload) & 15
+        is_scrambled: cython.bint = packet[3] & 0xC0
+        if not is_next or is_scrambled or start > TRANSPORT_PACKET_BYTES:
+            break
+        counter = packet[3] & 15  # continuity_counter
+        if starts_unit:
+            if not starts_video or (stated_size and stated_size != current.size):
+                break
+            current += count >= 0
+            count += 1
+            current.position = at
+            header: cython.int = start + PREFIX_BYTES
+            if not _read_header(packet, header, TRANSPORT_PACKET_BYTES, earliest, current):
+                break
+            stated_size = packet[start + 4] << 8 | packet[start + 5]  # PES_packet_length
+            start = current.start
+            stated_size -= start - header if stated_size else 0
+            current.start = size
+            current.size = 0
+        if has_payload and count >= 0:
+            added: cython.int = TRANSPORT_PACKET_BYTES - start
+            memcpy(cython.address(joined_bytes[size]), packet + start, added)
+            size += added
+            current.size += added
+    else:
+        if last and count >= 0 and (stated_size == 0 or current.size <= stated_size):
+            return joined, table[: count + 1], length, True
+        return joined, table[: max(count, 0)], current.position if count > 0 else 0, not last
+    return joined, table[: max(count, 0)], 0, False
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _starts_video(packet: Bytes, start: cython.int) -> cython.bint:
+    """Whether a transport packet's payload opens with the header of an MPEG-2 PES of video."""
+    if start + PREFIX_BYTES >= TRANSPORT_PACKET_BYTES:
+        return False
+    unit: Bytes = packet + start
+    has_start_code: cython.bint = unit[0] == 0 and unit[1] == 0 and unit[2] == 1
+    return has_start_code and FIRST_VIDEO <= unit[3] <= LAST_VIDEO and unit[PREFIX_BYTES] >> 6 == 2

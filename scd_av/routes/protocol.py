@@ -8,10 +8,10 @@ from typing import NamedTuple
 from av import Packet
 from av.video.stream import VideoStream
 
+from scd_av.media.input.bulk_reading import Payloads
 from scd_av.media.input.frame_cache import FrameCache
 from scd_av.media.input.frame_table import FrameTable
 from scd_av.media.input.geometry import Display
-from scd_av.media.input.program_stream import Payloads
 from scd_av.media.input.sound import Sound
 from scd_av.media.input.timeline import Timeline
 from scd_av.options import Crop

@@ -10,7 +10,6 @@ from scd_av.detectors.fusion import feature_table, features
 from scd_av.detectors.fusion.feature_table import COLUMNS, GROUPS, names_in
 
 DOC = Path(__file__).parents[2] / "docs" / "fusion.md"
-BLOCKS = list(np.ndindex(3, 4))  # the row and column of each block that is matched
 
 
 def log(value):
@@ -49,20 +48,6 @@ class PlainFrame:
         cb_bins, cr_bins = np.digitize(self.color - 128, (-24, -11, -4, -1, 2, 5, 12))
         self.hues = np.bincount((8 * cb_bins + cr_bins).ravel(), minlength=64)
 
-        normalised = np.floor(112 + 40 * self.centred / (self.energy**0.5 + 2)).clip(0, 255)
-        self.padded = np.pad(normalised, ((3, 3), (4, 4)), "edge")
-
-    def block(self, place, dx=0, dy=0):
-        row, column = place
-        top = 3 + 6 * row + dy
-        left = 4 + 8 * column + dx
-        return self.padded[top : top + 6, left : left + 8]
-
-    def texture(self, place):
-        across = mean_difference(self.block(place), self.block(place, dx=1))
-        down = mean_difference(self.block(place), self.block(place, dy=1))
-        return (across + down) / 2
-
 
 def square_distance(a, b):
     return ((a.centred - b.centred) ** 2).mean() + (a.mean - b.mean) ** 2
@@ -94,30 +79,6 @@ def plain_pair(earlier, later):
         "level_distance": log(mean_difference(earlier.levels, later.levels) * 128 / 126 + 0.25),
         "color_difference": log(mean_difference(earlier.color, later.color) + 0.15),
         "hue_distance": log(mean_difference(earlier.hues, later.hues) * 64 / 288 + 0.03),
-    }
-
-
-def block_error(earlier, later, place, max_dx, max_dy):
-    """The lowest error of one block, over all shifts up to those."""
-    errors = []
-    for dx in range(-max_dx, max_dx + 1):
-        for dy in range(-max_dy, max_dy + 1):
-            errors.append(mean_difference(later.block(place), earlier.block(place, dx, dy)))
-    return min(errors)
-
-
-def plain_match(earlier, later, max_dy):
-    unshifted = np.array([block_error(earlier, later, place, 0, 0) for place in BLOCKS])
-    searched = np.array([block_error(earlier, later, place, 4, max_dy) for place in BLOCKS])
-    textures = np.array([(earlier.texture(place) + later.texture(place)) / 2 for place in BLOCKS])
-    errors = np.where(48 * unshifted > 48 + 20 * textures, searched, unshifted)
-    weights = np.minimum(textures, 6)
-    weighted_fit = (weights * (textures + 1) / (errors + 0.25 * (textures + 1))).sum()
-    return {
-        "match_error": log((errors.sum() + 3) / (textures.sum() + 6)),
-        "best_match_error": log((weights.sum() + 0.25) / (weighted_fit + 1)),
-        "worst_match_error": log(errors.max() + 1),
-        "unexplained_change": log((48 * errors.sum() + 200) / (48 * unshifted.sum() + 200)),
     }
 
 
@@ -176,8 +137,6 @@ def plain_features(frames, index):
     values = plain_frame(frames[index]) | plain_step(*pair(1)) | plain_trend(*pair(8))
     for lag in GROUPS["pair"].lags:
         values |= with_lag(plain_pair(*pair(lag)), lag)
-    for lag in GROUPS["match"].lags:
-        values |= with_lag(plain_match(*pair(lag), max_dy=3 if lag == 1 else 2), lag)
     for lag in GROUPS["between"].lags:
         between = plain_between(frames[index - lag], frames[index], frames[index + lag])
         values |= with_lag(between, lag)

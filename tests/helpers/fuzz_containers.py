@@ -10,7 +10,7 @@ from pathlib import Path
 
 
 def exercise(data):
-    from scd_av.bitstream import ifo, image_headers, transport
+    from scd_av.bitstream import ifo, image_headers, packs, transport
 
     with contextlib.suppress(ifo.IfoError):
         assert 1 <= len(ifo.read_title_table(data)) <= 99
@@ -24,6 +24,8 @@ def exercise(data):
         assert programme.name.isprintable()
         assert all(0 <= pid < 1 << 13 for pid in programme.pids)
     transport.video_starts(data)
+    for pid in transport.video_starts(data)[:1]:
+        packs.gather_payloads(data, 188, pid, 0, True)
     list(transport.programme_maps(data))
     image_headers.read_image_header(data)
 

@@ -14,7 +14,7 @@ from helpers import handmade, media
 from helpers.fuzz_parser import unpack
 from scd_av.bitstream.packs import find_payloads
 from scd_av.bitstream.payloads import NO_TIMESTAMP
-from scd_av.media.input import program_stream
+from scd_av.media.input import bulk_reading
 from scd_av.media.input.container import Input
 
 VIDEO = handmade.frames(handmade.Syntax()).data() * 3
@@ -25,7 +25,7 @@ STREAM_MAP = b"\0\0\1\xbc\0\x0a\x80\x01\0\0\0\0\0\0\0\0"
 
 @pytest.fixture(params=[4099, 1 << 19], ids=["small pieces", "one piece"])
 def piece_bytes(request, monkeypatch):
-    monkeypatch.setattr(program_stream, "_PIECE_BYTES", request.param)
+    monkeypatch.setattr(bulk_reading, "_PIECE_BYTES", request.param)
 
 
 def read(path):
@@ -34,8 +34,10 @@ def read(path):
     packets = 0
     with Input(path) as source:
         for item in source.unframed():
-            if isinstance(item, program_stream.Payloads):
-                parts += [item.piece[start:][:size] for start, size, _, _ in item.table.tolist()]
+            if isinstance(item, bulk_reading.Payloads):
+                parts += [
+                    bytes(item.piece[start:][:size]) for start, size, *_ in item.table.tolist()
+                ]
             else:
                 parts.append(bytes(item))
                 packets += 1
@@ -129,7 +131,7 @@ def test_every_form_of_header_reads_as_ffmpeg_reads_it(seed):
     with av.open(io.BytesIO(data), format="mpeg", options=options) as file:
         file.flags &= ~Flags.gen_pts.value
         theirs = [(p.size, p.pts, p.dts) for p in file.demux(video=0) if p.size]
-    ours = [(size, stamp(pts), stamp(dts)) for _, size, pts, dts in table.tolist()]
+    ours = [(size, stamp(pts), stamp(dts)) for _, size, pts, dts, _ in table.tolist()]
     assert ours == theirs
 
 

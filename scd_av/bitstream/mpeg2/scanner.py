@@ -356,7 +356,7 @@ class Scanner:
             PyBuffer_Release(cython.address(view))
 
     def feed_payloads(self, piece: cython.const[uint8_t][::1], payloads: Payload[::1]) -> None:
-        """Feed each of these parts of a piece of a program stream, as a packet of its own."""
+        """Feed each of these parts of some bytes, as a packet of its own."""
         i: cython.Py_ssize_t
         for i in range(payloads.shape[0]):
             part: Payload = payloads[i]

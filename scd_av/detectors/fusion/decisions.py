@@ -28,10 +28,7 @@ Probabilities = NDArray[np.float64]
 
 # A frame that is under this both for a cut and for a gradual transition is in no candidate.
 _CANDIDATE_THRESHOLD = 0.12
-# The network is too ready to see a cut between two pictures, and needs the higher of these. Where
-# one of them was not read, it and the prior are right about as often as they say.
-_CUT_THRESHOLD = 0.7
-_UNSEEN_CUT_THRESHOLD = 0.5
+_CUT_THRESHOLD = 0.5
 # A cut that is this likely stands beside another, as where each slide is stored as one frame.
 _SURE_CUT = 0.9
 # The frames over this make up a gradual transition's range.
@@ -39,7 +36,7 @@ _RANGE_THRESHOLD = 0.5
 _MIN_CONFIDENCE = 0.5
 # Gradual transitions are far commoner in training than in real video, so their logits are too
 # high by about this much. It is taken off for a transition's confidence, but not to find its range.
-_GRADUAL_PRIOR_LOGITS = 1.5
+GRADUAL_PRIOR_LOGITS = 1.5
 # A range's confidence comes from this many of its strongest frames.
 _CONFIDENCE_FRAMES = 5
 # A longer candidate is decided in pieces, which bounds the look-ahead.
@@ -51,7 +48,7 @@ _MIN_BLANK_FRAMES = 5
 
 def frame_scores(logits: Floats) -> Probabilities:
     """For each frame, the probability of a cut before it or of a transition through it."""
-    return sigmoid(np.maximum(logits[:, CUT], logits[:, GRADUAL] - _GRADUAL_PRIOR_LOGITS))
+    return sigmoid(np.maximum(logits[:, CUT], logits[:, GRADUAL] - GRADUAL_PRIOR_LOGITS))
 
 
 class Decisions:
@@ -189,7 +186,7 @@ class _Candidate:
 
     def _gradual_confidence(self, start: int, end: int) -> float:
         strongest = np.sort(self.logits[start:end, GRADUAL])[-_CONFIDENCE_FRAMES:]
-        confidence = float(sigmoid(strongest.mean() - _GRADUAL_PRIOR_LOGITS))
+        confidence = float(sigmoid(strongest.mean() - GRADUAL_PRIOR_LOGITS))
         follows_blank = self.in_blank[start]
         precedes_blank = self.in_blank[min(end + 1, len(self.in_blank) - 1)]
         if (
@@ -219,9 +216,8 @@ def _candidate_ranges(probabilities: Probabilities, max_frames: int) -> Iterator
 def _cut_peaks(probabilities: list[float], is_unseen: list[bool]) -> dict[int, float]:
     """The confidence of each peak that is high enough to be a cut, by its index.
 
-    A cut through a blended or mixed-field frame shares its probability with a neighbour, so the
-    higher neighbour's is added to the peak's. A cut beside a picture that was not read is placed
-    less well, and is spread over up to two frames on either side.
+    A cut beside a picture that was not read is placed less well. The prior spreads it over up to
+    two frames on either side.
     """
     padded = [0.0, 0.0, *probabilities, 0.0, 0.0]
     peaks = {}
@@ -234,9 +230,9 @@ def _cut_peaks(probabilities: list[float], is_unseen: list[bool]) -> dict[int, f
             continue
         elif is_unseen[index]:
             confidence = sum(near)
-            is_cut = confidence > _UNSEEN_CUT_THRESHOLD and far_before < probability >= far_after
+            is_cut = confidence > _CUT_THRESHOLD and far_before < probability >= far_after
         else:
-            confidence = probability + max(before, after)
+            confidence = probability
             is_cut = confidence > _CUT_THRESHOLD
         if is_cut:
             peaks[index] = round(min(confidence, 1.0), 3)

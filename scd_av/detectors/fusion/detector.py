@@ -7,6 +7,7 @@ import numpy as np
 
 from scd_av.detectors.common import Scored
 from scd_av.detectors.fusion import network
+from scd_av.detectors.fusion.check import Check
 from scd_av.detectors.fusion.decisions import Decisions, frame_scores
 from scd_av.detectors.fusion.feature_stream import FeatureStream, split_by_reading
 from scd_av.detectors.fusion.resampling import LogitResampler
@@ -79,7 +80,9 @@ class _DecodedRun:
         """The last frame `before` it was read, and shows whether the run begins with a cut."""
         self._features = FeatureStream()
         self._network = Network(network.WEIGHTS_FILE, network.SHAPE)
+        self._check = Check()
         self._resampler = LogitResampler()
+        self._rows_of_context = network.SHAPE.reach  # The first rows belong to no step.
         self._frame_count = 0
         self._frames_to_drop = 0
         if before is not None:
@@ -90,15 +93,19 @@ class _DecodedRun:
         """The logits of the frames whose context has now come."""
         self._frame_count += len(pictures)
         steps, rows = self._features.feed(pictures)
+        self._check.expect(steps)
         self._resampler.expect(steps)
         return self._logits_of(rows)
 
     def finish(self) -> Floats:
-        logits = self._logits_of(self._features.finish())
+        logits = self._logits_of(self._features.finish(), last=True)
         return np.concatenate([logits, self._resampler.finish(self._frame_count)])
 
-    def _logits_of(self, rows: Floats) -> Floats:
-        logits = self._resampler.feed(self._network.feed(rows))
+    def _logits_of(self, rows: Floats, *, last: bool = False) -> Floats:
+        own_rows = rows[self._rows_of_context :]
+        self._rows_of_context -= len(rows) - len(own_rows)
+        logits = self._check.feed(own_rows, self._network.feed(rows), last=last)
+        logits = self._resampler.feed(logits)
         dropped = min(self._frames_to_drop, len(logits))
         self._frames_to_drop -= dropped
         return logits[dropped:]

@@ -43,16 +43,6 @@ GROUPS = {
             "hue_distance": "The distance between the joint histograms of Cb and Cr.",
         },
     ),
-    # Such a pair again, after each block of the later frame has been sought in the earlier one.
-    "match": Group(
-        lags=(1, 2, 6),
-        meanings={
-            "match_error": "The error of all blocks, relative to their texture.",
-            "best_match_error": "The same, as a mean that leans to the blocks which match best.",
-            "worst_match_error": "The error of the block that matches worst.",
-            "unexplained_change": "The error after the search, as a share of that before it.",
-        },
-    ),
     # This frame against the two that are `lag` before it and `lag` after it.
     "between": Group(
         lags=(1, 2, 4, 8, 16, 32, 64),

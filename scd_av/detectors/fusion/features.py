@@ -13,47 +13,33 @@ import bisect
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabsf, sqrtf
-from cython.cimports.libc.stdint import int16_t, int32_t, int64_t, uint8_t
+from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import abs as int_abs
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.scd_av.detectors.fusion.measures import (
-    NO_ERROR_YET,
-    Bytes,
-    distance_between,
-    half_log,
-    lower_block_errors,
-    products,
-    sad,
-    total_of,
-)
 from cython.cimports.scd_av.detectors.fusion.sizes import (
     BINS_PER_CHROMA,
-    BLOCK_CELLS,
-    BLOCK_HEIGHT,
-    BLOCKS,
-    BLOCKS_ACROSS,
-    BLOCKS_DOWN,
     CELLS,
     CHROMA_CELLS,
     COLOR_BYTES,
     HEIGHT,
     HUE_BINS,
     LEVEL_BINS,
-    MATCH_LAGS,
-    MAX_SHIFT_X,
-    MAX_SHIFT_Y,
     OCTAVES,
-    PADDED_CELLS,
-    PADDED_HEIGHT,
-    PADDED_WIDTH,
     RING_FRAMES,
-    RING_MATCHED,
     RING_ROWS,
     ROW_DELAY,
     TREND_LAG,
     WIDTH,
 )
 from cython.cimports.scd_av.kernels.hot import hot_void
+from cython.cimports.scd_av.kernels.measures import (
+    Bytes,
+    distance_between,
+    half_log,
+    products,
+    sad,
+    total_of,
+)
 
 from scd_av.detectors.fusion import feature_table
 from scd_av.detectors.fusion.feature_table import columns_of
@@ -81,12 +67,6 @@ PairColumns = cython.struct(
     color_difference=cython.int,
     hue_distance=cython.int,
 )
-MatchColumns = cython.struct(
-    match_error=cython.int,
-    best_match_error=cython.int,
-    worst_match_error=cython.int,
-    unexplained_change=cython.int,
-)
 BetweenColumns = cython.struct(
     blend_error=cython.int,
     patchwork_error=cython.int,
@@ -106,10 +86,6 @@ _FRAME = cython.declare(FrameColumns, columns_of("frame"))
 _PAIR = cython.declare(PairColumns[OCTAVES])
 _PAIR = [columns_of("pair", 1 << octave) for octave in range(OCTAVES)]
 _PAIR_AT_LAG_3 = cython.declare(PairColumns, columns_of("pair", 3))
-_MATCH_LAG = cython.declare(cython.int[MATCH_LAGS])
-_MATCH_LAG = feature_table.GROUPS["match"].lags
-_MATCH = cython.declare(MatchColumns[MATCH_LAGS])
-_MATCH = [columns_of("match", lag) for lag in feature_table.GROUPS["match"].lags]
 _BETWEEN = cython.declare(BetweenColumns[7])  # The last octave has no longer one to span it.
 _BETWEEN = [columns_of("between", 1 << octave) for octave in range(OCTAVES - 1)]
 _STEP = cython.declare(StepColumns, columns_of("step"))
@@ -140,16 +116,9 @@ Frame = cython.struct(
     filler=cython.float[3],
 )
 FramePointer = cython.typedef(cython.pointer[Frame])
-# A thumbnail as its blocks are matched.
-Matched = cython.struct(
-    padded=uint8_t[PADDED_CELLS],  # with its contrast normalised
-    texture=cython.float[BLOCKS],  # a block's mean error against itself, shifted by one cell
-)
-MatchedPointer = cython.typedef(cython.pointer[Matched])
 
 History = cython.struct(
     frames=Frame[RING_FRAMES],  # a ring of the latest frames
-    matched=Matched[RING_MATCHED],  # and a shorter one
     chroma_bins=uint8_t[256],  # the bin of each level of Cb or Cr
     rows=cython.p_float,  # a ring of the rows that are still being filled
     newest=int64_t,  # the number of the frame that is being measured
@@ -187,42 +156,6 @@ def _mean_difference(a: Bytes, b: Bytes, count: cython.int) -> cython.double:
 @cython.exceptval(check=False)
 def _mean_product(a: cython.pointer[int16_t], b: cython.pointer[int16_t]) -> cython.float:
     return products(a, b, CELLS) / cython.cast(cython.float, CELLS)
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _pad(image: Bytes, padded: cython.p_uchar) -> cython.void:
-    """Pad a thumbnail by repeating its edges."""
-    y: cython.int
-    for y in range(PADDED_HEIGHT):
-        source_y: cython.int = min(max(y - MAX_SHIFT_Y, 0), HEIGHT - 1)
-        source: Bytes = image + WIDTH * source_y
-        target: cython.p_uchar = padded + PADDED_WIDTH * y
-        memset(target, source[0], MAX_SHIFT_X)
-        memcpy(target + MAX_SHIFT_X, source, WIDTH)
-        memset(target + MAX_SHIFT_X + WIDTH, source[WIDTH - 1], MAX_SHIFT_X)
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _block_row(image: MatchedPointer, row: cython.int) -> Bytes:
-    """The first cell of a row of blocks."""
-    return image.padded + PADDED_WIDTH * (MAX_SHIFT_Y + BLOCK_HEIGHT * row) + MAX_SHIFT_X
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _block_errors(a: Bytes, b: Bytes, errors: cython.pointer[int32_t]) -> cython.void:
-    """The error of each block in a row of them."""
-    i: cython.int
-    for i in range(BLOCKS_ACROSS):
-        errors[i] = NO_ERROR_YET
-    lower_block_errors(a, b, PADDED_WIDTH, errors)
 
 
 @cython.cfunc
@@ -274,17 +207,18 @@ def _derive_histograms(frame: FramePointer, chroma_bins: Bytes) -> cython.void:
 @cython.nogil
 @cython.exceptval(check=False)
 def _derive_edges(frame: FramePointer) -> cython.void:
-    padded = cython.declare(uint8_t[PADDED_CELLS])
-    _pad(frame.luma, padded)
+    line = cython.declare(uint8_t[34])  # That is a row, with its end cells repeated.
     y: cython.int
     x: cython.int
     for y in range(HEIGHT):
-        line: Bytes = padded + PADDED_WIDTH * (y + MAX_SHIFT_Y) + MAX_SHIFT_X
-        above: Bytes = line - PADDED_WIDTH
-        below: Bytes = line + PADDED_WIDTH
+        memcpy(line + 1, frame.luma + WIDTH * y, WIDTH)
+        line[0] = line[1]
+        line[WIDTH + 1] = line[WIDTH]
+        above: Bytes = frame.luma + WIDTH * max(y - 1, 0)
+        below: Bytes = frame.luma + WIDTH * min(y + 1, HEIGHT - 1)
         for x in range(WIDTH):
-            around: int16_t = line[x - 1] + line[x + 1] + above[x] + below[x]
-            frame.edges[WIDTH * y + x] = 4 * line[x] - around
+            around: int16_t = line[x] + line[x + 2] + above[x] + below[x]
+            frame.edges[WIDTH * y + x] = 4 * line[x + 1] - around
     frame.edge_energy = _mean_product(frame.edges, frame.edges)
     frame.log_edges = half_log(frame.edge_energy + 2) / 2
 
@@ -294,29 +228,6 @@ def _derive_edges(frame: FramePointer) -> cython.void:
     for i in range(CELLS):
         edge: cython.float = frame.edges[i]
         frame.detail[i] = cython.cast(cython.int, 128 + 127 * edge / (fabsf(edge) + knee))
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _derive_blocks(frame: FramePointer, image: MatchedPointer) -> cython.void:
-    """Blocks are matched at a mean of 112 and a deviation of about 40, whatever the lighting."""
-    normalised = cython.declare(uint8_t[CELLS])
-    gain: cython.float = 40 / (sqrtf(frame.energy) + 2)
-    i: cython.int
-    for i in range(CELLS):
-        level: int16_t = cython.cast(cython.int, 112 + gain * frame.centred[i])
-        normalised[i] = min(max(level, 0), 255)
-    _pad(normalised, image.padded)
-
-    across = cython.declare(int32_t[BLOCKS])
-    down = cython.declare(int32_t[BLOCKS])
-    for i in range(BLOCKS_DOWN):
-        blocks: Bytes = _block_row(image, i)
-        _block_errors(blocks, blocks + 1, across + BLOCKS_ACROSS * i)
-        _block_errors(blocks, blocks + PADDED_WIDTH, down + BLOCKS_ACROSS * i)
-    for i in range(BLOCKS):
-        image.texture[i] = _mean(across[i] + down[i], 2 * BLOCK_CELLS)
 
 
 @cython.cfunc
@@ -377,76 +288,6 @@ def _measure_pair(
     later.color_distance[octave] = color
     later.square_distance[octave] = centred_distance + mean_step * mean_step
     later.edge_distance[octave] = max(earlier.edge_energy + later.edge_energy - 2 * edge_product, 0)
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _search_row(
-    wanted: Bytes, unshifted: Bytes, max_shift_y: cython.int, errors: cython.pointer[int32_t]
-) -> cython.void:
-    """The lowest error of each block in a row of them, over all shifts."""
-    lowest = cython.declare(int32_t[BLOCKS_ACROSS])
-    _block_errors(wanted, unshifted, lowest)
-    dx: cython.int
-    dy: cython.int
-    for dy in range(-max_shift_y, max_shift_y + 1):
-        for dx in range(-MAX_SHIFT_X, MAX_SHIFT_X + 1):
-            lower_block_errors(wanted, unshifted + PADDED_WIDTH * dy + dx, PADDED_WIDTH, lowest)
-    memcpy(errors, lowest, cython.sizeof(lowest))
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _measure_match(
-    earlier: MatchedPointer,
-    later: MatchedPointer,
-    max_shift_y: cython.int,
-    row: cython.p_float,
-    columns: MatchColumns,
-) -> cython.void:
-    total_error: cython.int = 0
-    total_unshifted_error: cython.int = 0
-    worst_error: cython.int = 0
-    total_texture: cython.float = 0
-    weighted_fit: cython.float = 0
-    total_weight: cython.float = 0
-    unshifted_errors = cython.declare(int32_t[BLOCKS_ACROSS])
-    searched_errors = cython.declare(int32_t[BLOCKS_ACROSS])
-    is_searched: cython.bint = False
-    block: cython.int
-    for block in range(BLOCKS):
-        wanted: Bytes = _block_row(later, block // BLOCKS_ACROSS)
-        unshifted: Bytes = _block_row(earlier, block // BLOCKS_ACROSS)
-        column: cython.int = block % BLOCKS_ACROSS
-        if column == 0:
-            _block_errors(wanted, unshifted, unshifted_errors)
-            is_searched = False
-        unshifted_error: cython.int = unshifted_errors[column]
-        texture: cython.float = (earlier.texture[block] + later.texture[block]) / 2
-        error: cython.int = unshifted_error
-        # With an error below this, any shift by a whole cell would be worse.
-        if unshifted_error > BLOCK_CELLS + 20 * texture:
-            if not is_searched:
-                _search_row(wanted, unshifted, max_shift_y, searched_errors)
-                is_searched = True
-            error = searched_errors[column]
-        total_error += error
-        total_unshifted_error += unshifted_error
-        worst_error = max(worst_error, error)
-        total_texture += texture
-        # A harmonic mean leans to the blocks that match best. Flat ones, such as black bars, match
-        # anywhere, and so get no weight.
-        weight: cython.float = min(texture, 6)
-        weighted_fit += weight * (texture + 1) / (_mean(error, BLOCK_CELLS) + 0.25 * (texture + 1))
-        total_weight += weight
-    row[columns.match_error] = half_log((_mean(total_error, BLOCK_CELLS) + 3) / (total_texture + 6))
-    row[columns.best_match_error] = half_log((total_weight + 0.25) / (weighted_fit + 1))
-    row[columns.worst_match_error] = half_log(_mean(worst_error, BLOCK_CELLS) + 1)
-    row[columns.unexplained_change] = half_log(
-        (total_error + 200.0) / (total_unshifted_error + 200.0)
-    )
 
 
 @cython.cfunc
@@ -541,13 +382,6 @@ def _frame(history: HistoryPointer, frames_back: cython.int) -> FramePointer:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _matched(history: HistoryPointer, frames_back: cython.int) -> MatchedPointer:
-    return history.matched + max(history.newest - frames_back, 0) % RING_MATCHED
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
 def _row(history: HistoryPointer, frames_back: cython.int) -> cython.p_float:
     return history.rows + _ROW_WIDTH * ((history.newest - frames_back) & (RING_ROWS - 1))
 
@@ -564,7 +398,6 @@ def _measure_newest(history: HistoryPointer) -> hot_void:
     _derive_contrast(newest)
     _derive_histograms(newest, history.chroma_bins)
     _derive_edges(newest)
-    _derive_blocks(newest, _matched(history, 0))
     _measure_frame(newest, _row(history, 0))
 
     lag: cython.int
@@ -573,13 +406,6 @@ def _measure_newest(history: HistoryPointer) -> hot_void:
         lag = 1 << octave
         _measure_pair(_frame(history, lag), newest, octave, _row(history, lag // 2), _PAIR[octave])
     _measure_pair(_frame(history, 3), newest, -1, _row(history, 1), _PAIR_AT_LAG_3)
-
-    i: cython.int
-    for i in range(MATCH_LAGS):
-        lag = _MATCH_LAG[i]
-        shift_y: cython.int = MAX_SHIFT_Y if i == 0 else MAX_SHIFT_Y - 1
-        row: cython.p_float = _row(history, lag // 2)
-        _measure_match(_matched(history, lag), _matched(history, 0), shift_y, row, _MATCH[i])
 
     for octave in range(OCTAVES - 1):
         lag = 1 << octave

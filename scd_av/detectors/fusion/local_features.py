@@ -10,14 +10,6 @@ import numpy as np
 from cython.cimports.libc.math import fabsf, sqrtf
 from cython.cimports.libc.stdint import int16_t, int64_t, uint8_t, uint16_t
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.scd_av.detectors.fusion.measures import (
-    Bytes,
-    distance_between,
-    half_log,
-    products,
-    sad,
-    total_of,
-)
 from cython.cimports.scd_av.detectors.fusion.sizes import (
     ALIVE_LAGS,
     CELLS,
@@ -32,6 +24,14 @@ from cython.cimports.scd_av.detectors.fusion.sizes import (
     WIDTH,
 )
 from cython.cimports.scd_av.kernels.hot import hot_void
+from cython.cimports.scd_av.kernels.measures import (
+    Bytes,
+    distance_between,
+    half_log,
+    products,
+    sad,
+    total_of,
+)
 
 from scd_av.detectors.fusion.feature_table import COUNT, GROUPS, columns_of
 from scd_av.kernels.alignment import aligned_zeros

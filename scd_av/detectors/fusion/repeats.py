@@ -7,8 +7,8 @@ import cython
 import numpy as np
 from cython.cimports.libc.stdint import uint8_t
 from cython.cimports.libc.string import memcpy
-from cython.cimports.scd_av.detectors.fusion.measures import Bytes, sad
 from cython.cimports.scd_av.detectors.fusion.sizes import CELLS
+from cython.cimports.scd_av.kernels.measures import Bytes, sad
 
 # Changes are sums over a thumbnail's 576 cells, in levels. A frame repeats a picture if it differs
 # by under a quarter of the move that led to that picture, but at most by 0.8 a cell.

@@ -1,7 +1,8 @@
 """Lets the network see time, where a video only has frames.
 
 The network takes one step for each new picture, and at most about 40 a second. So frames are left
-out at a high rate and where pictures are held, and a frame that stays for long is repeated.
+out at a high rate and where pictures are held, and a frame that stays for long is repeated. Most
+frames of a long gap in which nothing is expected are left out too, as they are only blends.
 """
 
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.detectors.fusion.feature_table import names_in
 from scd_av.detectors.fusion.repeats import RepeatFinder
-from scd_av.kernels.network import CUT, OUTPUTS, Floats
+from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats
 from scd_av.pictures import Pictures
 
 _USUAL_PERIOD = 1 / 25  # in seconds
@@ -20,6 +22,13 @@ _MIN_PERIOD = 1 / 42
 _MAX_PERIOD = 0.55
 _STEPS_OF_A_STILL = 12
 _NO_CUT_LOGIT = -20
+# A frame is idle if it was not read, and the prior's logits for it are below these.
+_MAX_IDLE_CUT = -4
+_MAX_IDLE_GRADUAL = -0.5
+# Of a run of idle frames, so many at its start are steps, and then one in so many.
+_FIRST_IDLE_STEPS = 2
+_IDLE_STRIDE = 6
+_IS_ESTIMATED = names_in("coding").index("is_estimated")
 
 
 class Steps(NamedTuple):
@@ -29,7 +38,7 @@ class Steps(NamedTuple):
     cut_frames: NDArray[np.int64]  # Of the frames that it stands for, the one that changed most.
     thumbnails: NDArray[np.uint8]
     colors: NDArray[np.uint8]
-    coding: Floats  # the greatest of each column, over those frames
+    coding: Floats  # over those frames, the greatest of each column but `is_estimated`
     periods: Floats  # the time since the step before, in octaves over the usual
 
 
@@ -54,6 +63,7 @@ class FrameResampler:
     def __init__(self) -> None:
         self._repeats = RepeatFinder()
         self._frames_fed = 0
+        self._idle_frames = 0  # So many came last.
         self._pending: _Frames | None = None  # These begin with the frame of the last step.
 
     def feed(self, pictures: Pictures, coding: Floats) -> Steps:
@@ -63,7 +73,10 @@ class FrameResampler:
         stride = max(round(pictures.frame_rate / _TARGET_RATE), 1)
         numbers = pictures.first + np.arange(len(pictures))
         is_candidate = (numbers % stride == 0) | (intervals > _MIN_PERIOD)
+        is_passed_over = self._passed_over(pictures, stride)
+        is_candidate &= ~is_passed_over
         changes, is_step = self._repeats.feed(pictures.thumbnails, is_candidate.view(np.uint8))
+        changes[is_passed_over] = -1
         is_step |= intervals > _MAX_PERIOD
 
         new = _Frames(pictures.thumbnails, pictures.colors, coding, intervals, changes)
@@ -76,6 +89,19 @@ class FrameResampler:
         self._frames_fed += len(pictures)
         return _steps(frames, bounds, first)
 
+    def _passed_over(self, pictures: Pictures, stride: int) -> NDArray[np.bool_]:
+        is_idle = np.zeros(len(pictures), bool)
+        if (prior := pictures.forecast) is not None:
+            is_unlikely = (prior[:, CUT] < _MAX_IDLE_CUT) & (prior[:, GRADUAL] < _MAX_IDLE_GRADUAL)
+            is_idle = pictures.estimated & is_unlikely
+        places = np.arange(len(pictures))
+        idle_so_far = places - np.maximum.accumulate(
+            np.where(is_idle, -1 - self._idle_frames, places)
+        )
+        self._idle_frames = int(idle_so_far[-1])
+        steps_beyond = idle_so_far // stride - _FIRST_IDLE_STEPS
+        return (steps_beyond > 0) & (steps_beyond % _IDLE_STRIDE > 0)
+
 
 def _steps(frames: _Frames, bounds: NDArray[np.intp], first: int) -> Steps:
     """The steps at `bounds[1:]`. `first` is the number of the first of `frames`."""
@@ -87,6 +113,7 @@ def _steps(frames: _Frames, bounds: NDArray[np.intp], first: int) -> Steps:
     if len(shown) < len(seconds):
         starts = bounds[:-1]
         coding = np.maximum.reduceat(coding, starts)
+        coding[:, _IS_ESTIMATED] = frames.coding[shown, _IS_ESTIMATED]
         seconds = np.add.reduceat(seconds, starts)
         # Sorted by step and then by change, the last of each step's frames changed most.
         owners = np.repeat(starts, np.diff(bounds))

@@ -12,28 +12,12 @@ cdef enum:
     BINS_PER_CHROMA = 8
     HUE_BINS = 64
 
-    # The blocks that are matched are 8 cells wide, and lie in 3 rows of 4.
-    BLOCK_HEIGHT = 6
-    BLOCK_CELLS = 48
-    BLOCKS_ACROSS = 4
-    BLOCKS_DOWN = 3
-    BLOCKS = 12
-
-    # A thumbnail is padded on each side by the furthest that a block is shifted.
-    MAX_SHIFT_X = 4
-    MAX_SHIFT_Y = 3
-    PADDED_WIDTH = 40
-    PADDED_HEIGHT = 24
-    PADDED_CELLS = 960
-
     # Frames are compared at lags of 1, 2, 4 and so on to 128. An octave is the log2 of such a lag.
     OCTAVES = 8
-    MATCH_LAGS = 3
     TREND_LAG = 8
     # The rings hold the longest lag's frames, and more rows than are ever unfinished.
     RING_FRAMES = 129
     RING_ROWS = 128
-    RING_MATCHED = 8  # Blocks are matched across few frames, so fewer of those are kept.
     ROW_DELAY = 64  # A frame's row is complete once this many more frames have come.
 
     # These are the sizes of local_features.py.

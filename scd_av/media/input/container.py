@@ -11,10 +11,10 @@ from av.stream import Stream
 
 from scd_av.errors import UnsupportedStreamError
 from scd_av.limits import check_picture_size
-from scd_av.media.input import program_stream, stream_info, streams
+from scd_av.media.input import bulk_reading, stream_info, streams
+from scd_av.media.input.bulk_reading import Payloads
 from scd_av.media.input.demuxer import Demuxer
 from scd_av.media.input.losses import Loss, LossWatch
-from scd_av.media.input.program_stream import Payloads
 from scd_av.media.input.readers import FileReader
 from scd_av.media.input.seek_points import SeekPoint, SeekPoints, is_found_by_position
 from scd_av.media.input.sound import Sound
@@ -98,9 +98,10 @@ class Input:
             self._set_flag(Flags.no_parse)
         packets = self.packets()
         pieces: Iterator[Packet | Payloads] = packets
-        if self.demuxer.can_seek and program_stream.can_read(self.demuxer.head, self.stream):
+        head = self.demuxer.head
+        if self.demuxer.can_seek and bulk_reading.can_read(self.byte_source, head, self.stream):
             seek_points = self.seek_points if self._keeps_seek_points else None
-            pieces = program_stream.read(self.byte_source, self.stream, packets, seek_points)
+            pieces = bulk_reading.read(self.byte_source, self.stream, packets, seek_points)
         for piece in pieces:
             self._last_read = piece
             yield piece

@@ -186,7 +186,8 @@ def preview(still: Still) -> bytes:
 def _jpeg(image: Image.Image, small: bool) -> bytes:
     """Pillow's libjpeg-turbo takes half the time of FFmpeg's encoder."""
     file = io.BytesIO()
-    image.save(file, "JPEG", quality=_SMALL_QUALITY if small else _QUALITY)
+    file.name = "image.jpg"  # Told by a name, Pillow loads no other format's code.
+    image.save(file, quality=_SMALL_QUALITY if small else _QUALITY)
     return file.getvalue()
 
 

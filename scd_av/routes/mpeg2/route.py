@@ -13,9 +13,9 @@ from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
 from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.media.input import stream_info
+from scd_av.media.input.bulk_reading import Payloads
 from scd_av.media.input.frame_cache import MAX_PACKET_BYTES
 from scd_av.media.input.frame_table import FRAME, PACKET
-from scd_av.media.input.program_stream import Payloads
 from scd_av.media.packets import padded_packet
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.batch_joiner import BatchJoiner

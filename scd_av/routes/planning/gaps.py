@@ -19,6 +19,8 @@ LENGTH, IS_CLOSED, EXPECTED_CUTS, BEST_CUT, CUT_AT_END, BEST_GRADUAL, MEAN_GRADU
 # A step has whether it is known, its length, and the measures of `thumbnails.compare`.
 _STEP_FEATURES = 2 + thumbnails.COMPARISON_MEASURES
 OWN_STEP = range(7, 7 + _STEP_FEATURES)
+LUMA_DIFFERENCE = OWN_STEP[2]
+DECORRELATION = OWN_STEP[6]
 SHAPE = Shape(OWN_STEP.start + 3 * _STEP_FEATURES, dilations=())
 # These are 0 for a gap that has no read picture at its end.
 NEED_THE_END = [IS_CLOSED, *OWN_STEP, *range(SHAPE.inputs - _STEP_FEATURES, SHAPE.inputs)]

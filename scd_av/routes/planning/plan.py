@@ -87,10 +87,12 @@ _LATER_ROUNDS: dict[str, _Round[GapRules]] = {
     "normal": _Round(
         every_frame=(
             GapRules.short_gaps_that_may_hide_a_cut,
+            GapRules.short_gaps_between_different_scenes,
             GapRules.just_before_changed_still_pictures,
         ),
         closely=(
             GapRules.long_gaps_that_may_hide_a_transition,
+            GapRules.long_gaps_between_different_scenes,
             GapRules.long_gaps_beside_blank_pictures,
             GapRules.still_pictures_that_have_changed,
         ),

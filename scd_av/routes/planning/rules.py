@@ -6,7 +6,7 @@ import numpy as np
 
 from scd_av.kernels.network import CUT, GRADUAL, Floats, sigmoid
 from scd_av.routes.planning.filling import MAX_BLENDED_GAP, MAX_SHORT_GAP
-from scd_av.routes.planning.gaps import BEST_CUT
+from scd_av.routes.planning.gaps import BEST_CUT, DECORRELATION, LUMA_DIFFERENCE
 from scd_av.routes.planning.prior import MARGIN
 from scd_av.routes.planning.segment import (
     PREVIOUS,
@@ -30,6 +30,11 @@ _FAST_WORTH_FRAMES = 8
 _FRAMES_FOR_A_CUT = 3  # These are its two sides, and the anchor after them.
 _FRAMES_PER_ANCHOR = 2
 _UNCERTAIN_CHANCES = (0.25, 0.97)  # At `fast`, an I-frame with such a chance of a cut is read.
+# Two pictures show different scenes if they pass all of these, which are logarithms. Nine in ten
+# pairs across a cut do, and one in fifty that are three frames apart in a shot.
+_MIN_SCENE_DIFFERENCE = np.log(6)
+_MIN_SCENE_DECORRELATION = np.log(0.25)
+_MIN_SCENE_STRUCTURE_ERROR = np.log2(0.73) / 2
 
 
 class SurveyRules:
@@ -140,11 +145,19 @@ class GapRules:
         hides_cut = self._is_short & (self._logits[:, CUT] > self._costs.cut_in_short_gap)
         if self._costs.going_back:
             is_read_anyway = self._may_hide_transition | self._has_blank_end | self._has_changed
+            is_read_anyway |= self._ends_differ
             gains = np.where(
                 is_read_anyway, _CERTAIN_GAIN, sigmoid(self._logits[:, CUT]) * hides_cut
             )
             hides_cut &= self._is_worth_going_back_for(gains)
         return self._frames_of(hides_cut)
+
+    def short_gaps_between_different_scenes(self) -> Mask:
+        """Whatever the networks say, no shot may span two scenes with nothing read between them."""
+        return self._frames_of(self._ends_differ & self._is_short)
+
+    def long_gaps_between_different_scenes(self) -> Mask:
+        return self._frames_of(self._ends_differ & ~self._is_short)
 
     def long_gaps_that_may_hide_a_transition(self) -> Mask:
         return self._frames_of(self._may_hide_transition)
@@ -182,6 +195,14 @@ class GapRules:
         may_be_cut = self._logits[:, CUT] > self._costs.cut_in_long_gap
         may_be_gradual = self._logits[:, GRADUAL] > self._costs.gradual_in_long_gap
         return (may_be_cut | may_be_gradual) & ~self._is_short
+
+    @cached_property
+    def _ends_differ(self) -> Mask:
+        differ = self._gaps.is_closed & (self._features[:, LUMA_DIFFERENCE] > _MIN_SCENE_DIFFERENCE)
+        differ &= self._features[:, DECORRELATION] > _MIN_SCENE_DECORRELATION
+        errors = self._segment.structure_errors(self._gaps.select(differ))
+        differ[differ] = errors > _MIN_SCENE_STRUCTURE_ERROR
+        return differ
 
     @cached_property
     def _has_blank_end(self) -> Mask:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from scd_av.kernels import thumbnails
+from scd_av.kernels import structure, thumbnails
 from scd_av.kernels.network import Floats
 from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE, blank_among
 from scd_av.routes.planning.prior import MARGIN
@@ -15,6 +15,7 @@ from scd_av.routes.planning.survey import Survey
 Mask = NDArray[np.bool_]
 Frames = NDArray[np.intp]
 PREVIOUS = -1  # This is the number of the frame before a segment, whose own count from 0.
+_SHIFTED_ERROR = list(structure.MEASURES).index("shifted_error")
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,11 @@ class Segment:
         """The measures of `thumbnails.compare`, for the pictures at the two ends of each gap."""
         rows = (gaps.frames_before - PREVIOUS, gaps.last_frames - PREVIOUS)
         return thumbnails.compare(self._thumbnails, self._colors, *rows)
+
+    def structure_errors(self, gaps: Gaps) -> Floats:
+        """How badly the pictures at each gap's ends fit, at the best shift and under any light."""
+        rows = (gaps.frames_before - PREVIOUS, gaps.last_frames - PREVIOUS)
+        return structure.compare(self._thumbnails, *rows)[:, _SHIFTED_ERROR]
 
     def blank_ends(self, gaps: Gaps) -> tuple[Mask, Mask]:
         """Whether the picture before each gap, and its last, are known to be blank."""

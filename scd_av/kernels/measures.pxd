@@ -1,17 +1,10 @@
-# The small sums that the feature kernels share. They are inlined into each.
+# The small sums that the kernels for thumbnails share. They are inlined into each.
 
 from libc.stdint cimport int16_t, int32_t, uint8_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memset
 
 ctypedef const uint8_t* Bytes
-
-cdef enum:
-    NO_ERROR_YET = 0x7FFF  # It is above any block's error.
-
-cdef extern from "block_errors.h" nogil:
-    # Lower each of four numbers, of at most NO_ERROR_YET, to the error of one block in a row of four.
-    void lower_block_errors "scd_lower_block_errors"(Bytes a, Bytes b, int stride, int32_t *lowest)
 
 
 cdef inline float half_log(float value) noexcept nogil:

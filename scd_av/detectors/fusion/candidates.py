@@ -1,0 +1,141 @@
+"""The places where the first network suspects a transition, and what the check is told of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scd_av.detectors.fusion import feature_table
+from scd_av.kernels import structure, thumbnails
+from scd_av.kernels.network import CUT, CUT_AND_GRADUAL, GRADUAL, KINDS, Floats
+
+Indices = NDArray[np.intp]
+
+REACH = 8  # The check sees this many steps on either side of a candidate.
+MAX_RUN = 256  # A longer run of suspect steps is no candidate, and keeps its logits.
+# These are logits.
+_CUT_THRESHOLD = -3.2
+_SURE_CUT = 2.2  # A cut that is this likely may stand beside a likelier one.
+_RUN_THRESHOLD = -1.1
+_GRADUAL_THRESHOLD = -0.4
+_RANGE_BELOW_PEAK = 0.7
+_MAX_LOGIT = 8
+
+# A step is counted back from a candidate's start, or on from its end. At a cut, 1 and 1 are its two
+# sides. The pairs that are compared lie across the candidate, or on one side of it.
+_ACROSS = np.array([(1, 1), (2, 2), (1, 3), (3, 1), (4, 4), (REACH, REACH)])
+_BESIDE = np.array([(2, 1), (REACH, 2)])
+_PAIRS = len(_ACROSS) + 2 * len(_BESIDE) + 3
+_PAIR_MEASURES = len(structure.MEASURES) + thumbnails.COMPARISON_MEASURES
+# These of the first network's features go to the check as well.
+SHARED_COLUMNS = [
+    feature_table.COLUMNS[name]
+    for group in ("frame", "local", "alive", "coding")
+    for name in feature_table.names_in(group)
+]
+_OWN_FEATURES = 23
+FEATURE_COUNT = _OWN_FEATURES + len(SHARED_COLUMNS) + (_PAIRS + 2) * _PAIR_MEASURES
+
+
+class Candidates(NamedTuple):
+    """Each is the steps [start, end). A cut has none, and comes before the step `start`."""
+
+    starts: Indices
+    ends: Indices
+
+    def select(self, chosen: NDArray[np.bool_]) -> "Candidates":
+        return Candidates(self.starts[chosen], self.ends[chosen])
+
+    @property
+    def middles(self) -> Indices:
+        return (self.starts + self.ends) // 2
+
+
+def suspect_runs(logits: Floats) -> Indices:
+    """A row with the start and the end of each run of steps that may be in a transition."""
+    padded = np.concatenate([[False], logits[:, GRADUAL] > _RUN_THRESHOLD, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def find(logits: Floats) -> Candidates:
+    cut = np.concatenate([[-np.inf], logits[:, CUT], [-np.inf]])
+    before, own, after = cut[:-2], cut[1:-1], cut[2:]
+    is_peak = (own > before) & (own >= after) & (own > _CUT_THRESHOLD)
+    starts = np.flatnonzero(is_peak | (own > _SURE_CUT)).tolist()
+    ends = list(starts)
+    for start, end in suspect_runs(logits).tolist():
+        run = logits[start:end, GRADUAL]
+        if len(run) <= MAX_RUN and (peak := run.max()) > _GRADUAL_THRESHOLD:
+            inside = start + np.flatnonzero(run > min(peak - _RANGE_BELOW_PEAK, 0))
+            if len(inside) > 1:
+                starts.append(inside[0])
+                ends.append(inside[-1] + 1)
+    return Candidates(np.array(starts, np.intp), np.array(ends, np.intp))
+
+
+def features_of(
+    candidates: Candidates,
+    logits: Floats,
+    shared: Floats,
+    luma: NDArray[np.uint8],
+    colors: NDArray[np.uint8],
+) -> Floats:
+    """A row for each candidate. The other arrays have one for each step."""
+    firsts, seconds = (np.clip(side, 0, len(logits) - 1).ravel() for side in _pairs(candidates))
+    # Some pairs come twice, above all those of a cut, which has no middle of its own.
+    codes, places = np.unique(firsts * len(logits) + seconds, return_inverse=True)
+    pairs = np.divmod(codes, len(logits))
+    measures = np.hstack(
+        [structure.compare(luma, *pairs), thumbnails.compare(luma, colors, *pairs)]
+    )
+    measures = measures[places].reshape(-1, _PAIRS, _PAIR_MEASURES)
+    # Where the light flickers, any one pair may fail to match, so the best of them counts.
+    across = measures[:, : len(_ACROSS)]
+    parts = [
+        _own_features(candidates, np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT)),
+        shared[candidates.middles],
+        measures.reshape(len(measures), -1),
+        across.min(axis=1),
+        across.max(axis=1),
+    ]
+    return np.hstack(parts, dtype=np.float32)
+
+
+def _pairs(candidates: Candidates) -> tuple[Indices, Indices]:
+    """The earlier and the later step of each pair, with a row for each candidate."""
+    start = candidates.starts[:, None]
+    last = candidates.ends[:, None] - 1
+    middle = candidates.middles[:, None]
+    pairs = [
+        (start - _ACROSS[:, 0], last + _ACROSS[:, 1]),
+        (start - _BESIDE[:, 0], start - _BESIDE[:, 1]),
+        (last + _BESIDE[:, 1], last + _BESIDE[:, 0]),
+        (start - 1, middle),
+        (np.minimum(middle, last), last + 1),
+        (middle - 1, np.minimum(middle + 1, last + 1)),
+    ]
+    firsts, seconds = zip(*pairs)
+    return np.hstack(firsts), np.hstack(seconds)
+
+
+def _own_features(candidates: Candidates, logits: Floats) -> np.ndarray:
+    """Each candidate's length, and what the first network says in it and around it."""
+    starts, ends = candidates
+
+    def at(steps: Indices) -> Floats:
+        return logits[:, CUT_AND_GRADUAL].take(steps, axis=0, mode="clip")
+
+    lengths = ends - starts
+    outside = np.arange(2, REACH + 1)
+    inside = at(starts[:, None] + lengths[:, None] * np.arange(REACH) // REACH)
+    parts = [
+        (lengths > 0)[:, None],
+        np.log2(1 + lengths)[:, None],
+        at(candidates.middles[:, None] + np.arange(-2, 3)).reshape(len(starts), -1),
+        inside.max(axis=1),
+        inside.mean(axis=1),
+        at(starts[:, None] - outside).max(axis=1),
+        at(ends[:, None] + outside).max(axis=1),
+        logits[candidates.middles, KINDS],
+    ]
+    return np.hstack(parts)
