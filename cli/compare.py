@@ -1,21 +1,20 @@
 """The `compare` command."""
 
-from collections.abc import Iterator, Sequence
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import scd_av
 from scd_av.detectors.names import BUILT_IN
-from scd_av.formatting import counted
+from scd_av.formatting import percent
 from scd_av.options import DETECTION, TOLERANCE
 
 from . import flags, terminal
 from .terminal import figure
 
+if TYPE_CHECKING:
+    from scd_av.scoring.comparison import Method
+
 EXAMPLE = "film.mpg --truth film.labels.tsv --repeat 3"
-# A terminal with fewer columns than these gets several tables.
-_TABLE_WIDTH = 132
-_TABLE_WIDTH_WITH_TRUTH = 182
-Columns = dict[str, Sequence[object]]
 
 
 def compare(
@@ -58,67 +57,82 @@ def compare(
             html=html,
             progress=progress,
         )
-    terminal.report(
-        result, format, output, lambda result: _layout(result, terminal.terminal_width(output))
+    terminal.report(result, format, output, _layout)
+
+
+def _layout(result: "scd_av.Comparison") -> Iterator[terminal.Part]:
+    """Every table fits in 80 columns."""
+    from scd_av.export import comparison_text as text
+
+    yield terminal.paragraph(" ".join(text.answer(result)))
+    yield ""
+    yield from terminal.facts(text.conditions(result))
+
+    def overview(run: "Method | None") -> list[str | None]:
+        if run is None:
+            return [None] * 4
+        return [
+            f"{'*' * run.is_default}{run.cpu:.3f}",
+            None if run.cpu_speed_up is None else f"{run.cpu_speed_up:.1f}x",
+            f"{run.speed_up:.1f}x",
+            figure(text.accuracy(run), ".2f"),
+        ]
+
+    rows = text.side_by_side(result)
+    places = [place for place in (0, 1) if any(row.runs[place] for row in rows)]
+    headers = ["Method"]
+    for place in places:
+        headers += [f"{text.ROUTE_NAMES[place].title()}\nCPU s", "CPU", "Wall", "F1"]
+    cells = [
+        [row.name, *(c for place in places for c in overview(row.runs[place]))] for row in rows
+    ]
+    yield ""
+    yield terminal.table(headers, cells, left=[0])
+    yield ""
+    yield terminal.paragraph(
+        "* is the default. Speed-up over the bare decode is given in CPU time and in wall time. "
+        f"F1 is against {text.accuracy_basis(result)}."
+    )
+    for note in text.omissions(result):
+        yield terminal.paragraph(f"Left out: {note}")
+
+    runs = [run for row in rows for run in row.runs if run]
+    tables = [[_work(run, result.source.frames) for run in runs]]
+    if (result.repeat or 1) > 1:
+        tables.append([_spread(run) for run in runs])
+    tables.append([_errors(run) for run in runs])
+    for table in tables:
+        named = [[text.row_name(r), r.route, *c.values()] for r, c in zip(runs, table) if c]
+        if named:
+            yield ""
+            yield terminal.table(["Method", "Route", *table[-1]], named, left=[0, 1])
+    yield ""
+    yield terminal.paragraph(
+        "Pictures is the share that was read. Demux, Read (parse, decode or write images) and "
+        "Detect are shares of the CPU time."
     )
 
 
-def _layout(result: "scd_av.Comparison", width: int | None) -> Iterator[terminal.Part]:
-    source = result.source
-    methods = result.methods
-    yield source.path
-    amounts = f"{counted(source.frames, 'frame')}, {counted(result.threads, 'thread')}"
-    yield f"{source.codec} {source.width}x{source.height}, {amounts}"
-    speed: Columns = {
-        "Wall s": [figure(method.wall) for method in methods],
-        "CPU s": [figure(method.cpu) for method in methods],
-        "Frames/s": [figure(method.frames_per_second, ",.0f") for method in methods],
-        "Real time": [f"{method.times_real_time:,.0f}x" for method in methods],
-        "Speed-up": [f"{method.speed_up:.1f}x" for method in methods],
-    }
-    work: Columns = {
-        "Pictures": [f"{(method.pictures_read or 0) / source.frames:.0%}" for method in methods],
-        "Demux": [_share(method.demux, method.cpu) for method in methods],
-        "Read": [_share(method.read, method.cpu) for method in methods],
-        "Detect": [_share(method.detect, method.cpu) for method in methods],
-        "Found": [method.transitions for method in methods],
-        "Agrees": [figure(method.agreement, ".2f") for method in methods],
-    }
-    groups = [speed, work]
-    width_needed = _TABLE_WIDTH
-    if any(method.score for method in methods):
-        groups.append(_score_columns(result))
-        width_needed = _TABLE_WIDTH_WITH_TRUTH
-    if not width or width >= width_needed:
-        groups = [{title: cells for group in groups for title, cells in group.items()}]
-    names: Columns = {
-        "Method": [method.name for method in methods],
-        "Route": [method.route for method in methods],
-        "Effort": [method.effort for method in methods],
-    }
-    for group in groups:
-        columns = names | group
-        yield ""
-        yield terminal.table(list(columns), zip(*columns.values()), left=[0, 1, 2])
-    yield ""
-    yield "Speed-up is over the bare decode. Pictures is the share that was read."
-    yield "Demux, Read (parse or decode) and Detect are shares of the CPU time."
-    yield "Agrees is F1 against the default detector."
-
-
-def _share(seconds: float, total: float) -> str | None:
-    """Windows counts CPU time in steps of 16 ms, so a short run may have none."""
-    return f"{seconds / total:.0%}" if total else None
-
-
-def _score_columns(result: "scd_av.Comparison") -> Columns:
-    scores = [method.score for method in result.methods]
+def _work(run: "Method", frames: int) -> dict[str, object]:
+    shares = {"Demux": run.demux, "Read": run.read, "Detect": run.detect}
     return {
-        "Correct": [score and score.correct for score in scores],
-        "False": [score and score.false for score in scores],
-        "Missed": [score and score.missed for score in scores],
-        "Prec.": [score and figure(score.precision, ".2f") for score in scores],
-        "Recall": [score and figure(score.recall, ".2f") for score in scores],
-        "F1": [score and figure(score.f1, ".2f") for score in scores],
-        "Error": [score and figure(score.error_rate, ".2f") for score in scores],
+        "fps": f"{run.frames_per_second:,.0f}",
+        "Pictures": percent((run.pictures_read or 0) / frames),
+        **{name: percent(part / run.cpu) if run.cpu else None for name, part in shares.items()},
+        "Found": run.transitions,
     }
+
+
+def _spread(run: "Method") -> dict[str, object]:
+    return {
+        "CPU s, range": f"{run.cpu_min:.3f}-{run.cpu_max:.3f}",
+        "Wall s, range": f"{run.wall_min:.3f}-{run.wall_max:.3f}",
+    }
+
+
+def _errors(run: "Method") -> dict[str, object]:
+    if (score := run.score) is None:
+        return {}
+    counts = {"Correct": score.correct, "False": score.false, "Missed": score.missed}
+    shares = {"Prec.": score.precision, "Recall": score.recall, "Error": score.error_rate}
+    return {**counts, **{name: figure(share, ".2f") for name, share in shares.items()}}

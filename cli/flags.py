@@ -94,6 +94,8 @@ TransitionList = Annotated[
     str | None,
     option(INPUT, "LIST", "Take the transitions from a result, a list or an EDL.", "--from"),
 ]
+Start = Annotated[str | None, _library_flag("start")]
+End = Annotated[str | None, _library_flag("end")]
 Stream = Annotated[int | None, _library_flag("stream")]
 Threads = Annotated[int | None, _library_flag("threads")]
 

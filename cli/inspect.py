@@ -1,7 +1,7 @@
 """The `inspect` command."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import scd_av
 from scd_av.options import INPUT
@@ -10,32 +10,24 @@ from scd_av.positions import clock
 from . import flags, terminal
 from .terminal import figure
 
-EXAMPLE = "film.mpg --frame 120 --image blocks.png"
-_HEADERS = (
-    "Frame",
-    "Time",
-    "Type",
-    "Ref",
-    "Bytes",
-    "Q",
-    "Intra",
-    "Fwd",
-    "Back",
-    "Both",
-    "Skip",
-    "Motion",
-)
+if TYPE_CHECKING:
+    from scd_av.analysis.inspection import PictureRow
+
+EXAMPLE = "film.mpg --summary --html coding.html"
 
 
 def inspect(
     path: flags.Video,
     frame: Annotated[int | None, flags.option(INPUT, "N", "Show this frame alone.")] = None,
+    start: flags.Start = None,
+    end: flags.End = None,
     stream: flags.Stream = None,
     threads: flags.Threads = None,
     title: flags.Title = None,
     rate: flags.Rate = None,
     summary: Annotated[
-        bool, flags.option(flags.OUTPUT, None, "Leave the pictures out of the table.", "--summary")
+        bool,
+        flags.option(flags.OUTPUT, None, "Show the summary alone, which is quick.", "--summary"),
     ] = False,
     format: flags.ReportFormat = None,
     output: flags.OutputFile = None,
@@ -48,14 +40,16 @@ def inspect(
         flags.option(
             flags.OUTPUT,
             "PATH",
-            "Draw --frame's vectors and macroblocks: "
+            "Draw --frame's vectors, and its quantisers or macroblocks: "
             "red intra, blue forward, green backward, yellow both.",
         ),
     ] = None,
+    html: flags.Html = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Show how each picture was coded."""
-    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, path, [npz, image])
+    files = [npz, image, html]
+    format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, path, files)
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.inspect(
             path,
@@ -63,48 +57,45 @@ def inspect(
             npz=npz,
             frame=frame,
             image=image,
+            html=html,
+            start=start,
+            end=end,
+            pictures=not (summary and format == "table"),
             threads=threads,
             title=title,
             rate=rate,
             progress=progress,
         )
-    terminal.report(result, format, output, lambda result: _layout(result, summary))
+    terminal.report(result, format, output, _layout)
 
 
-def _layout(result: "scd_av.Inspection", summary_only: bool) -> Iterator[terminal.Part]:
-    summary = result.summary
-    profile = f", {summary.profile} profile" if summary.profile else ""
-    size = f"{summary.width}x{summary.height}"
-    damage = f"{summary.damaged_frames:,} frames" if summary.damaged_frames else "none"
-    yield summary.path
-    yield f"Codec        {summary.codec}{profile}"
-    yield f"Picture      {size} {summary.pixel_format}, {summary.frame_rate} frames/s"
-    yield f"Length       {summary.frames:,} frames, {clock(summary.duration)}"
-    yield f"Bit rate     {summary.bit_rate / 1000:,.0f} kbit/s"
-    yield f"GOP          {summary.gop_pattern} ({summary.gop_length})"
-    yield f"Interlacing  {summary.interlacing}"
-    yield f"Pulldown     {summary.pulldown}"
-    yield f"Damage       {damage}"
-    if not summary_only:
-        rows = (
-            (
-                picture.frame,
-                clock(picture.time),
-                f"{picture.type}!" if picture.concealed else picture.type,
-                _use(picture.key, picture.reference),
-                picture.bytes,
-                figure(picture.quantiser, ".1f"),
-                picture.intra,
-                picture.forward,
-                picture.backward,
-                picture.both,
-                picture.skipped,
-                figure(picture.motion, ".1f"),
-            )
-            for picture in result.pictures
-        )
+def _layout(result: "scd_av.Inspection") -> Iterator[terminal.Part]:
+    from scd_av.export.inspection_text import facts_of
+
+    yield result.summary.path
+    yield from terminal.facts(facts_of(result.summary))
+    rows = [_cells(picture) for picture in result.pictures]
+    if rows:
+        headers = [name for name in rows[0] if any(row[name] is not None for row in rows)]
         yield ""
-        yield terminal.table(_HEADERS, rows)
+        yield terminal.table(headers, ([row[name] for name in headers] for row in rows))
+
+
+def _cells(picture: "PictureRow") -> dict[str, object]:
+    return {
+        "Frame": picture.frame,
+        "Time": clock(picture.time),
+        "Type": f"{picture.type}!" if picture.concealed else picture.type,
+        "Ref": _use(picture.key, picture.reference),
+        "Bytes": picture.bytes,
+        "Q": figure(picture.quantiser, ".1f"),
+        "Intra": picture.intra,
+        "Fwd": picture.forward,
+        "Back": picture.backward,
+        "Both": picture.both,
+        "Skip": picture.skipped,
+        "Motion": figure(picture.motion, ".1f"),
+    }
 
 
 def _use(is_key: bool | None, is_reference: bool | None) -> str | None:

@@ -6,7 +6,8 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
 from scd_av.errors import OutputError, cause_of
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # A line of text, a table, or anything else that rich can print.
 Part: TypeAlias = "RenderableType"
 _COLUMNS_WITHOUT_TERMINAL = 400
+_PROSE_COLUMNS = 80
 _SECONDS_BETWEEN_REDRAWS = 0.1
 
 
@@ -109,6 +111,21 @@ def table(
     for row in rows:
         built.add_row(*("-" if cell is None else printable(cell) for cell in row))
     return built
+
+
+def paragraph(text: str, indent: str = "") -> Part:
+    """Text that is broken between words, so that it can be read in a file too."""
+    from rich.text import Text
+
+    width = min(terminal_width() or _PROSE_COLUMNS, _PROSE_COLUMNS)
+    breaks = {"break_long_words": False, "break_on_hyphens": False}
+    return Text(textwrap.fill(printable(text), width, subsequent_indent=indent, **breaks))  # type: ignore[arg-type]
+
+
+def facts(values: Mapping[str, str]) -> Iterator[Part]:
+    width = max(map(len, values)) + 2
+    for name, value in values.items():
+        yield paragraph(name.ljust(width) + value, " " * width)
 
 
 def figure(value: float | None, form: str = ".3f") -> str | None:

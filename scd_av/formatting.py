@@ -49,6 +49,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def percent(share: float) -> str:
+    """A share that is not quite none or all is never shown as that."""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
 def is_formula(text: str) -> bool:
     """Whether a spreadsheet would run it."""
     return text.lstrip().startswith(_FORMULA_STARTS)

@@ -55,7 +55,7 @@ class Pictures:
     chroma: NDArray[np.float32] | None = None  # mean Cb and Cr of each 16x16 block
     # These come with the need "macroblocks".
     macroblocks: NDArray[np.uint8] | None = None  # MacroblockType bits
-    quantisers: NDArray[np.uint8] | None = None  # MPEG-2's quantiser_scale
+    quantisers: NDArray[np.uint8] | None = None  # MPEG-2's quantiser_scale, or the codec's own
     vectors: NDArray[np.float32] | None = None  # rows x columns x direction x (x, y), in pixels
     scans: NDArray[np.uint8] | None = None  # an index into SCANS
     repeated_fields: NDArray[np.int64] | None = None  # shown beyond the frame's own two
@@ -111,7 +111,7 @@ def join_frames(batches: list[Pictures]) -> Pictures:
 class Picture:
     """One frame, as `read_pictures` gives it. The arrays are those of `Pictures`.
 
-    The last three are None on the decoded route, except `vectors` where FFmpeg exports them.
+    On the decoded route `macroblocks` is None, and so are the last two unless FFmpeg exports them.
     """
 
     frame: int

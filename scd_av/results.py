@@ -68,6 +68,13 @@ class AudioTrack:
 
 
 @dataclass(frozen=True)
+class Chapter:
+    start: int  # This is its first frame.
+    time: float
+    title: str | None = None
+
+
+@dataclass(frozen=True)
 class Source:
     """The video stream, as far as it was read: to its end, or to the `end` option."""
 

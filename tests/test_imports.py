@@ -31,7 +31,7 @@ ALLOWED = {
     "media": {"sources", "bitstream", "files", "kernels", *VOCABULARY},
     "routes": {"media", "bitstream", "kernels", *VOCABULARY},
     "analysis": {"routes", "detectors", "media", "sources", "kernels", *VOCABULARY},
-    "export": {"analysis", "media", "sources", "files", *VOCABULARY},
+    "export": {"analysis", "scoring", "media", "sources", "files", *VOCABULARY},
     "reviewing": {"export", "analysis", "media", "sources", "files", *VOCABULARY},
     "ratecontrol": {"export", "bitstream", "kernels", *VOCABULARY},
 } | {name: {"kernels", *VOCABULARY} for name in VOCABULARY}

@@ -1,6 +1,7 @@
 """Nonsense words, drawn as ink: how much of each pixel of a frame they cover, from 0 to 1."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -28,7 +29,7 @@ def words(rng: Generator, size: int, max_width: float, min_share: float = 0.33) 
     return line[:-2].capitalize()
 
 
-def draw(lines: list[tuple[float, float, int, str]]) -> Ink:
+def draw(lines: Sequence[tuple[float, float, int, str]]) -> Ink:
     """Each line has its left, its top, its size and its text."""
     image = Image.new("L", (WIDTH, HEIGHT))
     pen = ImageDraw.Draw(image)

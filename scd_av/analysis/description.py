@@ -13,7 +13,8 @@ from scd_av.formatting import is_url, without_secrets
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.input.geometry import geometry_of
-from scd_av.results import AudioTrack, Part, Source
+from scd_av.media.input.timeline import Timeline
+from scd_av.results import AudioTrack, Chapter, Part, Source
 from scd_av.routes.protocol import Route
 
 
@@ -71,6 +72,19 @@ def with_origin(described: Source, source: Input) -> Source:
         title=byte_source.title,
         folder=os.getcwd() if is_relative and byte_source.files else None,  # noqa: PTH109
     )
+
+
+def chapters_of(source: Input, timeline: Timeline) -> tuple[Chapter, ...]:
+    """Those of the container that begin among the frames that have been read."""
+    origin = stream_info.origin(source.stream) or 0
+    chapters = []
+    for stated in source.container.chapters():
+        time = stated["start"] * (stream_info.fraction(stated["time_base"]) or 0) - origin
+        frame = timeline.nearest_frame(Fraction(time))
+        if frame < len(timeline):
+            title = stated["metadata"].get("title")
+            chapters.append(Chapter(frame, float(timeline.time(frame)), title))
+    return tuple(sorted(chapters, key=lambda chapter: chapter.start))
 
 
 def _audio_tracks(streams: Iterable[Stream]) -> tuple[AudioTrack, ...]:

@@ -1,27 +1,31 @@
 """`compare`: compressed and decoded methods on one file, each timed on its own."""
 
+import platform
+import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import closing, suppress
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
+import scd_av
 from scd_av.analysis import file_pass
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.commands.evaluate import labels_for
 from scd_av.detectors import registry
 from scd_av.errors import InputError
+from scd_av.export.comparison_text import run_name
 from scd_av.export.images import ImageWriter
 from scd_av.files import outputs
 from scd_av.files.config import configurable
 from scd_av.media.input.container import Input
-from scd_av.media.input.decoder import decode_and_discard
+from scd_av.media.input.decoder import decode_and_discard, library_versions
 from scd_av.options import (
     DEFAULT_DETECTOR,
     EFFORTS,
     TOLERANCE,
     AnalyzeOptions,
-    FileOptions,
     FilePath,
     Progress,
     Rate,
@@ -29,73 +33,28 @@ from scd_av.options import (
     check_range,
     complete,
     thread_count,
+    usable_cores,
 )
-from scd_av.results import Analysis, Document, Source, Transition, as_plain
+from scd_av.results import Analysis, Transition
 from scd_av.routes.choice import ROUTES
+from scd_av.scoring.comparison import (
+    BARE_DECODE,
+    LEFT_OUT,
+    WITH_KEYFRAMES,
+    Comparison,
+    Machine,
+    Method,
+)
+from scd_av.scoring.disagreements import as_labels
 from scd_av.scoring.labels import Label, LabelFile
-from scd_av.scoring.matching import Score, score
+from scd_av.scoring.matching import score
 from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
 
-BARE_DECODE = "bare decode"
 
-
-@dataclass(frozen=True)
-class Method:
-    """Times are seconds. `demux`, `read` (parse or decode) and `detect` add up to `cpu`."""
-
-    name: str
-    route: str
-    wall: float
-    cpu: float
-    demux: float
-    read: float
-    detect: float
-    frames_per_second: float
-    times_real_time: float
-    speed_up: float  # It is in wall time, over the bare decode.
-    transitions: int | None
-    agreement: float | None  # It is F1 against the default detector's transitions.
-    score: Score | None
-    effort: str | None = None
-    pictures_read: int | None = None
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The result of `compare`: the bare decode, then each method."""
-
-    source: Source
-    threads: int
-    methods: tuple[Method, ...]
-    warnings: tuple[str, ...]
-
-    def rows(self) -> list[Document]:
-        """The rows of the command's CSV."""
-        has_scores = any(method.score for method in self.methods)
-        rows = []
-        for method in self.methods:
-            row = {}
-            for name, value in vars(method).items():
-                row[name] = round(value, 5) if isinstance(value, float) else value
-            for name in ("score", "effort", "pictures_read"):
-                row.pop(name, None)
-            if method.score:
-                row |= method.score.to_dict()
-            elif has_scores:
-                row |= dict.fromkeys(Score().to_dict())
-            # Programs may count on the places of the older columns, so these come last.
-            rows.append(row | {"effort": method.effort, "pictures_read": method.pictures_read})
-        return rows
-
-    def to_dict(self) -> Document:
-        """The command's JSON."""
-        return {
-            "source": as_plain(self.source),
-            "threads": self.threads,
-            "methods": self.rows(),
-            "warnings": list(self.warnings),
-        }
+class _Variant(NamedTuple):
+    options: AnalyzeOptions
+    writes_keyframes: bool = False
 
 
 class _Work(NamedTuple):
@@ -104,6 +63,7 @@ class _Work(NamedTuple):
     demux_seconds: float
     detect_seconds: float = 0.0
     analysis: Analysis | None = None
+    name: str = BARE_DECODE
 
 
 class _Timing(NamedTuple):
@@ -127,7 +87,9 @@ def compare(
     html: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Time a bare decode and each detector on one file, the default one at each effort.
+    """Time a bare decode and each detector on one file, on each route that can serve it.
+
+    The default detector is also timed at each effort, and with an image of each shot.
 
     Args:
         path: Any source that `analyze` takes.
@@ -153,106 +115,140 @@ def compare(
     check_range("repeat", repeat, 1, 1000)
     check_range("tolerance", tolerance, 0, 10_000)
     threads = thread_count(threads)
-    default_options = complete(FileOptions, {"stream": stream, "threads": threads})
-    variants: list[FileOptions] = [
-        {**default_options, "detector": name} for name in detectors or registry.BUILT_IN
-    ]
-    for options in variants:
-        registry.create_for(options)
+    defaults = complete(AnalyzeOptions, {"stream": stream, "threads": threads})
+    named = [_Variant({**defaults, "detector": name}) for name in detectors or registry.BUILT_IN]
+    for variant in named:
+        registry.create_for(variant.options)
     label_file = None if truth is None else LabelFile(truth)
     with located(path, title, rate) as byte_source:
         outputs.check_files([html], [*byte_source.files, *filter(None, [truth])])
         byte_source.expect_rereading()
         # This run is not timed. It warms the file cache, and is what the others agree with or not.
-        outcome = file_pass.run(byte_source, default_options, log_frames=True)
+        outcome = file_pass.run(byte_source, defaults, log_frames=True)
         labels = None if label_file is None else labels_for(label_file, outcome)
         reference = outcome.analysis
-        if variants[0]["detector"] == DEFAULT_DETECTOR:
-            variants[1:1] = _other_ways(default_options, reference)
         jobs = [partial(_decode, byte_source, stream, threads)]
-        jobs += [partial(_detect, byte_source, options) for options in variants]
+        jobs += [partial(_detect, byte_source, each) for each in _variants(named, reference)]
 
         methods: list[Method] = []
-        warnings = list(reference.warnings)
-        if label_file is not None:
-            warnings += label_file.warnings
+        found: dict[str, Sequence[Transition]] = {}
+        warnings = [*reference.warnings, *(label_file.warnings if label_file else ())]
         for done, job in enumerate(jobs, 1):
             try:
-                timing = _median_timing(job, repeat)
+                timings = sorted((_timed(job) for _ in range(repeat)), key=lambda each: each.cpu)
             except InputError as error:
-                warnings.append("left out: " + str(error).removeprefix(f"{byte_source.label}: "))
+                warnings.append(LEFT_OUT + str(error).removeprefix(f"{byte_source.label}: "))
                 continue
-            bare_wall = methods[0].wall if methods else timing.wall
-            methods.append(_method(timing, bare_wall, reference, labels, tolerance))
+            bare = methods[0] if methods else None
+            methods.append(_method(timings, bare, reference, labels, tolerance))
+            analysis = timings[0].work.analysis
+            if analysis is not None and methods[-1].name == analysis.detector:
+                found[run_name(methods[-1])] = analysis.transitions
             if progress:
                 progress(done * repeat * reference.source.frames, done / len(jobs))
-        comparison = Comparison(reference.source, threads, tuple(methods), tuple(warnings))
+        comparison = Comparison(
+            reference.source, threads, tuple(methods), tuple(warnings), repeat, _machine()
+        )
         if html is not None and outcome.frame_log is not None:
-            images = complete(AnalyzeOptions, {"threads": threads})
-            log = outcome.frame_log
-            ImageWriter(images, html=html).finish(reference, log, comparison=comparison)
+            from scd_av.export.comparison_page import render  # It loads the template engine.
+
+            page = render(comparison, reference, outcome.frame_log, labels, found, tolerance)
+            outputs.write_file(html, page)
     return comparison
 
 
-def _other_ways(options: FileOptions, reference: Analysis) -> list[FileOptions]:
-    """The same options at each other effort, and on each other route that can read the video."""
-    ways: list[FileOptions] = [
-        {**options, "effort": effort} for effort in EFFORTS if effort != reference.effort
+def _variants(named: list[_Variant], reference: Analysis) -> list[_Variant]:
+    """Programs may count on the order of the runs, so the kinds that were added later come last."""
+
+    def on_other_routes(variant: _Variant) -> list[_Variant]:
+        needs = registry.create_for(variant.options).needs
+        codec = reference.source.codec
+        able = [each for each in ROUTES if each.reads_codec(codec) and each.gives.issuperset(needs)]
+        return [variant._replace(options=variant.options | {"route": r.name}) for r in able[1:]]
+
+    first, *others = named
+    early = [first]
+    late = []
+    if first.options["detector"] == DEFAULT_DETECTOR:
+        efforts = [each for each in EFFORTS if each != reference.effort]
+        at_efforts = [_Variant(first.options | {"effort": effort}) for effort in efforts]
+        whole_job = first._replace(writes_keyframes=True)
+        early += [*at_efforts, *on_other_routes(first)]
+        late = [whole_job]
+        without_twin = [*at_efforts, *others, whole_job]
+    else:
+        without_twin = named
+    return [
+        *early,
+        *others,
+        *late,
+        *(twin for each in without_twin for twin in on_other_routes(each)),
     ]
-    for route in ROUTES:
-        if route.name != reference.route and route.reads_codec(reference.source.codec):
-            ways.append({**options, "route": route.name})
-    return ways
 
 
 def _method(
-    timing: _Timing,
-    bare_wall: float,
+    timings: list[_Timing],
+    bare: Method | None,
     reference: Analysis,
     labels: list[Label] | None,
     tolerance: int,
 ) -> Method:
-    work = timing.work
+    """`timings` are in order of CPU time."""
+    middle = (len(timings) - 1) // 2
+    cpu, work = timings[middle].cpu, timings[middle].work
+    walls = sorted(timing.wall for timing in timings)
+    wall = walls[middle]
     analysis = work.analysis
     found = analysis.transitions if analysis else None
+    default_way = (reference.detector, reference.route, reference.effort)
     return Method(
-        name=analysis.detector if analysis else BARE_DECODE,
+        name=work.name,
         route=analysis.route if analysis else "decoded",
-        wall=timing.wall,
-        cpu=timing.cpu,
+        wall=wall,
+        cpu=cpu,
         demux=work.demux_seconds,
-        read=max(timing.cpu - work.demux_seconds - work.detect_seconds, 0),
+        read=max(cpu - work.demux_seconds - work.detect_seconds, 0),
         detect=work.detect_seconds,
-        frames_per_second=reference.source.frames / timing.wall,
-        times_real_time=reference.source.duration / timing.wall,
-        speed_up=bare_wall / timing.wall,
+        frames_per_second=reference.source.frames / wall,
+        times_real_time=reference.source.duration / wall,
+        speed_up=bare.wall / wall if bare else 1.0,
         transitions=None if found is None else len(found),
         agreement=None if found is None else _agreement(reference.transitions, found, tolerance),
         score=None if found is None or labels is None else score(labels, found, tolerance),
         effort=analysis.effort if analysis else None,
         pictures_read=analysis.pictures_read if analysis else reference.source.frames,
+        # Windows counts CPU time in steps of 16 ms, so a short run may have none.
+        cpu_speed_up=(bare.cpu if bare else cpu) / cpu or None if cpu else None,
+        is_default=analysis is not None
+        and (work.name, analysis.route, analysis.effort) == default_way,
+        cpu_min=timings[0].cpu,
+        cpu_max=timings[-1].cpu,
+        wall_min=walls[0],
+        wall_max=walls[-1],
     )
 
 
 def _agreement(
     reference: Sequence[Transition], found: Sequence[Transition], tolerance: int
 ) -> float | None:
-    if not reference and not found:
-        return 1.0
-    labels = [Label(transition.start, transition.end, transition.kind) for transition in reference]
-    return score(labels, found, tolerance).f1
+    return score(as_labels(reference), found, tolerance).f1 if reference or found else 1.0
 
 
-def _median_timing(job: Callable[[], _Work], repeat: int) -> _Timing:
-    timings = []
-    for _ in range(repeat):
-        wall_before = time.perf_counter()
-        cpu_before = time.process_time()
-        work = job()
-        wall = time.perf_counter() - wall_before
-        timings.append(_Timing(wall, time.process_time() - cpu_before, work))
-    timings.sort(key=lambda timing: timing.wall)
-    return timings[(repeat - 1) // 2]
+def _machine() -> Machine:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):  # Linux names it only here.
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith("model name")).partition(": ")[2]
+    system = f"{platform.system()} {platform.machine()}"
+    versions = (scd_av.__version__, platform.python_version(), *library_versions())
+    return Machine(processor, usable_cores(), system, *versions)
+
+
+def _timed(job: Callable[[], _Work]) -> _Timing:
+    wall_before = time.perf_counter()
+    cpu_before = time.process_time()
+    work = job()
+    return _Timing(time.perf_counter() - wall_before, time.process_time() - cpu_before, work)
 
 
 def _decode(byte_source: ByteSource, stream: int | None, threads: int) -> _Work:
@@ -262,6 +258,18 @@ def _decode(byte_source: ByteSource, stream: int | None, threads: int) -> _Work:
     return _Work(stopwatch.seconds)
 
 
-def _detect(byte_source: ByteSource, options: FileOptions) -> _Work:
-    outcome = file_pass.run(byte_source, options, time_demuxing=True)
-    return _Work(outcome.demux_seconds, outcome.detect_seconds, outcome.analysis)
+def _detect(byte_source: ByteSource, variant: _Variant) -> _Work:
+    run = partial(file_pass.run, byte_source, variant.options, time_demuxing=True)
+    name = variant.options["detector"]
+    if variant.writes_keyframes:
+        name += WITH_KEYFRAMES
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            closing(ImageWriter(variant.options, folder=folder)) as images,
+        ):
+            outcome = run(follower=images)
+            assert outcome.frame_log is not None
+            images.finish(outcome.analysis, outcome.frame_log)
+    else:
+        outcome = run()
+    return _Work(outcome.demux_seconds, outcome.detect_seconds, outcome.analysis, name)

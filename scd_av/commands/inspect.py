@@ -1,14 +1,16 @@
 """`inspect`: what a stream's side data says, in sum and picture by picture."""
 
 import contextlib
-from collections import Counter
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from scd_av.analysis import file_pass
 from scd_av.analysis.damage import describe_losses
-from scd_av.commands.read_pictures import pictures_of
+from scd_av.analysis.inspection import Inspection, PictureRow
+from scd_av.analysis.inspection import StreamSummary as StreamSummary  # Pickles name it here.
+from scd_av.analysis.picture_pass import PicturePass
+from scd_av.analysis.stream_summary import summary_of
 from scd_av.errors import OptionError, UnsupportedStreamError
 from scd_av.export.overlay import draw_overlay
 from scd_av.export.side_data import SideDataFile
@@ -16,71 +18,11 @@ from scd_av.files import outputs
 from scd_av.files.config import configurable
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
-from scd_av.media.stills.images import encode_image
-from scd_av.options import FilePath, Progress, Rate, Video
-from scd_av.pictures import MacroblockType, Picture
-from scd_av.results import Document, as_plain
+from scd_av.media.input.frame_table import Rows
+from scd_av.options import FileOptions, FilePath, Progress, Rate, Video, complete
+from scd_av.pictures import SCANS, MacroblockType, Picture
+from scd_av.positions import Time, clock, parse_position
 from scd_av.sources.locating import located
-
-_MAX_PATTERN_FRAMES = 60
-
-
-@dataclass(frozen=True)
-class PictureRow:
-    """A skipped macroblock counts under `skipped` alone, so the counts add up to the picture."""
-
-    frame: int
-    time: float
-    type: str
-    bytes: int
-    quantiser: float | None  # It is MPEG's mean quantiser_scale, a slice's QP, or base_q_idx.
-    intra: int | None
-    forward: int | None
-    backward: int | None
-    both: int | None
-    skipped: int | None
-    concealed: int | None
-    motion: float | None  # It is the mean length of the vectors, in pixels.
-    key: bool | None = None  # A decoder can start here.
-    reference: bool | None = None  # Other pictures may be predicted from it.
-
-
-@dataclass(frozen=True)
-class StreamSummary:
-    path: str
-    codec: str
-    profile: str | None
-    width: int
-    height: int
-    pixel_format: str | None
-    frame_rate: str
-    frames: int
-    duration: float
-    bit_rate: int
-    gop_pattern: str  # It is the commonest, in display order.
-    gop_length: int
-    interlacing: str
-    pulldown: str
-    damaged_frames: int
-    missing: tuple[str, ...]  # This codec's side data cannot fill these columns.
-
-
-@dataclass(frozen=True)
-class Inspection:
-    """The result of `inspect`: the stream in sum, and a row for each picture."""
-
-    summary: StreamSummary
-    pictures: tuple[PictureRow, ...]
-    warnings: tuple[str, ...]
-
-    def rows(self) -> list[Document]:
-        """The rows of the command's CSV."""
-        return [dict(vars(row)) for row in self.pictures]
-
-    def to_dict(self) -> Document:
-        """The command's JSON."""
-        warnings = list(self.warnings)
-        return {"summary": as_plain(self.summary), "pictures": self.rows(), "warnings": warnings}
 
 
 @configurable
@@ -91,6 +33,10 @@ def inspect(
     npz: FilePath | None = None,
     frame: int | None = None,
     image: FilePath | None = None,
+    html: FilePath | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    pictures: bool = True,
     threads: int | None = None,
     title: int | None = None,
     rate: Rate | None = None,
@@ -104,6 +50,10 @@ def inspect(
         npz: A file in which to save the DC images, macroblock maps and vectors.
         frame: Keep this frame alone, in the rows and in `npz`. The summary still covers them all.
         image: A .jpg, .png or .webp file in which to draw the macroblocks of `frame`.
+        html: A file in which to write a page of charts. It takes a second reading, for the shots.
+        start: Begin here: seconds, or text such as "1:02.5" or "300f".
+        end: Stop just before here.
+        pictures: If false, there are no rows. Only headers are read, unless an output needs more.
         threads: The most threads to use. By default it is the cores, up to 8.
         title: A DVD's title. By default it is the longest.
         rate: The frames a second of numbered images.
@@ -122,34 +72,89 @@ def inspect(
     if frame is not None and frame < 0:
         raise OptionError(f"frame must be 0 or more, not {frame}")
     image_format = "" if image is None else outputs.image_format_of(image)
-    rows = []
-    chosen = None
-    tally = _Tally()
+    reading = {"stream": stream, "threads": threads, "start": start, "end": end}
+    options = complete(FileOptions, reading)
+    limits = (parse_position(start, "start"), parse_position(end, "end"))
     with contextlib.ExitStack() as stack:
         byte_source = stack.enter_context(located(path, title, rate))
-        outputs.check_files([npz, image], byte_source.files)
+        outputs.check_files([npz, image, html], byte_source.files)
+        if html is not None:
+            byte_source.expect_rereading()
         source = stack.enter_context(Input(byte_source, stream))
+        needs_pictures = pictures or npz or frame is not None or (html and source.is_mpeg)
+        one_pass = PicturePass(source, "auto", threads, *limits, headers_only=not needs_pictures)
         arrays = None if npz is None else stack.enter_context(SideDataFile(npz))
-        for picture, surveyed in pictures_of(source, "auto", threads, progress, with_survey=True):
-            tally.add(picture)
+        rows = []
+        scans = []
+        chosen = None
+        for picture, surveyed in one_pass.run(progress):
+            rows.append(_row(picture, surveyed))
+            scans.append(SCANS.index(picture.scan))
             if frame in (None, picture.frame):
-                rows.append(_row(picture, surveyed))
                 chosen = picture
                 if arrays:
                     arrays.add(picture)
-        if chosen is None:
-            raise UnsupportedStreamError(f"no frame {frame}; the last is {len(tally.types) - 1}")
-        summary = tally.summary(byte_source.name, source, rows[0])
+        _check_range(one_pass, frame)
+        frames = _table_rows(source, one_pass, rows, scans)
+        timeline = one_pass.table.timeline
+        in_range = one_pass.frames
+        summary = summary_of(source, timeline, in_range.start, frames, _missing(rows))
+        since = timeline.time(in_range.start) if in_range.start else Fraction(0)
+        losses = source.losses(has_ended=one_pass.has_ended)
+        is_whole = in_range.stop == len(timeline)
         warnings = source.warnings + describe_losses(
-            source.losses(has_ended=True), Fraction(0), picture.time + picture.duration
+            losses, since, timeline.time(in_range.stop), is_whole=is_whole
         )
-    if image is not None:
+        if html is not None:
+            from scd_av.export.inspection_page import render  # It loads the template engine.
+
+            analysis = file_pass.run(byte_source, options, progress=progress).analysis
+            outputs.write_file(html, render(summary, frames, rows, timeline, analysis))
+    if image is not None and chosen is not None:
+        from scd_av.media.stills.images import encode_image  # It loads Pillow.
+
         outputs.write_file(image, encode_image(draw_overlay(chosen), image_format))
     if summary.missing:
         warnings.append(
             f"FFmpeg's side data for {summary.codec} lacks: {', '.join(summary.missing)}"
         )
-    return Inspection(summary, tuple(rows), tuple(warnings))
+    kept = [row for row in rows if pictures and frame in (None, row.frame)]
+    return Inspection(summary, tuple(kept), tuple(warnings))
+
+
+def _check_range(one_pass: PicturePass, frame: int | None) -> None:
+    frames = one_pass.frames
+    if not frames:
+        last = clock(one_pass.table.time(len(one_pass.table)))
+        raise UnsupportedStreamError(f"no frames lie between start and end; it ends at {last}")
+    if frame is not None and frame >= frames.stop:
+        raise UnsupportedStreamError(f"no frame {frame}; the last is {frames[-1]}")
+    if frame is not None and frame < frames.start:
+        raise UnsupportedStreamError(f"no frame {frame}; the range begins at {frames.start}")
+
+
+def _table_rows(
+    source: Input, one_pass: PicturePass, rows: list[PictureRow], scans: list[int]
+) -> Rows:
+    """Those of the range, with what the pictures themselves say if they were read."""
+    in_range = one_pass.frames
+    frames = one_pass.table.frames[in_range.start : in_range.stop].copy()
+    if rows:
+        places = [row.frame - in_range.start for row in rows]
+        frames["scan"][places] = scans
+        frames["quantiser"][places] = np.array([row.quantiser for row in rows], float)
+        return frames
+    damaged = [each for each in one_pass.table.damaged_frames() if each in in_range]
+    frames["is_damaged"][np.array(damaged, int) - in_range.start] = True
+    if not source.is_mpeg and stream_info.field_order(source.stream) not in (None, "progressive"):
+        frames["scan"] = SCANS.index("interlaced")
+    return frames
+
+
+def _missing(rows: list[PictureRow]) -> tuple[str, ...]:
+    """Any row shows what the side data lacks."""
+    columns = {"quantisers": "quantiser", "macroblock types": "intra", "vectors": "motion"}
+    return tuple(name for name, key in columns.items() if rows and getattr(rows[0], key) is None)
 
 
 def _row(picture: Picture, surveyed: np.void | None) -> PictureRow:
@@ -160,6 +165,8 @@ def _row(picture: Picture, surveyed: np.void | None) -> PictureRow:
         quantiser = round(int(picture.quantisers.sum()) / max(parsed, 1), 2)
     elif surveyed is not None and not np.isnan(surveyed["quantiser"]):
         quantiser = float(surveyed["quantiser"])
+    elif picture.quantisers is not None and picture.quantisers.any():
+        quantiser = round(float(picture.quantisers.mean()), 2)
     return PictureRow(
         frame=picture.frame,
         time=round(float(picture.time), 6),
@@ -203,80 +210,3 @@ def _mean_vector_length(picture: Picture) -> float | None:
         vector_count = np.count_nonzero(picture.macroblocks & MacroblockType.FORWARD)
         vector_count += np.count_nonzero(picture.macroblocks & MacroblockType.BACKWARD)
     return round(float(lengths.sum()) / max(int(vector_count), 1), 2)
-
-
-class _Tally:
-    """Sums up the pictures as they pass."""
-
-    def __init__(self) -> None:
-        self.types: list[str] = []
-        self._scans: Counter[str] = Counter()
-        self._bytes = 0
-        self._damaged_frames = 0
-        self._frames_with_repeats = 0
-        self._seconds = 0.0
-
-    def add(self, picture: Picture) -> None:
-        self.types.append(picture.type)
-        self._scans[picture.scan] += 1
-        self._bytes += picture.size
-        self._seconds += float(picture.duration)
-        if picture.damage > 0:
-            self._damaged_frames += 1
-        if picture.repeated_fields > 0:
-            self._frames_with_repeats += 1
-
-    def summary(self, path: str, source: Input, sample: PictureRow) -> StreamSummary:
-        """`sample` is any row, which shows what the side data lacks."""
-        context = source.stream.codec_context
-        rate = stream_info.stated_rate(source.stream) or Fraction(
-            round(len(self.types) / self._seconds) or 1
-        )
-        pattern = self._commonest_gop()
-        shown_pattern = pattern[:_MAX_PATTERN_FRAMES]
-        if len(pattern) > _MAX_PATTERN_FRAMES:
-            shown_pattern += "..."
-        columns = {
-            "quantisers": sample.quantiser,
-            "macroblock types": sample.intra,
-            "vectors": sample.motion,
-        }
-        return StreamSummary(
-            path=path,
-            codec=stream_info.codec_name(source.stream),
-            profile=context.profile,
-            width=context.width,
-            height=context.height,
-            pixel_format=context.pix_fmt,
-            frame_rate=f"{rate.numerator}/{rate.denominator}",
-            frames=len(self.types),
-            duration=round(self._seconds, 6),
-            bit_rate=round(8 * self._bytes / self._seconds),
-            gop_pattern=shown_pattern,
-            gop_length=len(pattern),
-            interlacing=self._interlacing(),
-            pulldown=self._pulldown() if source.is_mpeg else "unknown",
-            damaged_frames=self._damaged_frames,
-            missing=tuple(name for name, value in columns.items() if value is None),
-        )
-
-    def _commonest_gop(self) -> str:
-        types = "".join(self.types)
-        gops = ["I" + rest for rest in types.split("I")[1:]]
-        if not gops:
-            return types
-        if len(gops) > 1:
-            gops.pop()  # The last one may be cut short.
-        return Counter(gops).most_common(1)[0][0]
-
-    def _interlacing(self) -> str:
-        if len(self._scans) == 1:
-            return next(iter(self._scans))
-        return ", ".join(
-            f"{scan} ({count / len(self.types):.0%})" for scan, count in self._scans.most_common()
-        )
-
-    def _pulldown(self) -> str:
-        if not self._frames_with_repeats:
-            return "none"
-        return f"{self._frames_with_repeats:,} of {len(self.types):,} frames repeat fields"

@@ -1,4 +1,4 @@
-"""The data from which timeline.js draws, in the report and on the review page."""
+"""The data from which timeline.js draws, on each of the pages."""
 
 import base64
 from fractions import Fraction
@@ -17,18 +17,21 @@ def scaled_scores(statistics: FrameStatistics, first: int, end: int) -> NDArray[
     return scores / scores.max(initial=1)
 
 
+def axis_of(analysis: Analysis) -> dict[str, object]:
+    rate = float(Fraction(analysis.source.frame_rate))
+    return {"first": first_frame(analysis), "end": analysis.source.frames, "rate": rate}
+
+
 def chart_of(analysis: Analysis, statistics: FrameStatistics) -> dict[str, object]:
     """What no correction changes. Each frame has a byte of score, and four of macroblock types."""
     first = max(first_frame(analysis), statistics.first)
     end = analysis.source.frames
     scores = np.rint(255 * scaled_scores(statistics, first, end)).astype(np.uint8)
     mix = statistics.frames(first, end)["mix"]
-    return {
+    return axis_of(analysis) | {
         "first": first,
-        "end": end,
-        "rate": float(Fraction(analysis.source.frame_rate)),
-        "scores": _base64(scores),
-        "mix": _base64(mix) if mix.any() else None,
+        "scores": as_base64(scores),
+        "mix": as_base64(mix) if mix.any() else None,
     }
 
 
@@ -51,5 +54,5 @@ def list_of(analysis: Analysis) -> dict[str, object]:
     }
 
 
-def _base64(values: NDArray[np.generic]) -> str:
-    return base64.b64encode(values.tobytes()).decode()
+def as_base64(values: NDArray[np.generic] | bytes) -> str:
+    return base64.b64encode(values if isinstance(values, bytes) else values.tobytes()).decode()

@@ -113,7 +113,6 @@ class ImageWriter:
         analysis: Analysis,
         log: FrameLog,
         *,
-        comparison: object = None,
         on_frame: Callable[[], None] = lambda: None,
     ) -> Analysis:
         """Returns the analysis with its keyframes and images filled in.
@@ -150,7 +149,7 @@ class ImageWriter:
         if self._html is not None:
             from scd_av.export.report import render_report  # It loads the template engine.
 
-            outputs.write_file(self._html, render_report(analysis, log, self._previews, comparison))
+            outputs.write_file(self._html, render_report(analysis, log, self._previews))
         return analysis
 
     def _choose(

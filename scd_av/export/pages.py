@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from scd_av.formatting import counted, printable
+from scd_av.formatting import counted, percent, printable
 from scd_av.positions import clock
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -20,5 +20,5 @@ def fill(template: str | Path, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"clock": clock, "counted": counted, "printable": printable}
+    environment.filters |= {each.__name__: each for each in (clock, counted, percent, printable)}
     return environment.get_template(path.name).render(values)

@@ -67,7 +67,8 @@ def keys_by_command() -> dict[str, Keys]:
         "port": _WHOLE,
         "no_browser": _SWITCH,
     }
-    pictures = {"frame": _WHOLE, "summary": _SWITCH, "npz": _TEXT, "image": _TEXT}
+    pictures = {"frame": _WHOLE, "summary": _SWITCH, "npz": _TEXT, "image": _TEXT, "html": _TEXT}
+    frame_range = {key: _keys_of(options.FileOptions)[key] for key in ("start", "end")}
     timing = {"detector": (str, list), "repeat": _WHOLE, "html": _TEXT}
     return {
         "analyze": report | files | {"from": _TEXT} | _keys_of(options.AnalyzeOptions),
@@ -79,7 +80,7 @@ def keys_by_command() -> dict[str, Keys]:
         "encode": report | reading | coding | findings,
         "compare": report | reading | scoring | timing,
         "evaluate": report | scoring | _keys_of(options.DetectionOptions),
-        "inspect": report | reading | pictures,
+        "inspect": report | reading | pictures | frame_range,
         "detectors": {"format": _TEXT},
     }
 

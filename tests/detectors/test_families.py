@@ -85,3 +85,36 @@ def test_a_small_video_on_a_still_picture(tmp_path, route):
         frames.append(still.copy())
         frames[-1][240:336, 460:620] = small
     assert cuts_of(analysed(tmp_path, frames, route)) == [50]
+
+
+def dimmed(frame, gain):
+    return (frame * gain).clip(0, 255).astype("u1")
+
+
+def test_a_lamp_and_a_night_mode_are_no_cuts(tmp_path, route):
+    frames = scene(0, 150)
+    frames[40:80] = [dimmed(frame, 0.25) for frame in frames[40:80]]
+    frames[115:] = [dimmed(frame[..., 1:2].repeat(3, axis=2), 1.2) for frame in frames[115:]]
+    assert analysed(tmp_path, frames, route).transitions == ()
+
+
+def test_a_cut_in_flickering_light(tmp_path, route):
+    patch = np.exp(-(((np.arange(256) - 150) / 110) ** 2))[:, None]
+    strengths = np.random.default_rng(0).choice([0, 0, 1, 2], 100)
+    frames = scene(0, 50) + scene(1, 50)
+    frames[30:70] = [dimmed(frames[n], 0.5 + strengths[n] * patch) for n in range(30, 70)]
+    assert cuts_of(analysed(tmp_path, frames, route)) == [50]
+
+
+def test_a_cut_with_one_mixed_frame(tmp_path, route):
+    old, frames = scene(0, 41), scene(0, 40) + scene(1, 40)
+    frames[40] = frames[40].copy()
+    frames[40][:120, 30:220] = old[40][:120, 30:220]
+    assert cuts_of(analysed(tmp_path, frames, route)) in ([40], [41])
+
+
+def test_a_page_that_scrolls_is_one_shot(tmp_path, route):
+    page = np.concatenate([slide(seed)[60:] for seed in range(4)])
+    page[330:510, 60:380] = scene(0, 1, (320, 180))[0]
+    tops = [0] * 30 + [90] * 30 + list(range(90, 330, 16)) + [330] * 30
+    assert analysed(tmp_path, [page[top : top + 360] for top in tops], route).transitions == ()

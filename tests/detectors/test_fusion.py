@@ -12,7 +12,7 @@ from helpers import media
 from helpers.media import ROUTES, blend, cuts_of, scene
 from scd_av.analysis import file_pass
 from scd_av.bitstream.mpeg2.scanner import Scanner
-from scd_av.detectors.fusion import network
+from scd_av.detectors.fusion import check, network
 from scd_av.media.input.container import Input
 from scd_av.options import FileOptions, complete
 from scd_av.routes.choice import summarise
@@ -197,7 +197,7 @@ def test_sensitivity_moves_the_scores(tmp_path, mpeg):
 
 
 def test_the_weights_are_small_and_no_pickle():
-    for model in (network, prior, gaps):
+    for model in (network, check, prior, gaps):
         assert model.WEIGHTS_FILE.stat().st_size < 600_000
         assert np.load(model.WEIGHTS_FILE, allow_pickle=False).dtype.kind == "f"
 
@@ -233,5 +233,6 @@ def test_transitions_come_within_a_bounded_look_ahead():
     assert len(delays) >= 2
     batch = 30  # A live batch is two of the sample's GOPs, and only whole batches move on.
     for_the_prior = batch * math.ceil((prior.SHAPE.reach + prior.MARGIN) / batch)
+    look_ahead = network.LOOK_AHEAD + check.LOOK_AHEAD
     for_a_merge = 5  # A transition this near might still join the one before.
-    assert max(delays) <= for_the_prior + network.LOOK_AHEAD + for_a_merge + batch
+    assert max(delays) <= for_the_prior + look_ahead + for_a_merge + batch

@@ -1,5 +1,6 @@
 """Images are made during the pass, from what it still holds."""
 
+import contextlib
 import json
 import queue
 import subprocess
@@ -10,11 +11,13 @@ import numpy as np
 import pytest
 
 import scd_av
-from helpers import media, modern
+from helpers import media
+from scd_av.analysis import file_pass
 from scd_av.export import images
 from scd_av.media.input import frame_cache
-from scd_av.media.input.indexed_video import IndexedVideo
+from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
 from scd_av.media.stills.images import Still
+from scd_av.sources.byte_source import LocalFile, modern
 
 VARIETIES = [
     "pyramid.mp4",
@@ -92,3 +95,20 @@ def test_a_live_stream_gives_each_image_as_its_shot_ends(tmp_path):
     frames = media.as_rgb(media.decode(tmp_path / "a.ts"))
     assert (process.returncode, shot["end"]) == (0, 30)
     assert media.nearest(image, frames) == shot["keyframe"]
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".ts"])
+def test_an_i_picture_that_is_no_access_point_is_decoded_by_itself(tmp_path, suffix):
+    path = tmp_path / f"b{suffix}"
+    coding = ("-c:v", "libx264", "-x264-params", "keyint=250:min-keyint=100:ref=3")
+    media.ffmpeg("-i", media.write(tmp_path / "a.ts"), *coding, path)
+    frames = media.decode(path)
+    alone = [n for n, frame in enumerate(frames) if frame.pict_type == 1 and not frame.key_frame]
+    assert alone == media.CUTS
+    video = file_pass.index_video(LocalFile(path), None, 1)
+    assert [len(run) for run in video.table.runs_for(alone)] == [1, 1, 1]
+    with contextlib.closing(PacketCursor(video)) as packets:
+        shown = list(video.frame_reader(1).read_once(alone, packets))
+    assert [each.number for each in shown] == alone
+    for each in shown:
+        assert np.array_equal(each.frame.to_ndarray(), frames[each.number].to_ndarray())

@@ -92,9 +92,64 @@ def test_the_timeline_zooms_to_single_frames_and_back(tmp_path, visit, mpeg):
     page.wait_for_selector("#timeline[data-first='0'][data-end='90']")
 
 
-def test_compare_and_encode_add_their_charts(tmp_path, visit, mpeg):
-    scd_av.compare(mpeg, detectors=["ifc"], html=tmp_path / "a.html")
-    assert visit(tmp_path / "a.html").locator("#timing .bar").count() == 2
+def in_view(page):
+    page.evaluate("new Promise(requestAnimationFrame)")
+    return range(*(int(page.get_attribute("#timeline", f"data-{end}")) for end in ("first", "end")))
+
+
+def test_the_page_of_compare_shows_the_frames_of_a_disagreement(tmp_path, visit, mpeg):
+    shutil.copy(mpeg, tmp_path / HOSTILE)
+    (tmp_path / "truth.txt").write_text("20\n43\n80\n")
+    options = {"detectors": ["fusion"], "truth": tmp_path / "truth.txt", "repeat": 2}
+    result = scd_av.compare(tmp_path / HOSTILE, html=tmp_path / "a.html", **options)
+    page = visit(tmp_path / "a.html", viewport={"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert "Against the labels its F1 is 0.67: 1 missed, 1 false." in page.inner_text("#answer")
+    assert page.locator("#timing .bar").count() == len(result.methods)
+    assert page.locator("#timing .spread").count() == len(result.methods)
+    assert page.locator("#plot circle").count() == len(result.methods) - 1
+    assert page.locator("#timing .default").count() == 1
+    assert HOSTILE in page.inner_text(".facts")
+
+    assert page.locator("#places .kind").all_inner_texts() == ["Extra in", "Missed by"]
+    frames = [frame.reformat(192, 108, "rgb24").to_ndarray() for frame in media.decode(mpeg)]
+    shown = []
+    for source in page.eval_on_selector_all("#places img", "all => all.map(each => each.src)")[:2]:
+        (tmp_path / "a.jpg").write_bytes(base64.b64decode(source.split(",")[1]))
+        shown.append(media.nearest(media.read_image(tmp_path / "a.jpg"), frames))
+    assert shown == [65, 66]
+    page.click("#places button")
+    assert in_view(page) == range(46, 86)
+
+
+def test_the_page_of_inspect_says_where_i_frames_and_quality_are_lacking(tmp_path, visit):
+    source = media.write(tmp_path / "a.ts", media.film((50, 50, 50, 50)))
+    coding = (
+        "-c:v",
+        "libx264",
+        "-x264-params",
+        "scenecut=0:zones=0,109,q=22/110,149,q=38/150,199,q=22",
+    )
+    media.ffmpeg("-i", source, *coding, "-force_key_frames", "2,6", tmp_path / "a.mp4")
+    rows = scd_av.inspect(tmp_path / "a.mp4", html=tmp_path / "a.html").pictures
+    page = visit(tmp_path / "a.html", viewport={"width": 375, "height": 700}, color_scheme="dark")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert "I-frame on 2 of 3 cuts. There is none at 0:04.000" in page.inner_text("#i-frames")
+    assert "Quality drops in 1 place" in page.inner_text("#quality")
+    assert 95 <= int(page.get_attribute("#quality button", "data-start")) <= 115
+
+    page.click("#i-frames button")
+    page.focus("#timeline")
+    for key in ("ArrowRight", "+", "+", "+", "+"):
+        page.keyboard.press(key)
+    assert 101 in in_view(page)
+    assert len(in_view(page)) <= 6
+    row = rows[101]
+    coding = f"{row.type} picture, {row.bytes:,} bytes, quantiser {row.quantiser:g}"
+    assert page.inner_text("#readout") == f"Frame 101, 0:00:04.040, {coding}"
+
+
+def test_encode_has_its_charts(tmp_path, visit, mpeg):
     scd_av.encode(mpeg, tmp_path / "b.m2v", bitrate="400k", compare=True, html=tmp_path / "b.html")
     page = visit(tmp_path / "b.html")
     assert page.eval_on_selector_all(

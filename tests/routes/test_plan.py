@@ -182,3 +182,11 @@ def test_a_crop_of_a_very_tall_picture_finds_no_damage(tmp_path):
     options = media.FIXED_GOP | {"strict": "experimental"}
     path = media.write(tmp_path / "tall.m2v", frames, options=options, muxer="mpeg2video")
     assert scd_av.analyze(path, crop="64:800:0:2048").damaged_frames == 0
+
+
+@given(st.integers(1, 118), st.sampled_from([plan.PARSING, plan.DECODING]))
+def test_two_scenes_are_never_left_with_nothing_read_between(cut, costs):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(gaps, "classify", lambda rows: np.full((len(rows), OUTPUTS), -20, "f4"))
+        _, read = FakeReader(GOP * 2, shots(cut, 120 - cut), costs=costs).run()
+    assert {cut - 1, cut} <= set(read)

@@ -44,7 +44,7 @@ class Timeline {
     this.first = chart.first;
     this.end = chart.end;
     this.rate = chart.rate;
-    this.scores = bytesOf(chart.scores);
+    this.scores = bytesOf(chart.scores ?? "");
     this.mix = chart.mix && bytesOf(chart.mix);
     this.thumbnails = thumbnails;
     this.shots = [];
@@ -147,7 +147,7 @@ class Timeline {
     });
   }
 
-  draw() {
+  beginDrawing() {
     const canvas = this.canvas;
     canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
     canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
@@ -157,7 +157,11 @@ class Timeline {
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     this.pen.font = "11px system-ui, sans-serif";
     this.style = getComputedStyle(document.documentElement);
+  }
 
+  draw() {
+    this.beginDrawing();
+    const canvas = this.canvas;
     const { ruler, marks, mix, shots, strip } = ROW_HEIGHTS;
     const stripTop = canvas.clientHeight - strip;
     const shotsTop = stripTop - shots - 2;

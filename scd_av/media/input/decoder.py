@@ -68,6 +68,11 @@ def decode_and_discard(stream: VideoStream, packets: Iterable[Packet], threads: 
             context.decode(packet)
 
 
+def library_versions() -> tuple[str, str]:
+    """Those of PyAV, and of the FFmpeg in it."""
+    return av.__version__, av.ffmpeg_version_info
+
+
 def _null_muxer() -> OutputContainer:
     return av.open(io.BytesIO(), "w", format="null")
 

@@ -41,6 +41,11 @@ FRAME = np.dtype(
         ("type", "u1"),  # It is an index into TYPE_NAMES.
         ("is_access_point", "?"),  # A decoder can start at it.
         ("is_damaged", "?"),
+        # The headers give these four. The quantiser is in the codec's own units, or NaN.
+        ("size", "i4"),
+        ("quantiser", "f4"),
+        ("scan", "u1"),  # Only the compressed route knows this, an index into SCANS, and the next.
+        ("repeated_fields", "u1"),
         ("sharpness", "f4"),  # It compares frames of one video, and is NaN if it is not known.
     ]
 )

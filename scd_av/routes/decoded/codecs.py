@@ -20,6 +20,8 @@ WITHOUT_GRAIN = {"export_side_data": "film_grain"}
 
 # These decoders can export motion vectors.
 EXPORTS_VECTORS = ("h264", "mpeg4", "h263", "flv1", "msmpeg4v3", "wmv2", *stream_info.MPEG_CODECS)
+# These can export each block's quantiser.
+EXPORTS_QUANTISERS = (*EXPORTS_VECTORS, "vp9")
 
 # These points lie on the AC step of VP9 and AV1, by base_q_idx. The step is in eighths of a level.
 _INDEX_POINTS = (0, 8, 32, 64, 96, 128, 160, 192, 224, 255)

@@ -50,7 +50,7 @@ class Numbering:
         survey = chunk.survey[chunk.frames]
         packets = chunk.first_number + chunk.frames
         stated = chunk.stated[chunk.frames]
-        return self._frames(packets, survey["type"], survey["is_key"], stated, dts)
+        return self._frames(packets, survey["type"], survey["is_key"], stated, dts, survey)
 
     def remember(self, chunk: Chunk) -> None:
         kept = slice(0, 0)
@@ -76,7 +76,9 @@ class Numbering:
         stated = self._stated_of(packets)
         types = np.array([_TYPE_INDICES[each.type] for each in summaries])
         is_key = np.array([each.is_key for each in summaries])
-        frames = self._frames(packets, types, is_key, stated, self._stated_of(pushed_by)["dts"])
+        survey = self._survey.take(packets - self._first, mode="clip")
+        dts = self._stated_of(pushed_by)["dts"]
+        frames = self._frames(packets, types, is_key, stated, dts, survey)
         follows_loss = stated["is_corrupt"] | [each.follows_refusal for each in summaries]
         damage = np.maximum([each.is_corrupt for each in summaries], SOME_DAMAGE * follows_loss)
         thumbnails, colors = stacked([each.thumbnail for each in summaries])
@@ -85,7 +87,7 @@ class Numbering:
             "colors": colors,
             "estimated": np.zeros(len(summaries), bool),
             "damage": damage.astype(np.float32),
-            "survey": self._survey.take(packets - self._first, mode="clip"),
+            "survey": survey,
             **optional_arrays(summaries),
         }
 
@@ -102,9 +104,12 @@ class Numbering:
         is_key: np.ndarray,
         stated: Rows,
         dts: np.ndarray,
+        survey: Rows,
     ) -> NumberedFrames:
         rows = np.zeros(len(packets), FRAME)
         rows["packet"] = packets
         rows["type"] = types
+        rows["size"] = stated["size"]
+        rows["quantiser"] = survey["quantiser"]
         rows["is_access_point"] = is_key & (types == _TYPE_INDICES["I"])
         return NumberedFrames(rows, dts if self._by_decoding_time else stated["pts"], stated)

@@ -4,10 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import cast
 
 import numpy as np
-from av.sidedata.motionvectors import MotionVectors
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
@@ -165,22 +163,3 @@ class PlaneReaders:
             self._reader = PlaneReader(frame, region)
             self._form = form
         return self._reader
-
-
-def exported_vectors(frame: VideoFrame) -> np.ndarray:
-    """FFmpeg's vectors as a macroblock map: the mean of those in each 16x16 block, or zero."""
-    rows = math.ceil(frame.height / 16)
-    columns = math.ceil(frame.width / 16)
-    sums = np.zeros((rows, columns, 2, 2), np.float32)
-    counts = np.zeros((rows, columns, 2), np.float32)
-    exported = frame.side_data.get("MOTION_VECTORS")
-    if exported is not None:
-        vectors = cast(MotionVectors, exported).to_ndarray()
-        row = np.clip(vectors["dst_y"] // 16, 0, rows - 1)
-        column = np.clip(vectors["dst_x"] // 16, 0, columns - 1)
-        direction = (vectors["source"] > 0).astype(np.intp)
-        motion = np.stack([vectors["motion_x"], vectors["motion_y"]], axis=1)
-        pixels = motion / np.maximum(vectors["motion_scale"], 1)[:, None]
-        np.add.at(sums, (row, column, direction), pixels)
-        np.add.at(counts, (row, column, direction), 1)
-    return sums / np.maximum(counts, 1)[..., None]

@@ -23,6 +23,7 @@ from scd_av.pictures import SOME_DAMAGE, Pictures
 from scd_av.routes.decoded.chunk_reader import ChunkReader, PlannedChunk
 from scd_av.routes.decoded.chunks import Chunk, Chunker
 from scd_av.routes.decoded.codecs import (
+    EXPORTS_QUANTISERS,
     EXPORTS_VECTORS,
     WITHOUT_GRAIN,
     WITHOUT_LOOP_FILTER,
@@ -83,6 +84,9 @@ class DecodedRoute(Route):
         if "vectors" in self._needs and stream_info.codec_name(stream) in EXPORTS_VECTORS:
             self._needs |= {"exported vectors"}
             self._options["flags2"] = "+export_mvs"
+        if "vectors" in self._needs and stream_info.codec_name(stream) in EXPORTS_QUANTISERS:
+            self._needs |= {"exported quantisers"}
+            self._options["export_side_data"] = "venc_params"
         self._switch_off_filter = codec.open_filter_switch(stream) if self._is_planned else None
         self._reader = self._new_reader(request.threads + request.spare_decoder_threads, None)
         self._pool: DecoderPool | None = None

@@ -10,7 +10,8 @@ from av.video.frame import VideoFrame
 from scd_av.media.frames import picture_type
 from scd_av.media.input.decoder import Decoded
 from scd_av.pictures import SCANS
-from scd_av.routes.decoded.planes import PlaneReader, PlaneReaders, Thumbnail, exported_vectors
+from scd_av.routes.decoded.planes import PlaneReader, PlaneReaders, Thumbnail
+from scd_av.routes.decoded.side_data import exported_quantisers, exported_vectors
 from scd_av.routes.protocol import Request
 from scd_av.routes.regions import region_of
 
@@ -80,6 +81,8 @@ class Summariser:
             arrays["scans"] = SCANS.index("interlaced" if frame.interlaced_frame else "progressive")
         if "exported vectors" in self._needs:
             arrays["vectors"] = exported_vectors(frame)
+        if "exported quantisers" in self._needs:
+            arrays["quantisers"] = exported_quantisers(frame)
         return arrays
 
 

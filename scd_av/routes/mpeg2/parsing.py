@@ -16,7 +16,6 @@ from numpy.typing import DTypeLike, NDArray
 from scd_av.bitstream.mpeg2 import macroblock_counts, prediction, slices
 from scd_av.bitstream.mpeg2.layout import (
     B_PICTURE,
-    FRAME_PICTURE,
     I_PICTURE,
     MACROBLOCK,
     CodedBatch,
@@ -37,6 +36,7 @@ from scd_av.pictures import (
     THUMBNAIL_SHAPE,
     Pictures,
 )
+from scd_av.routes.mpeg2.survey import scans_of
 from scd_av.routes.planning import plan
 from scd_av.routes.planning.segment import PREVIOUS, Mask, Segment
 from scd_av.routes.planning.survey import Survey
@@ -314,14 +314,8 @@ class _Workspace:
         }
 
     def _macroblock_maps(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:
-        headers = self.batch.pictures[order, 0]
-        in_fields = headers["picture_structure"] != FRAME_PICTURE
-        progressive = headers["progressive_frame"] | self.batch.sequence["progressive_sequence"]
-        scans = np.select(
-            [in_fields, progressive > 0, headers["top_field_first"] > 0],
-            [SCANS.index(scan) for scan in ("field pictures", "progressive", "top field first")],
-            SCANS.index("bottom field first"),
-        )
+        scans = scans_of(self.batch, order)
+        in_fields = scans == SCANS.index("field pictures")
 
         def frame_map(member: np.ndarray) -> np.ndarray:
             """Two fields' rows of macroblocks take turns, the field coded first on top."""
@@ -334,7 +328,7 @@ class _Workspace:
         # A macroblock has two vectors for each direction, in half pixels.
         pairs = frame_map(self.macroblocks["vector"])
         return {
-            "scans": scans.astype(np.uint8),
+            "scans": scans,
             "repeated_fields": self.batch.frames["fields"][order] - 2,
             "macroblocks": frame_map(self.macroblocks["flags"]) & _PUBLIC_FLAGS,
             "quantisers": frame_map(self.macroblocks["quantiser_scale"]),

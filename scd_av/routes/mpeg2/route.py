@@ -21,7 +21,7 @@ from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.batch_joiner import BatchJoiner
 from scd_av.routes.mpeg2.parsing import Buffers, Geometry, Parsed, ParseJob, ReferenceFrames
 from scd_av.routes.mpeg2.sequence_info import SequenceInfo
-from scd_av.routes.mpeg2.survey import survey_of
+from scd_av.routes.mpeg2.survey import scans_of, survey_of
 from scd_av.routes.planning.prior import PriorEstimator
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route, VideoInfo
 from scd_av.routes.regions import region_of
@@ -148,6 +148,10 @@ class CompressedRoute(Route):
         frames["type"] = batch.types[order]
         frames["is_access_point"] = shown["entry"]
         survey = survey_of(batch, order)
+        frames["size"] = survey["size"]
+        frames["quantiser"] = survey["quantiser"]
+        frames["scan"] = scans_of(batch, order)
+        frames["repeated_fields"] = shown["fields"] - 2
         self._add_packets(batch)
         self.table.add_frames(frames, stamps.tolist(), (shown["fields"] * field_ticks).tolist())
         self._sequence.add(batch)

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scd_av.bitstream.mpeg2.codes import NON_LINEAR_SCALE
-from scd_av.bitstream.mpeg2.layout import B_PICTURE, I_PICTURE, CodedBatch
+from scd_av.bitstream.mpeg2.layout import B_PICTURE, FRAME_PICTURE, I_PICTURE, CodedBatch
+from scd_av.pictures import SCANS
 from scd_av.routes.planning.survey import SURVEY, Family, Survey
 
 _SCALE_CODES = np.arange(len(NON_LINEAR_SCALE))
@@ -30,3 +31,14 @@ def survey_of(batch: CodedBatch, display_order: NDArray[np.intp]) -> Survey:
     rows["is_anchor"] = rows["is_reference"] = types != B_PICTURE
     rows["is_suspect"] = frames["suspect"] | frames["after_loss"]
     return rows[display_order]
+
+
+def scans_of(batch: CodedBatch, display_order: NDArray[np.intp]) -> NDArray[np.uint8]:
+    """Each frame's index into SCANS."""
+    headers = batch.pictures[:, 0]
+    scans = np.full(len(headers), SCANS.index("bottom field first"), np.uint8)
+    scans[headers["top_field_first"] > 0] = SCANS.index("top field first")
+    is_progressive = headers["progressive_frame"] | batch.sequence["progressive_sequence"]
+    scans[is_progressive > 0] = SCANS.index("progressive")
+    scans[headers["picture_structure"] != FRAME_PICTURE] = SCANS.index("field pictures")
+    return scans[display_order]
