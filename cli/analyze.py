@@ -56,6 +56,9 @@ def analyze(
     if not live:
         shot_list.write(analysis, format, output)
     terminal.warn(analysis.warnings, analysis.source.path)
+    if len(path) > 1 and any(part.start_time is not None for part in analysis.source.parts):
+        note = f"the {len(path)} files were joined into one video; for a result of each, use batch"
+        terminal.complain("note", note)
 
 
 def _print_shot(shot: Shot) -> None:

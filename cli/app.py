@@ -4,9 +4,10 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from importlib import import_module
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import scd_av
 from scd_av.options import INPUT
@@ -24,10 +25,30 @@ _CONFIG = inspect.Parameter(
 )
 
 
+class _WithoutTypes:
+    """Later versions of Typer show a Python type beside an argument, and beside --help."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if parameter.param_type_name == "argument" or not parameter.metavar:
+                parameter.display_type_rich = lambda ctx: None
+        return parameters
+
+
+class _Command(_WithoutTypes, TyperCommand):
+    pass
+
+
+class _Group(_WithoutTypes, TyperGroup):
+    pass
+
+
 def build(panels: Mapping[str, Sequence[str]], only: str | None) -> typer.Typer:
     """`panels` has the names of the commands, under their headings."""
     app = typer.Typer(
         name="scd-av",
+        cls=_Group,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
@@ -40,7 +61,7 @@ def build(panels: Mapping[str, Sequence[str]], only: str | None) -> typer.Typer:
                 module = import_module(f"scd_av_cli.{name}")
                 example = f"Example: scd-av {name} {module.EXAMPLE}"
                 command = for_typer(getattr(module, name))
-                app.command(name, rich_help_panel=panel, epilog=example)(command)
+                app.command(name, cls=_Command, rich_help_panel=panel, epilog=example)(command)
     return app
 
 

@@ -20,18 +20,22 @@ def expand(arguments: list[str]) -> list[str]:
         path = word.partition("=")[2] or next(words, None)
         if path is None:
             raise OptionError(f"{_FLAG} needs the name of a file")
-    if path is None or not typed or typed[0] not in keys_by_command():
+    is_plain = path is None and not any(word.startswith("--no-") for word in typed)
+    if is_plain or not typed or typed[0] not in keys_by_command():
         return arguments
     command, *rest = typed
-    # --no-copy and the like turn off a switch that the file turns on.
+    # --no-copy and the like turn off a switch that the file, or an earlier flag, turns on.
     switches = {key for key, types in keys_by_command()[command].items() if types == (bool,)}
     negations = {f"--no-{key.replace('_', '-')}": key for key in switches}
+    for place, word in enumerate(list(rest)):
+        if word in negations:
+            rest[:place] = [word if each == "--" + word[5:] else each for each in rest[:place]]
     given = {
         negations.get(word) or _key_of(word): word.partition("=")[2] or following
         for word, following in zip(rest, [*rest[1:], None])
     }
     given.pop("set", None)  # The file's parameters and the typed ones add up.
-    values = read_config(path, command, given)
+    values = {} if path is None else read_config(path, command, given)
     from_file = [word for key, value in values.items() for word in _as_flags(key, value)]
     return [
         command,

@@ -84,6 +84,11 @@ def _library_flag(name: str) -> Flag:
     return _flag(name, definition)
 
 
+_BINARY_SUFFIXES = """
+    .xlsx .xls .xlsm .ods .numbers .docx .doc .odt .pptx .pdf .zip .gz .parquet .feather .npy .npz
+    .pkl .pickle .h5 .db .sqlite .aaf .prproj .drp .jpg .jpeg .png .webp .gif .tif .tiff .mp4 .mov
+    .mkv .webm .avi .mpg .mxf .wav .mp3
+"""
 _VIDEO_HELP = "A video or its parts, a DVD, numbered images, a URL, or - for a pipe."
 Video = Annotated[list[str], argument("VIDEO", _VIDEO_HELP)]
 OptionalVideo = Annotated[list[str] | None, argument("VIDEO", _VIDEO_HELP)]
@@ -158,6 +163,9 @@ def plan_output(
     path = None if output == "-" else output
     if format is None and path is not None and path.lower().endswith((".html", ".htm")):
         raise OptionError("output: for an HTML report, use --html")
+    if path is not None and Path(path).suffix.lower() in _BINARY_SUFFIXES.split():
+        cause = f"a {Path(path).suffix} file cannot be written; name a .csv, .json or .txt file"
+        raise OptionError(f"output: {cause}")
     if not format and path:
         format = implied_format(path)
     check_choice("format", format or "table", formats)

@@ -8,11 +8,6 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from scd_av.errors import Error, OptionError
-
-from . import config, shortcut
-from .terminal import complain
-
 if TYPE_CHECKING:
     import typer
 
@@ -26,6 +21,7 @@ COMMANDS = {
 _M_TRIM_THRESHOLD = -1  # These are the options of mallopt(3).
 _M_MMAP_THRESHOLD = -3
 _KEPT_BLOCK_BYTES = 30 << 20
+_INTERRUPTED = 130
 
 
 def build_app(only: str | None = None) -> "typer.Typer":
@@ -42,6 +38,8 @@ def _named_command(arguments: list[str]) -> str | None:
 
 
 def _dispatch(arguments: list[str]) -> None:
+    from . import shortcut
+
     name = _named_command(arguments)
     if name is not None:
         command = getattr(import_module(f"scd_av_cli.{name}"), name)
@@ -81,9 +79,39 @@ def _tune_process() -> None:
 
 
 def run() -> None:
-    _tune_process()
+    """Nothing slow is imported before Ctrl-C can be caught."""
+    interrupted: list[int] = []
+
+    def on_signal(number: int, frame: object) -> None:
+        """The first Ctrl-C ends a live stream, whose shots are then written as at any end."""
+        streams = sys.modules.get("scd_av.sources.streams")
+        may_end_streams = number == signal.SIGINT and not interrupted
+        interrupted.append(number)
+        if not (may_end_streams and getattr(streams, "end_live_streams", bool)()):
+            raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, on_signal)
     # Treating a kill as Ctrl-C lets half-written files be removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, on_signal)
+    try:
+        _run()
+    except BaseException as error:
+        # A compiled module that is interrupted while it loads reports that as another error.
+        if not (interrupted or isinstance(error, KeyboardInterrupt)):
+            raise
+        sys.exit(_INTERRUPTED)
+    if interrupted and sys.argv[1:2] != ["review"]:  # Ctrl-C is one way to finish a review.
+        sys.exit(_INTERRUPTED)
+
+
+def _run() -> None:
+    _tune_process()
+    from scd_av.errors import Error, OptionError
+
+    from . import config
+    from .terminal import complain
+
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -101,7 +129,5 @@ def run() -> None:
         sys.exit(1)
     except BrokenPipeError:
         sys.exit(1)
-    except KeyboardInterrupt:
-        sys.exit(130)
     finally:
         gc.freeze()  # This spares the interpreter a last collection on its way out.

@@ -6,7 +6,7 @@ from scd_av.analysis.corrections import first_frame
 from scd_av.export import FORMATS, format_result, format_warnings, load_writer
 from scd_av.export.timing import openings
 from scd_av.files import outputs
-from scd_av.formatting import counted
+from scd_av.formatting import counted, percent
 from scd_av.positions import clock
 from scd_av.results import Analysis
 from scd_av.sources.locating import files_of_source
@@ -50,6 +50,11 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     numerator, _, denominator = source.frame_rate.partition("/")
     rate = f"{float(numerator) / float(denominator or 1):.5g}"
     yield source.path
+    if source.kind == "parts":
+        yield f"{counted(len(source.parts), 'file')} joined into one video:"
+        for part in source.parts:
+            start = "" if part.start_time is None else f", from {clock(part.start_time)}"
+            yield f"  {part.path}{start}"
     yield (
         f"{source.codec} {source.width}x{source.height}, {rate} frames/s, "
         f"{counted(source.frames, 'frame')}, {clock(source.duration)}"
@@ -61,7 +66,7 @@ def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     if not is_listed and analysis.pictures_read is not None and analysis.shots:
         frames = analysis.source.frames - first_frame(analysis)
         share = min(analysis.pictures_read / frames, 1)
-        yield f"{share:.0%} of the pictures were read, at {analysis.effort} effort"
+        yield f"{percent(share)} of the pictures were read, at {analysis.effort} effort"
     if not analysis.shots:
         return
     yield ""

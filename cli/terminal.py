@@ -187,7 +187,9 @@ def progress_bar(
                 return
             seconds = max(now - began, 1e-3)
             text = describe() if describe else f"{frames:,} frames, {frames / seconds:,.0f}/s"
-            if share is not None and share > share_at_start:
+            if share is None:
+                text += f", for {clock(round(seconds), hours=True).partition('.')[0]}"
+            elif share > share_at_start:
                 left = seconds * (1 - share) / (share - share_at_start)
                 text += " " + clock(round(left), hours=True).partition(".")[0]
             total = None if share is None else 1

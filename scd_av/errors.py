@@ -31,3 +31,7 @@ class UnsupportedStreamError(InputError):
 def cause_of(error: BaseException) -> str:
     """The words of an error from the system or from FFmpeg, to end one of our lines with."""
     return (getattr(error, "strerror", None) or str(error) or "unknown error").lower()
+
+
+class CallError(OptionError, TypeError):
+    """A call has a keyword that there is not, or a value of the wrong type."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import IO, Annotated, NamedTuple, TypedDict, TypeVar, cast, get_args
 
-from scd_av.errors import OptionError
+from scd_av.errors import CallError, OptionError
 from scd_av.positions import Position, Time, parse_position
 
 FilePath = str | os.PathLike[str]
@@ -184,9 +184,24 @@ def complete(group: type[Options], given: Mapping[str, object]) -> Options:
     """Every option of the group, as given or else by default, with its value checked."""
     unknown = given.keys() - group.__annotations__.keys()
     if unknown:
-        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+        raise CallError(unknown_keyword(min(unknown), group))
+    for name, (value_type, _) in definitions(group).items():
+        is_number = value_type in (int, int | None, float | None)
+        if is_number and isinstance(given.get(name), str | bytes | list | tuple | dict):
+            raise CallError(f"{name} must be a number, not {given[name]!r}")
     _check(cast(BatchOptions, {**defaults(BatchOptions), **given}))
     return cast(Options, {**defaults(group), **given})
+
+
+def unknown_keyword(name: str, group: type) -> str:
+    import difflib
+
+    advice = "; docs/api.md lists the options"
+    if name == "threshold":
+        advice = '; write sensitivity=0.6 to find more, or parameters={"threshold": N} for a method'
+    elif nearest := difflib.get_close_matches(name, group.__annotations__, 1):
+        advice = f"; did you mean {nearest[0]}?"
+    return f"got an unexpected keyword argument {name!r}{advice}"
 
 
 def spell_out_options(function: Function) -> Function:
@@ -307,7 +322,7 @@ def parse_rate(rate: Rate | None) -> Fraction | None:
     if rate is None:
         return None
     value = Fraction(0)
-    if re.fullmatch(r"\d{1,9}(\.\d{0,18}|/0*[1-9]\d{0,8})?", str(rate).strip()):
+    if re.fullmatch(r"\d{1,20}(\.\d{0,20}|/0{0,20}[1-9]\d{0,19})?", str(rate).strip()):
         value = Fraction(str(rate))
     if not Fraction(1, MAX_FRAME_RATE) <= value <= MAX_FRAME_RATE:
         raise OptionError(f"rate: {rate!r} is not a frame rate, such as 25, 29.97 or 24000/1001")

@@ -99,6 +99,7 @@ class Source:
     parts: tuple[Part, ...] = ()
     title: int | None = None
     folder: str | None = None  # This is where relative paths were taken from.
+    whole_duration: float | None = None  # With `end`, this is the length that the file states.
 
     def find(self, path: str) -> str:
         """Where `path`, or that of a part, is now: under `folder`, or else as it is written."""

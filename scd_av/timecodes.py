@@ -22,13 +22,12 @@ class TimecodeCounter:
 
     @classmethod
     def like(cls, timecode: str | None, rate: Fraction) -> "TimecodeCounter":
-        """At 29.97 and 59.94 frames a second it drops frames, unless `timecode` does not."""
+        """It drops frames if `timecode` does. Without one, it does at 29.97 and 59.94."""
         nominal_rate = max(round(rate), 1)
         is_ntsc = abs(rate * 1001 / 1000 - nominal_rate) < _RATE_TOLERANCE
         stated = TIMECODE.fullmatch(timecode or "")
-        stated_as_non_drop = stated is not None and stated["separator"] == ":"
-        may_drop = is_ntsc and nominal_rate in _DROPPED_PER_MINUTE
-        return cls(nominal_rate, may_drop and not stated_as_non_drop)
+        drops = is_ntsc if stated is None else stated["separator"] != ":"
+        return cls(nominal_rate, drops and nominal_rate in _DROPPED_PER_MINUTE)
 
     @property
     def frames_per_day(self) -> int:
@@ -64,6 +63,12 @@ class TimecodeCounter:
         tens_of_minutes, rest = divmod(frame, frames_per_ten_minutes)
         further_minutes = max(rest - self._dropped, 0) // frames_per_short_minute
         return self._dropped * (9 * tens_of_minutes + further_minutes)
+
+
+def timecode_of_count(count: int, nominal_rate: int, drop_frame: bool, rate: Fraction) -> str:
+    """A count of frames at one rate, as the timecode of a video that has another."""
+    counter = TimecodeCounter.like("00:00:00;00" if drop_frame else "00:00:00:00", rate)
+    return counter.text(count * counter.nominal_rate // nominal_rate)
 
 
 def timecode_after(timecode: str | None, frames: int, rate: Fraction) -> str:

@@ -54,19 +54,25 @@ def with_frames(described: Source, route: Route, frames: int) -> Source:
     )
 
 
-def with_origin(described: Source, source: Input) -> Source:
+def with_origin(described: Source, source: Input, *, has_ended: bool) -> Source:
     """Add what only the reader of the whole file knows: its sound, and where it is kept."""
     byte_source = source.byte_source
     origin = stream_info.origin(source.stream) or 0
     parts = [Part(part.name) for part in byte_source.named_parts]
     for place, (start, timecode) in enumerate(source.reader.part_starts[: len(parts)]):
         parts[place] = Part(parts[place].path, max(float(start - origin), 0.0), timecode)
+    timecode = source.stated_timecode()
+    if parts and parts[0].start_time is not None:
+        parts[0] = replace(parts[0], timecode=timecode)
+    is_longer = not has_ended and not parts and source.demuxer.can_seek
     names = [byte_source.name, *(part.path for part in parts)]
     is_relative = any(not is_url(name) and not Path(name).is_absolute() for name in names)
     return replace(
         described,
         path=byte_source.name,
         audio=_audio_tracks(source.companions),
+        timecode=timecode or described.timecode,
+        whole_duration=stream_info.stated_duration(source.stream) if is_longer else None,
         kind=byte_source.kind,
         parts=tuple(parts),
         title=byte_source.title,

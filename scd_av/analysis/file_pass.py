@@ -109,11 +109,14 @@ def run(
             follower.begin(frame_log, route.cache, is_live=live)
         reporter = _Reporter(stream_pass, progress, on_shot, follower)
         try:
+            packets = 0
             pieces = stream_pass.route_entry.pieces(source)
             for piece in stopwatch.timed(pieces) if time_demuxing else pieces:
                 stream_pass.feed(piece, reporter.report_shots)
-                if progress and reporter.is_due():
-                    reporter.report_progress(source.share_read())
+                # A batch of a live stream takes most of a minute to fill.
+                packets += source.byte_source.is_live
+                if progress and reporter.is_due(packets):
+                    reporter.report_progress(source.share_read(), packets)
                 if stream_pass.done:
                     break
             losses = source.losses(has_ended=not stream_pass.done)
@@ -125,7 +128,11 @@ def run(
         analysis = stream_pass.result(
             source.warnings, [*losses, *_damaged_images(source, route.table)]
         )
-        analysis = replace(analysis, source=with_origin(analysis.source, source))
+        described = with_origin(analysis.source, source, has_ended=options["end"] is None)
+        analysis = replace(analysis, source=described)
+        if source.byte_source.was_interrupted:
+            note = "it was interrupted, so the result is partial: it has the shots up to there"
+            analysis = replace(analysis, warnings=(note, *analysis.warnings))
     return Outcome(analysis, frame_log, stopwatch.seconds, stream_pass.detect_seconds)
 
 
@@ -196,11 +203,13 @@ class _Reporter:
         self._frames_reported = 0
         self._shots_reported = 0
 
-    def is_due(self) -> bool:
-        return len(self._pass.route.table) >= self._frames_reported + LIVE_BATCH_FRAMES
+    def is_due(self, packets: int) -> bool:
+        return (
+            max(len(self._pass.route.table), packets) >= self._frames_reported + LIVE_BATCH_FRAMES
+        )
 
-    def report_progress(self, share_read: float | None) -> None:
-        self._frames_reported = len(self._pass.route.table)
+    def report_progress(self, share_read: float | None, packets: int = 0) -> None:
+        self._frames_reported = max(len(self._pass.route.table), packets)
         if self._progress:
             self._progress(self._frames_reported, share_read)
 

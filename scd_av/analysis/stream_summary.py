@@ -58,7 +58,7 @@ def summary_of(
         damaged_frames=int(frames["is_damaged"].sum()),
         missing=missing,
         level=signalling.level_of(source.stream),
-        **signalling.color_of(source.stream),  # type: ignore[arg-type]
+        **signalling.color_of(source.stream),
         chapters=chapters_of(source, timeline),
         audio=tuple(_sound_tracks(source)),
         shortest_gop=int(gops.min()) if len(gops) else None,

@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-import scd_av
 from scd_av.analysis import file_pass
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.commands.evaluate import labels_for
@@ -240,7 +240,7 @@ def _machine() -> Machine:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(line for line in lines if line.startswith("model name")).partition(": ")[2]
     system = f"{platform.system()} {platform.machine()}"
-    versions = (scd_av.__version__, platform.python_version(), *library_versions())
+    versions = (version("scd-av"), platform.python_version(), *library_versions())
     return Machine(processor, usable_cores(), system, *versions)
 
 

@@ -1,6 +1,7 @@
 """`split`: one clip for each shot."""
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -118,5 +119,10 @@ def _source_of(
 
 
 def _check_no_shot_options(options: SplitOptions) -> None:
-    if only(ShotOptions, options) != complete(ShotOptions, {"threads": options["threads"]}):
-        raise OptionError("the options that decide shots cannot change a saved analysis")
+    usual: Mapping[str, object] = complete(ShotOptions, {"threads": options["threads"]})
+    if changed := [name for name, value in usual.items() if options.get(name) != value]:
+        flag = "--set" if changed[0] == "parameters" else f"--{changed[0].replace('_', '-')}"
+        raise OptionError(
+            f"{flag} decides shots, so it cannot change a saved analysis; leave it out, or give it "
+            "to analyze and split that result"
+        )

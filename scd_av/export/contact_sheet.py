@@ -42,8 +42,9 @@ def contact_sheet(shots: Sequence[Shot], tiles: Sequence[bytes | None]) -> Image
     columns = _column_count(len(shots))
     width = max(min(_MAX_ROW_WIDTH // columns, _MAX_TILE_WIDTH), _MIN_TILE_WIDTH)
     scale = width / _MAX_TILE_WIDTH
-    heights = [_scaled_size(_opened(tile), scale)[1] for tile in tiles if tile is not None]
-    height = max(heights, default=width * 9 // 16)
+    sizes = [_scaled_size(_opened(tile), scale) for tile in tiles if tile is not None]
+    height = max((size[1] for size in sizes), default=width * 9 // 16)
+    width = max([size[0] for size in sizes] or [width])  # Those of upright video are narrow.
     cell_width = width + _GAP
     cell_height = height + _CAPTION_HEIGHT + _GAP
     rows = max(math.ceil(len(shots) / columns), 1)

@@ -16,6 +16,7 @@ from scd_av.media.output.clips import ClipEncoder, Settings, TimedFrame
 from scd_av.media.output.contents import loss_warnings
 from scd_av.media.output.copying import Copier, FrameRange
 from scd_av.options import FilePath, Progress, SplitOptions, thread_count
+from scd_av.positions import parse_position
 from scd_av.results import Analysis, Clip
 
 
@@ -62,6 +63,8 @@ class Cutter:
         shots = len(analysis.shots)
         self._namer = names.Namer(options["name"], video.byte_source.stem, analysis.source, shots)
         self._older: list[str] = []
+        # It is told of the files that are about to be made, before any is.
+        self.on_new_paths: Callable[[list[str]], None] = lambda paths: None
         self.warnings: list[str] = []
         for shot in analysis.shots:
             if shot.end > len(self._timeline):
@@ -94,9 +97,20 @@ class Cutter:
             ranges = pure_ranges(shots, self._analysis.transitions)
         wanted = {}
         for number, (shot, (start, end)) in enumerate(zip(shots, ranges), 1):
-            if start < end and not (self._options["skip_blank"] and shot.blank):
+            if self._is_long_enough(start, end) and not (
+                self._options["skip_blank"] and shot.blank
+            ):
                 wanted[number] = (start, end)
         return wanted
+
+    def _is_long_enough(self, start: int, end: int) -> bool:
+        """If short shots are dropped, so is one that trimming or an I-frame has made short."""
+        shortest = parse_position(self._options["min_shot"], "min-shot")
+        if start >= end or shortest is None or self._options["short_shots"] != "drop":
+            return start < end
+        return shortest.reached_by(
+            end - start, self._timeline.time(end) - self._timeline.time(start)
+        )
 
     def _paths(self, clips: list[Clip], extension: str) -> list[str]:
         paths = []
@@ -105,10 +119,11 @@ class Cutter:
             name = self._namer.name(clip.shot, (clip.start, clip.end), times)
             paths.append(outputs.under(self._folder, name + extension))
         names.check_distinct(paths, set())
-        self._older = [path for path in paths if outputs.size_of(path) is not None]
+        self._older = [path for path in paths if outputs.would_replace(path)]
         inputs = self._video.byte_source.files
         for path in self._older:
             outputs.refuse_overwriting(path, inputs)
+        self.on_new_paths(sorted(set(paths) - set(self._older)))
         return paths
 
     def _encode(
@@ -180,22 +195,21 @@ class Cutter:
                 return before if frame - before <= after - frame or after == frame_count else after
             return before if frame in starts else after
 
-        moved = {}
-        warn = self.warnings.append
+        moved: dict[int, FrameRange] = {}
+        without_clip: list[int] = []
         copied_up_to = 0
         for shot, (wanted_start, wanted_end) in ranges.items():
             start = max(access_point_for(wanted_start), copied_up_to)
             end = access_point_for(wanted_end)
-            if start >= end:
-                warn(f"shot {shot} has no I-frame of its own; its frames are in a neighbour's clip")
-                continue
-            moved[shot] = (start, end)
-            copied_up_to = end
-            if start != wanted_start:
-                warn(f"shot {shot} starts at I-frame {start}, moved from frame {wanted_start}")
-            if end != wanted_end and wanted_end not in starts:
-                warn(f"shot {shot} ends at I-frame {end}, moved from frame {wanted_end}")
-        return moved
+            without_clip.append(shot)
+            if start < end:
+                # A clip that takes in several whole shots is named after the first.
+                owner = next((each for each in without_clip if ranges[each][0] >= start), shot)
+                without_clip.remove(owner)
+                moved[owner] = (start, end)
+                copied_up_to = end
+        self.warnings += _move_warnings(ranges, moved)
+        return {shot: each for shot, each in moved.items() if self._is_long_enough(*each)}
 
     def _leftover_warnings(self, paths: list[str]) -> list[str]:
         """Clips of an earlier run are not ours to delete, but they look like part of this one."""
@@ -206,3 +220,27 @@ class Cutter:
         if not older:
             return []
         return [f"{counted(len(older), 'older clip')} left in place, from {older[0]} on"]
+
+
+def _move_warnings(wanted: dict[int, FrameRange], moved: dict[int, FrameRange]) -> list[str]:
+    """One for all the boundaries that have moved, and all the shots that have no clip."""
+    moves: dict[int, int] = {}  # Each boundary has where it went.
+    for shot, (start, end) in moved.items():
+        if shot + 1 in moved or shot + 1 not in wanted:
+            moves[wanted[shot][1]] = end
+        moves[wanted[shot][0]] = start
+    moves = {frame: to for frame, to in moves.items() if frame != to}
+    parts = []
+    if moves:
+        frame = max(moves, key=lambda each: abs(moves[each] - each))
+        count = "1 boundary was" if len(moves) == 1 else f"{len(moves):,} boundaries were"
+        distance = counted(abs(moves[frame] - frame), "frame")
+        parts.append(
+            f"{count} moved to an I-frame, by up to {distance} ({frame} to {moves[frame]})"
+        )
+    if merged := [shot for shot in wanted if shot not in moved]:
+        parts.append(
+            f"{counted(len(merged), 'shot')} had no I-frame, and went into a neighbour's clip "
+            f"(the first is shot {merged[0]})"
+        )
+    return ["; ".join(parts)] if parts else []

@@ -56,7 +56,8 @@ class Edit:
         self.name = printable(Path(source.path).name)
         self.counter = TimecodeCounter.like(source.timecode, self.rate)
         self.first = self.counter.frame(source.timecode)
-        self.end = self._frame_at(source.start_time + source.duration)
+        duration = max(source.duration, source.whole_duration or 0)
+        self.end = self._frame_at(source.start_time + duration)
         self.media = self._media()
         self.events = self._events()
         # A track that began late in a broadcast has shown no parameters, and is taken for usual.

@@ -4,7 +4,7 @@ from fractions import Fraction
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from scd_av.export import edits
-from scd_av.export.edits import Edit, Event, Media
+from scd_av.export.edits import Dissolve, Edit, Event, Media
 from scd_av.results import Analysis
 
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE xmeml>\n'
@@ -41,6 +41,14 @@ def _fill(element: Element, **children: object) -> None:
     for name, value in children.items():
         text = str(value).upper() if isinstance(value, bool) else str(value)
         SubElement(element, name.rstrip("_")).text = text
+
+
+def _centred(event: Event) -> Dissolve | None:
+    """The format puts the edit at a dissolve's middle, so both halves must be of one length."""
+    if event.dissolve is None:
+        return None
+    half = min(event.start - event.dissolve.start, event.dissolve.end - event.start)
+    return Dissolve(event.start - half, event.start + half) if half else None
 
 
 class _Writer:
@@ -101,22 +109,48 @@ class _Writer:
         """Channel 0 is the video."""
         track = SubElement(parent, "track")
         position = 0
-        for place, event in enumerate(self._edit.events, 1):
-            self._add_clip(track, event, place, channel, position)
+        events = self._edit.events
+        # The sound of one file runs on through a dissolve, and needs none.
+        dissolves = [None if channel else _centred(event) for event in events] + [None]
+        for place, event in enumerate(events, 1):
+            into, out_of = dissolves[place - 1 : place + 1]
+            if into is not None:
+                self._add_dissolve(track, into, position - event.start)
+            self._add_clip(track, event, place, channel, position, (into, out_of))
             position += event.end - event.start
 
+    def _add_dissolve(self, track: Element, dissolve: Dissolve, shift: int) -> None:
+        start, end = dissolve.start + shift, dissolve.end + shift
+        item = _add(track, "transitionitem", start=start, end=end, alignment="center")
+        self._add_rate(item)
+        name = "Cross Dissolve"
+        kind = {"effectcategory": "Dissolve", "effecttype": "transition", "mediatype": "video"}
+        _add(item, "effect", name=name, effectid=name, **kind)
+
     def _add_clip(
-        self, track: Element, event: Event, place: int, channel: int, position: int
+        self,
+        track: Element,
+        event: Event,
+        place: int,
+        channel: int,
+        position: int,
+        dissolves: tuple[Dissolve | None, Dissolve | None],
     ) -> None:
+        """Beside a dissolve a clip's place is -1, and it has the frames of the whole dissolve."""
         media = event.media
-        length = event.end - event.start
-        first = event.start - media.place
+        into, out_of = dissolves
         clip = _add(
             track, "clipitem", name=f"Shot {event.number}", duration=media.end - media.first
         )
         clip.set("id", f"clipitem-{place}-{channel}")
         self._add_rate(clip)
-        _fill(clip, start=position, end=position + length, in_=first, out=first + length)
+        _fill(
+            clip,
+            start=-1 if into else position,
+            end=-1 if out_of else position + event.end - event.start,
+            in_=(into or event).start - media.place,
+            out=(out_of or event).end - media.place,
+        )
         self._add_file(clip, media)
         if channel:
             _add(clip, "sourcetrack", mediatype="audio", trackindex=channel)

@@ -137,6 +137,8 @@ class ImageWriter:
             *analysis.warnings,
             *outputs.replacement_warnings(sorted(self._replaced), "image"),
         ]
+        if losses := self._video.display.losses:
+            warnings.append(f"the images do not have {'; '.join(losses)}")
         if missing := [frame for frame in self._uses if frame < analysis.source.frames]:
             warnings.append(f"{counted(len(missing), 'frame')} could not be decoded for images")
         analysis = replace(analysis, shots=shots, warnings=tuple(warnings))

@@ -1,13 +1,21 @@
 """Fills the HTML templates. Everything is escaped unless a template says otherwise."""
 
+from fractions import Fraction
 from pathlib import Path
 
 import jinja2
 
 from scd_av.formatting import counted, percent, printable
 from scd_av.positions import clock
+from scd_av.results import Source
 
 _TEMPLATES = Path(__file__).with_name("templates")
+
+
+def shape(source: Source) -> float:
+    """The width of the video over its height, as it is shown."""
+    stored = source.width * Fraction(source.pixel_aspect) / (source.height or 1) or 1
+    return round(float(1 / stored if source.rotation % 180 == 90 else stored), 4)
 
 
 def fill(template: str | Path, **values: object) -> str:
@@ -20,5 +28,7 @@ def fill(template: str | Path, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {each.__name__: each for each in (clock, counted, percent, printable)}
+    environment.filters |= {
+        each.__name__: each for each in (clock, counted, percent, printable, shape)
+    }
     return environment.get_template(path.name).render(values)

@@ -68,7 +68,7 @@ class Renderer:
             for path in uses.paths:
                 if outputs.write_if_new(path, content):
                     continue
-                replaced += [] if outputs.read_back(path) in (None, content) else [path]
+                replaced += [path] if outputs.would_replace(path, content) else []
                 outputs.write_file(path, content)
         small = preview(still) if uses.has_preview else None
         return Rendered(

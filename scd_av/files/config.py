@@ -2,6 +2,8 @@
 
 import inspect
 import os
+import re
+import reprlib
 from collections.abc import Callable, Collection, Mapping
 from functools import wraps
 from typing import TypeVar, cast, get_args
@@ -36,6 +38,10 @@ _OVERRULES = {
 }
 # The library has other names for these flags.
 _KEYWORDS = {"set": "parameters", "from": "from_"}
+# The time that tomllib takes grows with the square of a line's length.
+_MAX_BYTES = 1 << 16
+_MAX_LINE_CHARACTERS = 2000
+_LONG_NUMBER = re.compile(r"[=\[,]\s*[+-]?(0[xob])?[\da-fA-F_]{41}")
 
 
 def _keys_of(group: type) -> Keys:
@@ -95,10 +101,17 @@ def read_config(path: FilePath, command: str, given: Mapping[str, object]) -> di
     from scd_av.files.inputs import read_text
 
     name = os.fspath(path)
+    text = read_text(path, lenient=False, max_bytes=_MAX_BYTES)
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > _MAX_LINE_CHARACTERS or _LONG_NUMBER.search(line):
+            limits = f"{_MAX_LINE_CHARACTERS:,} characters, and 40 digits in a number"
+            raise OptionError(f"{name}: line {number} is past the limits of {limits}")
     try:
-        document = tomllib.loads(read_text(path, lenient=False))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"{name}: not TOML ({error})") from None
+    except RecursionError:
+        raise OptionError(f"{name}: its lists or tables are nested too deeply") from None
     commands = keys_by_command()
     anywhere: Keys = {}
     for keys in commands.values():
@@ -150,7 +163,7 @@ def _checked(
             raise OptionError(f"{where}{written} is not an option; the nearest is {nearest}")
         if type(value) not in keys[key] and not (type(value) is int and float in keys[key]):
             wanted = " or ".join(_TYPE_NAMES[kind] for kind in dict.fromkeys(keys[key]))
-            raise OptionError(f"{where}{written} must be {wanted}, not {value!r}")
+            raise OptionError(f"{where}{written} must be {wanted}, not {reprlib.repr(value)}")
         if key == "set" and isinstance(value, list):
             value = dict(str(setting).partition("=")[::2] for setting in value)
         values[key] = value

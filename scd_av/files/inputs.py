@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: FilePath, *, lenient: bool) -> str:
+def read_text(path: FilePath, *, lenient: bool, max_bytes: int = _MAX_BYTES) -> str:
     """The file's text, with "\\n" for every line end.
 
     With `lenient`, bytes that are not UTF-8 are let through, for a caller that reads only numbers
@@ -28,9 +28,11 @@ def read_text(path: FilePath, *, lenient: bool) -> str:
     name = os.fspath(path)
     try:
         with Path(path).open("rb") as file:
-            data = file.read(_MAX_BYTES)
+            data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: {cause_of(error)}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{name}: it is longer than the limit, {max_bytes:,} bytes")
     return decode_text(data, name, lenient=lenient)
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import string
 import sys
+import zlib
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path, PurePosixPath
@@ -15,7 +16,8 @@ from scd_av.results import Source
 from scd_av.timecodes import timecode_after
 
 FIELDS = ("stem", "shot", "start", "end", "start_time", "end_time", "timecode", "image")
-_MAX_STEM_BYTES = 200  # File systems allow 255 bytes for the whole name.
+_FILE_NAME_BYTES = 255  # File systems allow no more.
+_MAX_STEM_BYTES = 200
 _MAX_NAME_BYTES = 245
 _MIN_DIGITS = 4
 
@@ -73,6 +75,16 @@ def check_template(template: str | None) -> None:
     other = _fill(template, "film", 2, (99_999, 199_999), (3999.96, 7999.96), "01:06:39:24", 1)
     if first == other:
         raise OptionError(f"name: {template!r} gives every shot the same name; add {{shot}}")
+
+
+def with_ending(path: str, ending: str) -> str:
+    """A name that the ending would make too long is shortened, and stays unlike all others."""
+    name = kept = PurePosixPath(path.replace(os.sep, "/")).name
+    if len(os.fsencode(name + ending)) <= _FILE_NAME_BYTES:
+        return path + ending
+    while len(os.fsencode(kept)) > _MAX_STEM_BYTES:
+        kept = kept[:-1]
+    return f"{path.removesuffix(name)}{kept}-{zlib.crc32(os.fsencode(name)):08x}{ending}"
 
 
 def as_compared(name: str) -> str:

@@ -2,12 +2,13 @@
 
 import contextlib
 import os
+import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 
-from scd_av.errors import OptionError, OutputError, cause_of
+from scd_av.errors import CallError, OptionError, OutputError, cause_of
 from scd_av.files.names import as_compared
 from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import IMAGE_FORMATS, FilePath
@@ -29,23 +30,57 @@ def under(folder: FilePath, name: FilePath) -> str:
 
 
 def size_of(path: FilePath) -> int | None:
-    """None if there is no such file."""
+    """None if there is no such file. If that cannot be told, it is an error."""
     if is_url(path):
         return _remote().size_of(os.fspath(path))
-    try:
+    with _as_output_error(path, "read"), contextlib.suppress(ValueError):
         return Path(path).stat().st_size if Path(path).is_file() else None
-    except (OSError, ValueError):
-        return None
+    return None
 
 
 def read_back(path: FilePath) -> bytes | None:
-    """What an earlier run wrote, or None if it cannot be read."""
+    """What an earlier run wrote. It is None as for `size_of`."""
     if is_url(path):
         return _remote().read(os.fspath(path))
-    try:
+    with _as_output_error(path, "read"), contextlib.suppress(ValueError):
         return Path(path).read_bytes() if Path(path).is_file() else None
-    except (OSError, ValueError):
-        return None
+    return None
+
+
+def would_replace(path: FilePath, content: bytes | None = None) -> bool:
+    """Whether a file is known to be there, with other content. It serves only for a warning.
+
+    Whoever may write in a bucket need not be allowed to read from it.
+    """
+    with contextlib.suppress(OutputError):
+        if content is None:
+            return size_of(path) is not None
+        return read_back(path) not in (None, content)
+    return False
+
+
+@contextlib.contextmanager
+def claimed(folder: FilePath) -> Iterator[None]:
+    """Keep other runs out of a local folder. The claim ends with this process, however it ends."""
+    if is_url(folder) or sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with _as_output_error(folder):
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = "another batch is writing in this folder; wait for it, or name another"
+            raise OutputError(f"{shown(folder)}: {cause}") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def remove(path: FilePath) -> None:
@@ -63,14 +98,14 @@ def _remote() -> ModuleType:
 
 
 @contextlib.contextmanager
-def _as_output_error(path: FilePath) -> Iterator[None]:
+def _as_output_error(path: FilePath, verb: str = "write") -> Iterator[None]:
     """Turn an OSError into an OutputError. A reader that closed its pipe is no fault of ours."""
     try:
         yield
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise OutputError(f"{shown(path)}: cannot write: {cause_of(error)}") from None
+        raise OutputError(f"{shown(path)}: cannot {verb}: {cause_of(error)}") from None
 
 
 def _temporary_path(folder: Path) -> Path:
@@ -101,6 +136,12 @@ def refuse_overwriting(path: FilePath, inputs: Iterable[FilePath]) -> None:
                 raise OutputError(f"{shown(path)}: is an input, and will not be overwritten")
 
 
+def _check_is_path(path: object, kind: str) -> None:
+    if not isinstance(path, str | os.PathLike):
+        example = 'keyframes="stills"' if kind == "folder" else 'html="report.html"'
+        raise CallError(f"an output is the name of a {kind}, as in {example}, and not {path!r}")
+
+
 def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = ()) -> None:
     """Raise now if one of these could not be written later."""
     inputs = list(inputs)
@@ -108,6 +149,7 @@ def check_files(paths: Iterable[FilePath | None], inputs: Iterable[FilePath] = (
     for path in paths:
         if path is None:
             continue
+        _check_is_path(path, "file")
         if os.fspath(path) == "-":
             raise OptionError("this output cannot go to standard output; name a file")
         if is_url(path):
@@ -139,6 +181,7 @@ def replacement_warnings(paths: Sequence[FilePath], noun: str) -> list[str]:
 
 
 def image_format_of(path: FilePath) -> str:
+    _check_is_path(path, "file")
     extension = Path(path).suffix.lower().lstrip(".").replace("jpeg", "jpg")
     if extension not in IMAGE_FORMATS:
         raise OptionError(f"{shown(path)}: an image's name must end in .jpg, .png or .webp")
@@ -147,6 +190,7 @@ def image_format_of(path: FilePath) -> str:
 
 def check_folder(path: FilePath) -> None:
     """Raise now if files could not be written in this folder later."""
+    _check_is_path(path, "folder")
     if os.fspath(path) == "-":
         raise OptionError("several files cannot go to standard output; name a folder")
     if is_url(path):

@@ -2,21 +2,25 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any, TypeVar
 
 from scd_av.errors import InputError, OutputError
 from scd_av.formatting import is_web_url, without_secrets
 from scd_av.sources.remote.access import Retries, file_system
 
+Result = TypeVar("Result")
+
 
 @contextlib.contextmanager
-def _as_output_error(url: str) -> Iterator[None]:
+def _as_output_error(url: str, verb: str = "write") -> Iterator[None]:
     try:
         yield
     except InputError as error:
         name = without_secrets(url)
-        raise OutputError(f"{name}: cannot write: {str(error).removeprefix(f'{name}: ')}") from None
+        cause = str(error).removeprefix(f"{name}: ")
+        raise OutputError(f"{name}: cannot {verb}: {cause}") from None
 
 
 def check(url: str) -> None:
@@ -55,27 +59,29 @@ def uploaded(url: str) -> Iterator[Path]:
 
 
 def size_of(url: str) -> int | None:
-    with contextlib.suppress(Exception):  # Each file system has errors of its own.
-        files, path = file_system(url)
+    def size(files: Any, path: str) -> int | None:
         files.invalidate_cache(path)
         info = files.info(path)
         return int(info["size"]) if info["type"] == "file" else None
-    return None
+
+    return _if_there(url, "read", size)
 
 
 def read(url: str) -> bytes | None:
-    with contextlib.suppress(Exception):
-        files, path = file_system(url)
-        return bytes(files.cat_file(path))
-    return None
+    return _if_there(url, "read", lambda files, path: bytes(files.cat_file(path)))
 
 
 def remove(url: str) -> None:
-    with _as_output_error(url):
+    _if_there(url, "write", lambda files, path: files.rm_file(path))
+
+
+def _if_there(url: str, verb: str, action: Callable[[Any, str], Result]) -> Result | None:
+    """None if there is no such file. Any other failure is an error, and never taken for that."""
+    with _as_output_error(url, verb):
         files, path = file_system(url)
         retries = Retries(url)
         while True:
             with retries.attempt():
                 with contextlib.suppress(FileNotFoundError):
-                    files.rm_file(path)
-                return
+                    return action(files, path)
+                return None

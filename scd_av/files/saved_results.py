@@ -4,11 +4,13 @@ A field that has a default may be missing, and an unknown field is ignored, so t
 readable from one release to another.
 """
 
+import contextlib
 import dataclasses
 import itertools
 import json
 import math
 import re
+import reprlib
 import types
 import typing
 from collections.abc import Sequence
@@ -23,6 +25,12 @@ from scd_av.results import KINDS, SCHEMA, Analysis, Shot, Source, Transition
 _SCALARS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
 _NUMBER_LIMIT = 1e15
 _MAX_QUOTED_CHARACTERS = 40
+_MAX_SIDE = 65_535
+_MAX_CHANNELS = 1024  # in all tracks together
+_MAX_FRAME_RATE = 10**6
+_RATE = re.compile(r"\s*\d{1,20}(\.\d{0,20}|/\d{1,20})?\s*")
+# The others stand for the bytes of a file's name that are not UTF-8.
+_STRAY_SURROGATE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 
 
 def parse_result(text: str, name: str) -> Analysis:
@@ -36,9 +44,8 @@ def parse_result(text: str, name: str) -> Analysis:
     if not isinstance(document, dict) or "schema" not in document:
         raise InputError(f"{name}: not a result of scd-av (it has no schema)")
     if document["schema"] != SCHEMA:
-        raise InputError(
-            f"{name}: schema {document['schema']!r} is unknown to this scd-av, which reads {SCHEMA}"
-        )
+        schema = reprlib.repr(document["schema"])
+        raise InputError(f"{name}: schema {schema} is unknown to this scd-av, which reads {SCHEMA}")
     try:
         analysis = _convert_record(document, Analysis, "result")
         rate = _frame_rate(analysis.source)
@@ -48,6 +55,8 @@ def parse_result(text: str, name: str) -> Analysis:
         transitions = tuple(_with_end_time(transition, rate) for transition in analysis.transitions)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{name}: not a result of scd-av") from None
     return dataclasses.replace(analysis, transitions=transitions)
 
 
@@ -90,19 +99,19 @@ def _convert_scalar(value: object, wanted: type, where: str) -> object:
         number = typing.cast(float, value)
         if 0 <= number < _NUMBER_LIMIT and math.isclose(wanted(number), number, rel_tol=0):
             return wanted(number)
-    elif type(value) is wanted:
+    elif type(value) is wanted and not _STRAY_SURROGATE.search(str(value)):
         return value
     quoted = json.dumps(value)[:_MAX_QUOTED_CHARACTERS]
     raise ValueError(f"{where} must be {_SCALARS[wanted]}, not {quoted}")
 
 
 def _frame_rate(source: Source) -> Fraction:
-    try:
-        rate = Fraction(source.frame_rate)
-    except (ValueError, ZeroDivisionError):
-        rate = Fraction(0)
-    if rate <= 0:
-        raise ValueError(f"source.frame_rate {source.frame_rate!r} is not a frame rate")
+    rate = Fraction(0)
+    if _RATE.fullmatch(source.frame_rate):
+        with contextlib.suppress(ZeroDivisionError):
+            rate = Fraction(source.frame_rate)
+    if not 1 / _MAX_FRAME_RATE <= rate <= _MAX_FRAME_RATE:
+        raise ValueError(f"source.frame_rate {reprlib.repr(source.frame_rate)} is not a frame rate")
     return rate
 
 
@@ -110,6 +119,10 @@ def _check_source(analysis: Analysis) -> None:
     source = analysis.source
     if not re.fullmatch(r"[1-9]\d{0,9}(/[1-9]\d{0,9})?", source.pixel_aspect):
         raise ValueError(f"source.pixel_aspect {source.pixel_aspect!r} is not a ratio")
+    if max(source.width, source.height) > _MAX_SIDE:
+        raise ValueError(f"source.width and source.height must be at most {_MAX_SIDE:,}")
+    if sum(track.channels or 2 for track in source.audio) > _MAX_CHANNELS:
+        raise ValueError(f"source.audio must have at most {_MAX_CHANNELS:,} channels in all")
     parse_position(analysis.max_shot, "max_shot")
 
 

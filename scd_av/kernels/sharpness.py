@@ -11,6 +11,7 @@ Sample = cython.fused_type(uint8_t, uint16_t)
 CELLS_ACROSS = cython.declare(cython.int, 320)
 # The Laplacian is taken along so many rows of cells, spread evenly down the picture.
 BANDS = cython.declare(cython.int, 24)
+MIN_TOOTH_DEPTH = cython.declare(cython.int, 6)  # in levels
 MAX_WIDTH = cython.declare(cython.int, 8192)
 
 
@@ -123,6 +124,43 @@ def _sum_two_lines(
         for i in range(side):
             total += first[side * x + i] + second[side * x + i]
         cells[x] = total
+
+
+def combed_share(
+    plane: cython.const[uint8_t][::1], line_bytes: cython.int, width: cython.int, height: cython.int
+) -> float:
+    """The share of the bands' pixels at which five 8-bit lines are darker and brighter by turns."""
+    if plane.shape[0] < cython.cast(int64_t, line_bytes) * height or line_bytes < width:
+        raise ValueError("the plane does not have this size")
+    teeth: cython.int = 0
+    band: cython.Py_ssize_t
+    for band in range(BANDS if height >= 5 else 0):
+        top: cython.Py_ssize_t = (2 * band + 1) * (height - 4) // (2 * BANDS)
+        _count_teeth(
+            cython.address(plane[top * line_bytes]), line_bytes, width, cython.address(teeth)
+        )
+    return teeth / (BANDS * cython.cast(cython.double, width))
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _count_teeth(
+    top: cython.pointer[cython.const[uint8_t]],
+    step: cython.Py_ssize_t,
+    width: cython.Py_ssize_t,
+    teeth: cython.p_int,
+) -> hot_void:
+    count: cython.int = 0
+    depth: uint8_t = MIN_TOOTH_DEPTH
+    x: cython.Py_ssize_t
+    for x in range(width):  # vectorised
+        even_low: uint8_t = min(top[x], top[x + 2 * step], top[x + 4 * step])
+        even_high: uint8_t = max(top[x], top[x + 2 * step], top[x + 4 * step])
+        odd_low: uint8_t = min(top[x + step], top[x + 3 * step])
+        odd_high: uint8_t = max(top[x + step], top[x + 3 * step])
+        count += max(even_low - odd_high, odd_low - even_high) > depth
+    teeth[0] += count
 
 
 def dc_sharpness(

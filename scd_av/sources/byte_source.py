@@ -20,6 +20,7 @@ HEAD_BYTES = 1 << 19  # This much of a source's start tells what kind of input i
 class ByteSource(ABC):
     """A video, wherever it is kept. Messages and results call it by `name`, which has no secret."""
 
+    was_interrupted = False  # It was made to end early.
     kind: str  # It is one of results.SOURCE_KINDS.
     # These are set by the kinds that they apply to.
     parts: Sequence["ByteSource"] = ()

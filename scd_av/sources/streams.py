@@ -7,6 +7,7 @@ or if the format cannot be read in order. That file has no name, so it is gone o
 import io
 import os
 import select
+import weakref
 from abc import abstractmethod
 from typing import BinaryIO
 
@@ -23,6 +24,17 @@ _BOX_HEADER_BYTES = 8
 _LEADING_BOXES = (b"ftyp", b"free", b"skip", b"wide", b"uuid", b"pnot", b"junk", b"pdin", b"meta")
 
 
+_open_streams: "weakref.WeakSet[Stream]" = weakref.WeakSet()
+
+
+def end_live_streams() -> bool:
+    """Make each pipe that has begun to flow end where it is. Returns whether there was one."""
+    flowing = [each for each in _open_streams if each._received_bytes and not each._has_ended]
+    for stream in flowing:
+        stream._interrupt()
+    return bool(flowing)
+
+
 class Stream(ByteSource):
     kind = "pipe"
 
@@ -35,6 +47,7 @@ class Stream(ByteSource):
         self._is_kept = False
         self._spool: BinaryIO | None = None
         self._was_opened = False
+        _open_streams.add(self)
 
     @abstractmethod
     def _receive(self, size: int) -> bytes:
@@ -121,11 +134,14 @@ class Stream(ByteSource):
             position += max(box_size, _BOX_HEADER_BYTES)
         return True
 
+    def _interrupt(self) -> None:
+        self.was_interrupted = self._has_ended = True
+
     def _take(self, size: int) -> bytes:
         if self._has_ended:
             return b""
         data = self._receive(size)
-        self._has_ended = not data
+        self._has_ended |= not data
         self._received_bytes += len(data)
         if len(self._head) < HEAD_BYTES:
             self._head += data
@@ -197,6 +213,13 @@ class Pipe(Stream):
                     select.select([self._descriptor], [], [])
         except OSError as error:
             raise self.error(cause_of(error)) from None
+
+    def _interrupt(self) -> None:
+        """Python goes back into a read that a signal has broken off, so that must find an end."""
+        super()._interrupt()
+        if self._descriptor is not None:
+            with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+                os.dup2(nothing.fileno(), self._descriptor)
 
     def _connect(self) -> int:
         if self.name != "-":

@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 
 import scd_av
-from helpers import media
+from helpers import media, modern
 from scd_av.analysis import file_pass
 from scd_av.export import images
 from scd_av.media.input import frame_cache
 from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
 from scd_av.media.stills.images import Still
-from scd_av.sources.byte_source import LocalFile, modern
+from scd_av.sources.byte_source import LocalFile
 
 VARIETIES = [
     "pyramid.mp4",

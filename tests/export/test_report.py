@@ -156,3 +156,14 @@ def test_encode_has_its_charts(tmp_path, visit, mpeg):
         "#psnr polyline", "lines => lines.map(line => line.points.length)"
     ) == [90, 90]
     assert page.locator("#changes").is_visible()
+
+
+def test_a_range_of_an_upright_video(tmp_path, visit):
+    path = media.write(tmp_path / "a.ts", media.film(size=(144, 256)))
+    scd_av.analyze(path, start=1, end=3, html=tmp_path / "a.html", contact_sheet=tmp_path / "a.png")
+    page = visit(tmp_path / "a.html")
+    assert "50 frames · from 0:01.000 to 0:03.000" in page.inner_text("h1 + p")
+    box = page.locator(".shot > img").first.bounding_box()
+    assert box["width"] / box["height"] == pytest.approx(9 / 16, abs=0.01)
+    is_background = (abs(media.read_image(tmp_path / "a.png") - 24.0) < 3).all(axis=2)
+    assert is_background.mean() < 0.2

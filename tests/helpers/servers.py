@@ -1,6 +1,7 @@
 """Real servers and a real browser for the tests. All of them keep to loopback."""
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
@@ -51,6 +53,10 @@ class WebServer(ThreadingHTTPServer):
         self.drops = 0  # So many answers break off half way.
         self.end = None  # No byte from here on is ever sent.
         self.stalls = False
+        self.hides_size = False
+        self.busy_until = 0  # Until this time, it asks the client to wait.
+        self.redirects = {}  # Each path has an iterator of the places that it leads to.
+        self.etags = itertools.repeat("")  # Each answer's ETag begins with the next of these.
         self.bytes_sent = 0
         self.closing = threading.Event()
 
@@ -76,11 +82,23 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *arguments):
         pass
 
+    def _send_empty(self, status, *header):
+        self.send_response(status)
+        self.send_header(*header)
+        self.send_header("Content-Length", "0")
+        self.end_headers()
+
     def do_GET(self):
         server = self.server
         data = server.files.get(unquote(urlsplit(self.path).path))
         if server.stalls:
             server.closing.wait()
+        if self.path in server.redirects:
+            self._send_empty(302, "Location", next(server.redirects[self.path]))
+            return
+        if time.monotonic() < server.busy_until:
+            self._send_empty(429, "Retry-After", "1")
+            return
         if server.status or data is None:
             self.send_error(server.status or 404)
             return
@@ -88,12 +106,17 @@ class _Handler(BaseHTTPRequestHandler):
         asked = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
         if asked and server.has_ranges:
             start, end = int(asked[1]), min(int(asked[2] or end) + 1, end)
+            if start >= len(data):
+                self._send_empty(416, "Content-Range", f"bytes */{len(data)}")
+                return
             self.send_response(206)
-            self.send_header("Content-Range", f"bytes {start}-{end - 1}/{len(data)}")
+            size = "*" if server.hides_size else len(data)
+            end = min(end, start + (1 << 16)) if server.hides_size else end
+            self.send_header("Content-Range", f"bytes {start}-{end - 1}/{size}")
         else:
             self.send_response(200)
         self.send_header("Content-Length", str(end - start))
-        self.send_header("ETag", f'"{zlib.crc32(data)}"')
+        self.send_header("ETag", f'{next(server.etags)}"{zlib.crc32(self.path.encode() + data)}"')
         self.end_headers()
         if server.drops:
             server.drops -= 1

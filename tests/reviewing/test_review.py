@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import random
 import shutil
 import subprocess
 import urllib.error
@@ -35,11 +37,11 @@ def visit(browser):
     problems = []
     pages = []
 
-    def open_page(address, **options):
+    def open_page(address, on_dialog=problems.append, **options):
         page = browser.new_page(**options)
         own = (address.partition("?")[0], "blob:", "data:")
         page.on("pageerror", lambda problem: problems.append(problem))
-        page.on("dialog", lambda problem: problems.append(problem))
+        page.on("dialog", lambda dialog: on_dialog(dialog))
         page.on("request", lambda each: each.url.startswith(own) or problems.append(each.url))
         page.goto(address)
         page.wait_for_selector("#after[data-frame]")
@@ -200,3 +202,120 @@ def test_a_file_that_is_no_review_of_this_video_is_not_overwritten(tmp_path, out
         output.write_text(text)
         media.cli("review", h264, "-o", output, "--no-browser", status=1)
         assert output.read_text() == text
+
+
+@pytest.fixture
+def wrong_list(tmp_path):
+    (tmp_path / "wrong.txt").write_text("20\n32\n66\n")
+    return ("--from", tmp_path / "wrong.txt")
+
+
+def on_screen(page):
+    return int(page.get_attribute("#after", "data-frame"))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_whatever_is_pressed_changes_only_the_place_on_screen(
+    output, visit, mpeg, wrong_list, seed
+):
+    rng = random.Random(seed)
+    keys = [*"arnpcxk,.t ", "ArrowLeft", "Shift+ArrowRight", "ArrowUp", "ArrowDown", "Home"]
+    buttons = ["accept", "reject", "nextDoubt", "remove", "nudgeForward", "addCut"]
+
+    def saved():
+        result = scd_av.read_result(output)
+        places = {("keyframe", shot.keyframe) for shot in result.shots if shot.keyframe is not None}
+        return {*spans(output), *(("reviewed", frame) for frame in result.reviewed)}, places
+
+    with reviewing(mpeg, *wrong_list, "-o", output) as (address, _):
+        page = visit(address)
+        for _ in range(50):
+            before, keyframes = saved()
+            shown = on_screen(page)
+            is_playing = page.evaluate("!!viewer.playback")
+            choice = rng.random()
+            if choice < 0.7:
+                press(page, rng.choice(keys))
+            elif choice < 0.9:
+                page.click(f"[data-command={rng.choice(buttons)}]")
+            else:
+                page.click("#timeline", position={"x": rng.randrange(900), "y": 40})
+            press(page)
+            after, new_keyframes = saved()
+            # Playback may have gone on between the look and the key.
+            reach = range(shown - 40, shown + 40) if is_playing else range(shown - 1, shown + 2)
+            changes = (before ^ after) | (new_keyframes - keyframes)
+            assert all(change[1] in reach for change in changes), (shown, changes)
+            frame, question = page.evaluate("[after.dataset.frame, question()]")
+            assert page.evaluate("!!viewer.playback") or f"frame {frame}" in question
+
+
+def test_a_key_stops_playback_and_acts_on_the_frame_there(output, visit, h264):
+    with reviewing(h264, "-o", output) as (address, _):
+        page = visit(address)
+        press(page, 80, " ")
+        page.wait_for_function("after.dataset.frame > 45 && after.dataset.frame < 60")
+        press(page, "k")
+        assert 45 < on_screen(page) < 80
+        assert on_screen(page) in [shot.keyframe for shot in scd_av.read_result(output).shots]
+
+
+def test_no_doubt_is_judged_unseen(output, visit, mpeg, wrong_list):
+    with reviewing(mpeg, *wrong_list, "-o", output) as (address, _):
+        page = visit(address)
+        page.dblclick("[data-command=reject]")
+        press(page)
+        expect(page.locator("#queue-title")).to_have_text("1 doubt left")
+        press(page, "a")
+        accepted = spans(output)
+        press(page, "r")
+        assert spans(output) == accepted
+        assert "no doubt" in page.inner_text("#message")
+        press(page, "ArrowLeft")
+        assert page.inner_text("#message") == ""
+
+
+def test_a_mark_is_drawn_and_asks_before_it_replaces_several(output, visit, h264):
+    asked = []
+    with reviewing(h264, "-o", output) as (address, _):
+        page = visit(address, lambda dialog: asked.append(dialog.message) or dialog.dismiss())
+        press(page, 5, "i")
+        page.wait_for_selector("#timeline[data-mark='5']")
+        press(page, 80, "o")
+        assert asked == ["Replace 3 transitions with one dissolve over frames 5 to 80?"]
+        press(page, "Escape", "o")
+        page.wait_for_selector("#timeline[data-mark='']")
+        assert (len(asked), len(spans(output))) == (1, 3)
+        press(page, "g", *"1:99", "Enter")
+        assert "Give a frame" in page.inner_text("#message")
+        press(page, "e", "ArrowLeft")
+        assert on_screen(page) == 79
+
+
+def test_the_page_is_steady_and_has_the_shape_of_the_video(tmp_path, output, visit):
+    path = media.write(tmp_path / "a.ts", media.film(size=(144, 256)))
+    with reviewing(path, "-o", output) as (address, _):
+        page = visit(address, viewport={"width": 1280, "height": 800})
+        finish = page.locator("[data-command=finish]").bounding_box()
+        press(page, 50, "i", 57, "o", ".", 20, "c")
+        assert page.locator("[data-command=finish]").bounding_box() == finish
+        assert finish["y"] + finish["height"] <= 800
+        box = page.locator("#after img").bounding_box()
+        assert box["width"] / box["height"] == pytest.approx(9 / 16, abs=0.01)
+        assert box["height"] > 250
+
+
+def test_the_browser_is_opened_at_the_page(tmp_path, output, h264):
+    (tmp_path / "browser").write_text(
+        '#!/bin/sh\necho "$1" > "$0.part" && mv "$0.part" "$0.asked"\n'
+    )
+    (tmp_path / "browser").chmod(0o755)
+    command = [*media.COMMAND, "review", h264, "-o", output]
+    environment = os.environ | {"BROWSER": str(tmp_path / "browser")}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
+        try:
+            media.wait_for((tmp_path / "browser.asked").exists)
+            with urllib.request.urlopen((tmp_path / "browser.asked").read_text().strip()) as page:
+                assert b'id="question"' in page.read()
+        finally:
+            process.kill()

@@ -1,5 +1,7 @@
+import itertools
 import json
 import sys
+import time
 
 import fsspec
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 
 import scd_av
 from helpers import media
+from scd_av.commands.batch import finding
 from scd_av.sources.remote import access
 from scd_av.sources.remote import web as web_files
 from scd_av.sources.remote.stores import StoredFile
@@ -129,3 +132,65 @@ def test_a_stored_file_that_changes_while_it_is_read_is_an_error(bucket, mpeg):
 
 def test_a_file_url_may_name_this_host(mpeg):
     assert media.cuts_of(scd_av.analyze(f"file://localhost{mpeg}")) == media.CUTS
+
+
+def assert_is_read_whole(url):
+    analysis = scd_av.analyze(url, strict=True)
+    assert (media.cuts_of(analysis), analysis.source.frames) == (media.CUTS, 90)
+
+
+def test_a_range_of_a_file_of_unknown_size_is_not_the_whole(web, mpeg):
+    web.hides_size = True
+    assert mpeg.stat().st_size > 2 << 16
+    assert_is_read_whole(web.url("a.mpg", mpeg.read_bytes()))
+
+
+def test_a_busy_server_is_waited_for_within_the_limit(web, mpeg, monkeypatch):
+    web.busy_until = time.monotonic() + 0.9
+    assert_is_read_whole(web.url("a.mpg", mpeg.read_bytes()))
+    monkeypatch.setattr(access, "_MAX_SECONDS_WITHOUT_PROGRESS", 0.5)
+    web.busy_until = float("inf")
+    with pytest.raises(scd_av.InputError, match="answered 429"):
+        scd_av.analyze(web.url("a.mpg"))
+
+
+def test_the_first_mirror_is_kept_and_etags_are_compared_weakly(web, mpeg):
+    web.redirects["/a.mpg"] = itertools.cycle([web.url(name, mpeg.read_bytes()) for name in "bc"])
+    web.etags = itertools.cycle(["", "W/"])
+    assert_is_read_whole(web.url("a.mpg"))
+
+
+def test_a_circle_of_redirects_is_named(web):
+    web.redirects["/a.mpg"] = itertools.repeat("/a.mpg")
+    with pytest.raises(scd_av.InputError, match="redirects it in a circle"):
+        scd_av.analyze(web.url("a.mpg"))
+
+
+def test_an_archived_object_is_named():
+    error = PermissionError("The operation is not valid for the object's storage class")
+    assert "archived" in access.describe(error, "s3://bucket/a.mpg")
+
+
+def test_names_are_read_as_they_are_written(web, mpeg):
+    assert_is_read_whole(web.url("a::b.mpg", mpeg.read_bytes()))
+    files = fsspec.filesystem("memory")
+    for name in ("a::b.mpg", "c.ts", "@eaDir/a.mpg"):
+        files.pipe(f"/names/News [1987]/{name}", mpeg.read_bytes())
+    assert_is_read_whole("memory://names/News [1987]/a::b.mpg")
+    for ending, count in (("/", 2), ("/*.mpg", 1)):
+        found, _ = finding.find_videos([f"memory://names/News [1987]{ending}"], [], False)
+        assert len(found) == count
+
+
+def test_a_result_that_cannot_be_read_is_not_taken_to_be_absent(mpeg, monkeypatch):
+    files = fsspec.filesystem("memory")
+    files.pipe(f"/results/{mpeg.name}.json", b"a person's work")
+
+    def fail(*arguments, **options):
+        raise OSError("internal server error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(files), "cat_file", fail)
+        (file,) = scd_av.batch(mpeg, "memory://results").files
+    assert (file.status, "cannot read: internal server error" in file.message) == ("failed", True)
+    assert files.cat_file(f"/results/{mpeg.name}.json") == b"a person's work"

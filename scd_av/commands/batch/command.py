@@ -1,5 +1,6 @@
 """`batch`: many files, each to its own result, in a way that a second run can resume."""
 
+import contextlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -8,11 +9,11 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from scd_av.commands.batch.finding import find_videos
-from scd_av.commands.batch.local import run_locally
+from scd_av.commands.batch.local import check_can_start_workers, run_locally
 from scd_av.commands.batch.manifest import check_manifest, write_manifest
 from scd_av.commands.batch.tasks import FileResult, Settings, Task, absolute
 from scd_av.detectors import registry
-from scd_av.errors import OptionError
+from scd_av.errors import CallError, OptionError
 from scd_av.files import names, outputs
 from scd_av.files.config import configurable
 from scd_av.formatting import csv_table, is_url
@@ -98,6 +99,7 @@ def batch(
         InputError: There is no video among the paths, or the scheduler cannot be reached.
         OutputError: A folder or the summary cannot be written.
     """
+    check_can_start_workers(is_needed=scheduler is None)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     inputs = [os.fspath(path) for path in given]
     targets = {
@@ -130,20 +132,23 @@ def batch(
         changed_options,
     )
     ledger = _Ledger([Task(video, settings) for video in videos], progress, on_file)
-    waiting = ledger.skip_finished(in_parallel=any(map(is_url, output_folders)))
 
     def update_manifest() -> None:
         if manifest is not None and clips is not None:
             write_manifest(manifest, ledger.finished(), clips)
 
-    if waiting:
-        # Clips are about to be replaced, and a run that is killed must leave no row to one.
-        if manifest is not None and outputs.size_of(manifest) is not None:
-            update_manifest()
-        ledger.run(waiting, scheduler, jobs)
-    update_manifest()
-    result = Batch(ledger.in_order(), tuple(warnings))
-    outputs.write_file(summary_path, csv_table(result.rows()))
+    with contextlib.ExitStack() as claims:
+        local = [folder for folder in (output, clips) if folder and not is_url(folder)]
+        for folder in {os.path.realpath(each): each for each in local}.values():
+            claims.enter_context(outputs.claimed(folder))
+        if waiting := ledger.skip_finished(in_parallel=any(map(is_url, output_folders))):
+            # Clips are about to be replaced, and a run that is killed must leave no row to one.
+            if manifest is not None and outputs.size_of(manifest) is not None:
+                update_manifest()
+            ledger.run(waiting, scheduler, jobs)
+        update_manifest()
+        result = Batch(ledger.in_order(), tuple(warnings))
+        outputs.write_file(summary_path, csv_table(result.rows()))
     return result
 
 
@@ -209,7 +214,7 @@ def _changed_options(options: Mapping[str, object]) -> Document:
     default_values = defaults(BatchOptions)
     given = {name: value for name, value in options.items() if value is not None}
     if unknown := given.keys() - default_values.keys():
-        raise OptionError(f"batch has no option {min(unknown)!r}")
+        raise CallError(f"batch has no option {min(unknown)!r}")
     registry.create_for(complete(BatchOptions, given))
     names.check_template(given.get("name"))  # type: ignore[arg-type]
     if "rate" in given:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scd_av.errors import InputError, OptionError, cause_of
-from scd_av.files.extensions import has_video_name
+from scd_av.files.extensions import has_video_name, is_system_folder
 from scd_av.files.names import as_compared
 from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import FilePath
@@ -107,7 +107,8 @@ class _Search:
             subfolders[:] = sorted(
                 name
                 for name in subfolders
-                if not name.startswith(".") and _absolute(folder / name) not in self._outputs
+                if not (name.startswith(".") or is_system_folder(name))
+                and _absolute(folder / name) not in self._outputs
             )
             files = [folder / name for name in sorted(names) if not name.startswith(".")]
             if any(disc_files.TITLE_VOB.fullmatch(file.name.upper()) for file in files):

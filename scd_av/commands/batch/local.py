@@ -13,10 +13,27 @@ from multiprocessing.connection import Connection
 from multiprocessing.connection import wait as wait_for_any
 
 from scd_av.commands.batch.tasks import FileResult, Task
+from scd_av.errors import OptionError
 from scd_av.options import usable_cores
 
 Record = Callable[[int, FileResult], None]  # It takes the place of a task, and its result.
 DIED = "the worker process died, or made no progress for 15 minutes"
+_UNGUARDED = (
+    "batch's workers could not start; in a script, call it under "
+    '`if __name__ == "__main__":`, as each worker imports the script again'
+)
+
+
+def check_can_start_workers(*, is_needed: bool) -> None:
+    process = multiprocessing.current_process()
+    if getattr(process, "_inheriting", False):
+        # This is a worker that is importing an unguarded script. Its parent says so, once.
+        raise SystemExit(1)
+    if process.daemon and is_needed:
+        raise OptionError(
+            "batch starts processes, which a daemon process may not; call analyze for each file "
+            "there, or give batch a scheduler"
+        )
 
 
 def run_task(task: Task, threads: int) -> FileResult:
@@ -49,6 +66,9 @@ def run_locally(tasks: Sequence[Task], jobs: int, record: Record) -> None:
     idle: list[ProcessPoolExecutor] = []
     running: dict[Future[FileResult], tuple[int, ProcessPoolExecutor]] = {}
     try:
+        idle += [ProcessPoolExecutor(1, context, _end_with_parent, (stop,)) for _ in range(jobs)]
+        if all(started.exception() for started in [pool.submit(os.getpid) for pool in idle]):
+            raise OptionError(_UNGUARDED)
         while waiting or running:
             while waiting and len(running) < jobs:
                 if idle:

@@ -9,6 +9,7 @@ from scd_av.errors import Error
 from scd_av.export.json import CORRECTED
 from scd_av.files import outputs
 from scd_av.files.inputs import decode_text
+from scd_av.files.names import with_ending
 from scd_av.files.saved_results import parse_result
 from scd_av.results import Analysis, Document
 
@@ -19,12 +20,11 @@ class PreviousResult:
     def __init__(self, path: str) -> None:
         self._path = path
         self._name = outputs.shown(path)
-        self._data = b""
+        self._data = outputs.read_back(path) or b""
         self._text = ""
         self._is_corrected = False
         self.fingerprint: Document | None = None
         with contextlib.suppress(Error, ValueError, KeyError, TypeError, RecursionError):
-            self._data = outputs.read_back(path) or b""
             self._text = decode_text(self._data, self._name, lenient=False)
             self.fingerprint = dict(json.loads(self._text)["batch"])
             self._is_corrected = self.fingerprint.pop(CORRECTED, False)
@@ -38,7 +38,7 @@ class PreviousResult:
         if not self._data or self._is_untouched():
             return []
         numbers = itertools.chain([""], itertools.count(2))
-        copies = (f"{self._path}.bak{number}" for number in numbers)
+        copies = (with_ending(self._path, f".bak{number}") for number in numbers)
         copy = next(path for path in copies if outputs.size_of(path) is None)
         outputs.write_file(copy, self._data)
         return [f"its earlier result had been changed, and is kept as {outputs.shown(copy)}"]

@@ -1,6 +1,8 @@
 """The record of one video's clips, which lies beside its result. The manifest is made of these."""
 
+import contextlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,3 +58,20 @@ class ClipRecord:
         rows = [row._asdict() for row in self.rows]
         members = {"format_version": _FORMAT_VERSION} | vars(self) | {"rows": rows}
         outputs.write_file(path, json.dumps(members) + "\n")
+
+
+class PendingClips:
+    """The names of the clips that runs have set out to write, and not yet put in a record."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self.names: set[str] = set()
+        with contextlib.suppress(ValueError, TypeError):
+            self.names = set(map(str, json.loads(outputs.read_back(path) or b"[]")))
+
+    def add(self, names: Iterable[str]) -> None:
+        self.names.update(names)
+        outputs.write_file(self._path, json.dumps(sorted(self.names)) + "\n")
+
+    def clear(self) -> None:
+        outputs.remove(self._path)

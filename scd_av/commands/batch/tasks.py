@@ -9,6 +9,7 @@ from scd_av.commands.batch.previous_result import PreviousResult
 from scd_av.commands.batch.records import ClipRecord
 from scd_av.errors import Error
 from scd_av.files import outputs
+from scd_av.files.names import with_ending
 from scd_av.formatting import is_url
 from scd_av.options import ClipOptions, FilePath
 from scd_av.results import Analysis, Document, checksum_of
@@ -58,11 +59,19 @@ class Task:
     @property
     def result_path(self) -> str:
         """The whole name is kept, so that film.mpg and film.avi do not collide."""
-        return outputs.under(self.settings.output, f"{self.video.place}.json")
+        return self._path(self.settings.output, ".json")
 
     @property
     def record_path(self) -> str:
-        return outputs.under(self.settings.output, f"{self.video.place}.clips")
+        return self._path(self.settings.output, ".clips")
+
+    @property
+    def pending_path(self) -> str:
+        """While clips are being written, this names those that the record does not."""
+        return self._path(self.settings.output, ".pending")
+
+    def _path(self, folder: str, ending: str) -> str:
+        return with_ending(outputs.under(folder, self.video.place), ending)
 
     @property
     def clip_folder(self) -> str:
@@ -72,7 +81,7 @@ class Task:
     @property
     def targets(self) -> dict[str, str]:
         return {
-            option: outputs.under(folder, self.video.place) + PER_FILE_OUTPUTS[option]
+            option: self._path(folder, PER_FILE_OUTPUTS[option])
             for option, folder in self.settings.folders.items()
         }
 
@@ -116,20 +125,20 @@ class Task:
         record = ClipRecord.read(self.record_path)
         if record is None or record.fingerprint != self.clip_fingerprint():
             return None
-        if record.shots != checksum_of(analysis):
+        if record.shots != checksum_of(analysis) or outputs.size_of(self.pending_path) is not None:
             return None
         return record if all(row.is_in(self.clip_folder) for row in record.rows) else None
 
     def already_done(self) -> FileResult | None:
         try:
             analysis = self.earlier_analysis()
+            if analysis is None:
+                return None
+            if self.settings.clips is None:
+                return self.summary(analysis, None, None)
+            record = self.earlier_clips(analysis)
         except Error as error:
             return self.failure(str(error))
-        if analysis is None:
-            return None
-        if self.settings.clips is None:
-            return self.summary(analysis, None, None)
-        record = self.earlier_clips(analysis)
         return None if record is None else self.summary(analysis, record, None)
 
     def failure(self, cause: str) -> FileResult:

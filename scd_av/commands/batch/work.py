@@ -15,7 +15,7 @@ from scd_av.analysis.file_pass import Follower, FrameLog
 from scd_av.analysis.signals import Meter
 from scd_av.commands.analyze import Targets, write_targets
 from scd_av.commands.batch.previous_result import PreviousResult
-from scd_av.commands.batch.records import ClipRecord, ClipRow
+from scd_av.commands.batch.records import ClipRecord, ClipRow, PendingClips
 from scd_av.commands.batch.tasks import FileResult, Task
 from scd_av.errors import Error
 from scd_av.export.json import dumps
@@ -142,7 +142,7 @@ class _Work:
         rows = []
 
         def is_there(clip: Clip) -> bool:
-            old = earlier_rows.get(describe.name_of(clip))
+            old = earlier_rows.get(describe.name_of(clip.path))
             if old is None or (old.start, old.end) != (clip.start, clip.end):
                 return False
             if is_coded_alike and old.is_in(folder):
@@ -152,13 +152,16 @@ class _Work:
             return False
 
         options = only(SplitOptions, self._options)
+        pending = PendingClips(task.pending_path)
         cutter = Cutter(video, analysis, folder, options, meter=self._meter, is_there=is_there)
+        cutter.on_new_paths = lambda paths: pending.add(map(describe.name_of, paths))
         for written in cutter.write(self._progress):
             clip = written.clip
             signals = self._meter.signals(clip.start, clip.end)
             rows.append(describe.row(clip, (written.width, written.height), signals))
-        for name in earlier_rows.keys() - {row.clip for row in rows}:
-            if ".." not in PurePosixPath(name).parts and earlier_rows[name].is_in(folder):
+        for name in {*earlier_rows, *pending.names} - {row.clip for row in rows}:
+            is_ours = name in pending.names or earlier_rows[name].is_in(folder)
+            if is_ours and ".." not in PurePosixPath(name).parts:
                 outputs.remove(outputs.under(folder, name.lstrip("/")))
         record = ClipRecord(
             task.clip_fingerprint(),
@@ -168,6 +171,7 @@ class _Work:
             cutter.warnings,
         )
         record.write(task.record_path)
+        pending.clear()
         return record
 
 
@@ -180,8 +184,8 @@ class _Describer:
         self._starts = sorted(transition.start for transition in transitions)
         self._ends = sorted(transition.end for transition in transitions)
 
-    def name_of(self, clip: Clip) -> str:
-        name = outputs.shown(clip.path).removeprefix(outputs.shown(self._folder))
+    def name_of(self, path: str) -> str:
+        name = outputs.shown(path).removeprefix(outputs.shown(self._folder))
         return name.replace(os.sep, "/").lstrip("/")
 
     def row(
@@ -189,7 +193,7 @@ class _Describer:
     ) -> ClipRow:
         start_time = self._timeline.time(clip.start)
         end_time = self._timeline.time(clip.end)
-        name = self.name_of(clip)
+        name = self.name_of(clip.path)
         # A transition is inside if it begins before the clip's end, and ends after its start.
         inside = bisect_left(self._starts, clip.end) - bisect_left(self._ends, clip.start + 1)
         return ClipRow(

@@ -52,6 +52,7 @@ class Timeline {
     this.nearMisses = [];
     this.currentShot = -1;
     this.cursor = null;
+    this.mark = null; // A range that is being marked runs from this frame to the cursor.
     this.left = this.first;
     this.span = this.end - this.first;
     this.listenToPointer(onPick);
@@ -175,6 +176,8 @@ class Timeline {
     });
     if (this.shots[this.currentShot]) this.drawShot(this.currentShot, shotsTop, shots, true);
     this.drawStrip(stripTop, strip);
+    if (this.mark !== null) this.drawMark(ruler, stripTop - ruler);
+    canvas.dataset.mark = this.mark ?? "";
     if (this.cursor !== null) this.drawCursor(ruler, canvas.clientHeight - ruler);
   }
 
@@ -312,6 +315,15 @@ class Timeline {
       const corner = [(image.width - cropped[0]) / 2, (image.height - cropped[1]) / 2];
       this.pen.drawImage(image, ...corner, ...cropped, left, top, width, height);
     });
+  }
+
+  drawMark(top, height) {
+    const left = this.xOf(this.mark);
+    this.colour("gradual");
+    this.pen.fillRect(left - 1, top, 3, height);
+    this.pen.globalAlpha = 0.25;
+    this.pen.fillRect(left, top, Math.max(this.xOf(this.cursor + 1) - left, 0), height);
+    this.pen.globalAlpha = 1;
   }
 
   drawCursor(top, height) {

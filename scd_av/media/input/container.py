@@ -1,6 +1,7 @@
 """Opens a source, picks the video stream, and reads its packets through any damage."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Self, cast
@@ -9,7 +10,7 @@ from av.container import Flags
 from av.packet import Packet
 from av.stream import Stream
 
-from scd_av.errors import UnsupportedStreamError
+from scd_av.errors import NO_PICTURES, UnsupportedStreamError
 from scd_av.limits import check_picture_size
 from scd_av.media.input import bulk_reading, stream_info, streams
 from scd_av.media.input.bulk_reading import Payloads
@@ -21,6 +22,9 @@ from scd_av.media.input.sound import Sound
 from scd_av.options import Video
 from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
+from scd_av.timecodes import timecode_of_count
+
+_ANIMATED_WEBP = re.compile(rb"RIFF....WEBPVP8X.*ANIM", re.DOTALL)
 
 
 class Input:
@@ -65,7 +69,10 @@ class Input:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._closers.close()
         if isinstance(error, UnsupportedStreamError):
-            raise self.byte_source.error(str(error)) from None
+            cause = str(error)
+            if cause == NO_PICTURES and _ANIMATED_WEBP.match(self.demuxer.head):
+                cause = "FFmpeg cannot decode an animated WebP; convert it to a video first"
+            raise self.byte_source.error(cause) from None
 
     @property
     def is_mpeg(self) -> bool:
@@ -79,6 +86,16 @@ class Input:
     def companions(self) -> list[Stream]:
         """The other streams of the video's programme."""
         return streams.companions(self.demuxer, self.stream)
+
+    def stated_timecode(self) -> str | None:
+        """That of the first frame, at the video's rate, if the container has one."""
+        is_quicktime = self.container.format.name.startswith("mov") and self.container.streams.data
+        if is_quicktime and self.demuxer.can_seek:
+            from scd_av.bitstream.timecode_track import read_timecode_track
+
+            if (track := read_timecode_track(self.demuxer.byte_source)) is not None:
+                return timecode_of_count(*track, stream_info.frame_rate(self.stream))
+        return stream_info.stated_timecode(self.stream)
 
     def report_read_errors(self, callback: Callable[[], None]) -> None:
         self.demuxer.on_read_error = callback

@@ -5,6 +5,7 @@ muxer writes them into its header, so one is written in memory and read back (RF
 """
 
 import io
+import re
 import struct
 from fractions import Fraction
 from typing import NamedTuple
@@ -23,6 +24,10 @@ _FORMATS_WITH_GEOMETRY = ("mov", "matroska", "mxf")
 _PARENT_ELEMENTS = (0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x7670)
 _CROP_ELEMENTS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)
 _ROLL_ELEMENT = 0x7675
+_BLOCK_ADDITION_MAPPING = 0x41E4
+# This is its type, and then its data, in which the profile follows two bytes of version.
+_DOLBY_RECORD = re.compile(rb"dv[cvw]C\x41\xed...(.)", re.DOTALL)
+_DOLBY_WITHOUT_FALLBACK = 5  # Its pictures are in a colour space of their own.
 _MAX_PIXEL_ASPECT = Fraction(8)  # a pixel said to be longer than this, either way, is made square
 
 
@@ -38,6 +43,7 @@ class Margins(NamedTuple):
 class Geometry(NamedTuple):
     margins: Margins = Margins()
     rotation: int = 0  # clockwise, in degrees
+    dolby_profile: int | None = None  # that of a Dolby Vision record
 
 
 def geometry_of(stream: VideoStream) -> Geometry:
@@ -47,7 +53,8 @@ def geometry_of(stream: VideoStream) -> Geometry:
     margins = Margins(*(int.from_bytes(elements.get(each, b"")) for each in _CROP_ELEMENTS))
     roll = elements.get(_ROLL_ELEMENT, b"")
     anticlockwise = struct.unpack(">d", roll)[0] if len(roll) == 8 else 0
-    return Geometry(margins, round(-anticlockwise) % 360)
+    dolby = _DOLBY_RECORD.search(elements.get(_BLOCK_ADDITION_MAPPING, b""))
+    return Geometry(margins, round(-anticlockwise) % 360, dolby and dolby[1][0] >> 1)
 
 
 class Display(NamedTuple):
@@ -56,12 +63,20 @@ class Display(NamedTuple):
     margins: Margins
     stated_aspect: Fraction | None
     overrides_aspect: bool  # It states another than the codec does, which then holds throughout.
+    losses: tuple[str, ...] = ()  # The decoded pictures do not have these.
 
     @classmethod
     def of(cls, stream: VideoStream) -> "Display":
         stated = stream_info.fraction(stream.sample_aspect_ratio)
         coded = stream_info.fraction(stream.codec_context.sample_aspect_ratio)
-        return cls(geometry_of(stream).margins, stated, stated != coded)
+        geometry = geometry_of(stream)
+        losses = []
+        if geometry.dolby_profile == _DOLBY_WITHOUT_FALLBACK:
+            losses.append("the right colours, as Dolby Vision profile 5 cannot be converted")
+        # WebM keeps the alpha of VP8 and VP9 beside the pictures, where the decoder does not look.
+        if {key.lower(): text for key, text in stream.metadata.items()}.get("alpha_mode") == "1":
+            losses.append("the transparency")
+        return cls(geometry.margins, stated, stated != coded, tuple(losses))
 
     def pixel_aspect(self, coded: Fraction | None) -> Fraction:
         """`coded` is the codec's for the frame, as broadcasts change it as they go."""

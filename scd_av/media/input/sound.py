@@ -81,5 +81,7 @@ def _stated_end(stream: Stream) -> float:
     if stream.duration is not None:
         return float(((stream.start_time or 0) + stream.duration) * stream_info.time_base(stream))
     container = stream.container
-    microseconds = (container.start_time or 0) + (container.duration or 0)  # type: ignore[attr-defined]
+    if container.duration is None:  # type: ignore[attr-defined]
+        return float("inf")  # So it is with a recording that was never finished.
+    microseconds = (container.start_time or 0) + container.duration  # type: ignore[attr-defined]
     return microseconds / av.time_base

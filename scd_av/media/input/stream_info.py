@@ -145,6 +145,14 @@ def field_order(stream: VideoStream) -> str | None:
     return _FIELD_ORDERS.get(stream.codec_context.field_order)
 
 
+def stated_duration(stream: VideoStream) -> float | None:
+    """In seconds: the stream's, or else the container's."""
+    if stream.duration:
+        return float(stream.duration * time_base(stream))
+    microseconds = getattr(stream.container, "duration", None)
+    return microseconds / av.time_base if microseconds and microseconds > 0 else None
+
+
 def stated_timecode(stream: VideoStream) -> str | None:
     """The timecode in the metadata of the stream, or else of the container or another stream."""
     holders: list[Stream | Container] = [stream, stream.container, *stream.container.streams]

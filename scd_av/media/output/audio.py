@@ -17,7 +17,7 @@ from av.stream import Stream
 
 from scd_av.media.input import stream_info
 from scd_av.media.output.side_reader import SideReader, Timed
-from scd_av.media.output.tracks import Track
+from scd_av.media.output.tracks import Track, new_decoder
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _SAMPLE_FORMAT = "fltp"  # planar float32
@@ -62,6 +62,7 @@ class EncodedTrack(Track):
             )
         self._chunks: deque[_Chunk] = deque()  # decoded, but not used up yet
         self._decoded_until: int | None = None
+        self._setup: bytes | None = None
         self._resampler_input: tuple[object, ...] = ()
         self._position = 0  # up to which the output has been written
 
@@ -133,6 +134,9 @@ class EncodedTrack(Track):
         self.has_written = True
 
     def _decode(self, timed: Timed) -> Iterator[_Chunk]:
+        if timed.setup != self._setup and timed.setup:
+            self._setup = timed.setup
+            self._decoder = new_decoder(self.stream, timed.setup)
         try:
             frames = self._decoder.decode(timed.packet)
         except av.FFmpegError:

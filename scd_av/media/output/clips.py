@@ -16,6 +16,7 @@ from av.video.stream import VideoStream
 
 from scd_av.bitstream import hdr_boxes
 from scd_av.formatting import counted
+from scd_av.media.filters import filtered
 from scd_av.media.frames import (
     RGB_MATRIX,
     UNSPECIFIED,
@@ -74,13 +75,15 @@ class ClipEncoder:
         been encoded.
         """
         frames = self._frames([range(start, end) for start, end, _ in ranges])
+        sizes = self._usual_sizes(ranges)
+        self.losses += self._video.display.losses
         reading = reading_contents(self._video, MP4, self._timecode, audio_codec="aac")
         with contextlib.closing(frames), reading as contents:
-            for start, end, path in ranges:
+            for (start, end, path), size in zip(ranges, sizes):
                 shown = itertools.islice(frames, end - start)
-                first = next(shown)  # It decides the clip's size and format.
+                first = next(shown)  # It decides the clip's format.
                 self.losses += picture_data.not_kept(first.frame)
-                add_video = partial(self._add_video, first=first)
+                add_video = partial(self._add_video, first=first, size=size)
                 end_time = self._table.time(end)
                 boxes = self._hdr.mp4_boxes()
                 amend = partial(hdr_boxes.add_to_sample_entry, boxes=boxes) if boxes else None
@@ -102,6 +105,16 @@ class ClipEncoder:
         if self._deepest > _MAX_BITS:
             self.losses.append(f"the depth of {self._deepest} bits, which becomes {_MAX_BITS}")
 
+    def _usual_sizes(self, ranges: Sequence[tuple[int, int, str]]) -> list[tuple[int, int] | None]:
+        """A call or a live stream may begin a shot in small pictures, so its middle decides."""
+        points = [self._table.access_point((start + end) // 2) or 0 for start, end, _ in ranges]
+        later = [point for point, (start, _, _) in zip(points, ranges) if point > start]
+        shown = self._video.frames(later, 1) if later else ()
+        sizes = {each.number: (each.frame.width, each.frame.height) for each in shown}
+        return [
+            sizes.get(point) if point > each[0] else None for point, each in zip(points, ranges)
+        ]
+
     def _frames(self, ranges: Sequence[range]) -> Generator[TimedFrame, None, None]:
         if ranges[0].start > 0:  # Some streams state their HDR only once.
             for shown in self._video.frames([0], 1):
@@ -118,10 +131,17 @@ class ClipEncoder:
                 frame = opaque
             yield TimedFrame(number, frame, shown.pixel_aspect, time(number), time(number + 1))
 
-    def _add_video(self, output: OutputContainer, first: TimedFrame) -> VideoStream:
-        """Add an H.264 stream for frames like this one."""
+    def _add_video(
+        self, output: OutputContainer, first: TimedFrame, size: tuple[int, int] | None
+    ) -> VideoStream:
+        """Add an H.264 stream for frames like this one, but of that size if there is one."""
         frame = first.frame
-        width, height = _clip_size(frame, self._settings.max_height)
+        own_width, own_height = size or (frame.width, frame.height)
+        pixel_format = _pixel_format(frame)
+        width, height = _clip_size(frame, own_width, own_height, self._settings.max_height)
+        if "444" not in pixel_format and "gray" not in pixel_format and (width | height) % 2:
+            width, height = max(width // 2 * 2, 2), max(height // 2 * 2, 2)
+            self.losses.append("the last row or column of an odd size, which 4:2:0 cannot have")
         options = {"crf": str(self._settings.crf), "preset": "veryfast"}
         if frame.interlaced_frame and height % 4 == 0:  # each 4:2:0 field needs an even height
             options["flags"] = "+ildct+ilme"
@@ -133,8 +153,8 @@ class ClipEncoder:
         context.time_base = _TIME_BASE
         context.width = width
         context.height = height
-        context.pix_fmt = _pixel_format(frame, width, height)
-        stretch = Fraction(frame.width * height, frame.height * width)
+        context.pix_fmt = pixel_format
+        stretch = Fraction(own_width * height, own_height * width)
         # Rounding the width to an even number is not worth pixels that are not square.
         is_only_rounded = abs(stretch - 1) * min(width, height) <= 1
         context.sample_aspect_ratio = first.pixel_aspect * (1 if is_only_rounded else stretch)
@@ -154,23 +174,23 @@ def _stated(code: int) -> int:
     return UNSPECIFIED if code == _RESERVED else code
 
 
-def _clip_size(frame: VideoFrame, max_height: int | None) -> tuple[int, int]:
+def _clip_size(
+    frame: VideoFrame, width: int, height: int, max_height: int | None
+) -> tuple[int, int]:
     """The height that is limited is the one that a viewer sees, after any rotation."""
     is_turned = display_orientation(frame).transposed
-    shown_height = frame.width if is_turned else frame.height
+    shown_height = width if is_turned else height
     if max_height is None or shown_height <= max_height:
-        return frame.width, frame.height
+        return width, height
     limited = max_height // 2 * 2  # Subsampled chroma needs even sides.
-    other = frame.height if is_turned else frame.width
+    other = height if is_turned else width
     scaled = max(round(other * limited / shown_height / 2) * 2, 2)
     return (limited, scaled) if is_turned else (scaled, limited)
 
 
-def _pixel_format(frame: VideoFrame, width: int, height: int) -> str:
+def _pixel_format(frame: VideoFrame) -> str:
     """The frame's own pixel format if x264 can take it, or else one that is near."""
     is_deep = bit_depth(frame) > 8
-    if width % 2 or height % 2:  # subsampled chroma needs even sides
-        return "yuv444p10le" if is_deep else "yuv444p"
     supported = {known.name for known in av.Codec("libx264", "w").video_formats or ()}
     if frame.format.name in supported:
         return frame.format.name
@@ -192,9 +212,13 @@ class _Clip:
     def add(self, timed: TimedFrame) -> None:
         context = self._video.codec_context
         assert context.pix_fmt is not None
+        frame = timed.frame
+        spare = (frame.width - context.width, frame.height - context.height)
+        if spare in ((0, 1), (1, 0), (1, 1)):  # To scale by one pixel would blur all the others.
+            frame = filtered(frame, ("crop", f"{context.width}:{context.height}:0:0"))
         frame = convert(
             self._reformatter,
-            timed.frame,
+            frame,
             context.width,
             context.height,
             context.pix_fmt,

@@ -102,6 +102,9 @@ class Contents:
             self._source.stream, self.tracks, self._tags, self._timecode_at(start), bool(chapters)
         )
         check = None if self._was_checked else partial(self._check, expected, check_video)
+        self._reader.skip_to(float(start))
+        for track in self.tracks:
+            track.prepare(self._reader, float(start))
         with output_video(path, self.container.muxer, options, amend, check) as output:
             video = self._add_streams(output, self.tracks, add_video)
             assert video is not None
@@ -147,7 +150,6 @@ class Contents:
         return self.container.muxer in ("mxf", "gxf")
 
     def _begin(self, start: float, end: float) -> None:
-        self._reader.skip_to(start)
         self._written_until = start
         self._end = end
         for track in self.tracks:

@@ -16,7 +16,7 @@ from scd_av.errors import UnsupportedStreamError
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
-from scd_av.media.input.parameter_sets import in_band_headers
+from scd_av.media.input.parameter_sets import in_band_headers, with_parameter_sets
 from scd_av.media.output.containers import Container, can_hold, containers_for
 from scd_av.media.output.contents import Contents, reading_contents
 from scd_av.media.output.muxing import UnfitError
@@ -81,7 +81,7 @@ class Copier:
     ) -> Iterator[str]:
         add_video = partial(self._add_video, container=container)
         # A timecode in the codec's own headers is copied with them.
-        timecode = stream_info.stated_timecode(self._source.stream)
+        timecode = self._source.stated_timecode()
         reading = reading_contents(self._video, container, timecode, add_video=add_video)
         with contextlib.closing(PacketCursor(self._video)) as cursor, reading as contents:
             for (start, end), path in zip(ranges, paths):
@@ -93,12 +93,23 @@ class Copier:
                 check = partial(self._check_copy, frames=end - start)
                 shown_ticks = max(stamps.pts + stamps.duration for stamps in plan.values())
                 shown_end = start_time + shown_ticks * TIME_BASE
+                add_own_video = partial(add_video, first_frame=start)
                 with contents.clip(
-                    path, start_time, end_time, add_video, check_video=check, shown_end=shown_end
+                    path,
+                    start_time,
+                    end_time,
+                    add_own_video,
+                    check_video=check,
+                    shown_end=shown_end,
                 ) as (output, video):
                     packets = self._packets(cursor, plan, container)
-                    for place, (packet, stamps) in enumerate(zip(packets, plan.values())):
-                        if place == 0:
+                    sets = None
+                    for place, (packet, (number, stamps)) in enumerate(zip(packets, plan.items())):
+                        if (in_force := self._video.table.parameter_sets(number)) != sets:
+                            sets = in_force
+                            assert sets is not None
+                            packet = with_parameter_sets(packet, sets)
+                        elif place == 0:
                             packet = self._with_headers(packet, container)
                         contents.write(start_time + stamps.dts * TIME_BASE)
                         packet.stream = video
@@ -132,7 +143,9 @@ class Copier:
             return f"{self._codec}_metadata=sample_aspect_ratio={ratio}"
         return None
 
-    def _add_video(self, output: OutputContainer, container: Container) -> Stream:
+    def _add_video(
+        self, output: OutputContainer, container: Container, first_frame: int | None = None
+    ) -> Stream:
         template = self._source.stream
         video = add_copy(output, template, keep_tag=False)
         if description := self._filter_for(container):
@@ -144,12 +157,28 @@ class Copier:
         if container.is_own:
             keep_codec_tag(template, video)
         context.framerate = self._timeline.frame_rate
+        if first_frame is not None:
+            self._state_settings_at(first_frame, context)
         # The template passes on the codec's aspect, which the container may have overridden.
         if aspect := stream_info.fraction(template.sample_aspect_ratio):
             context.sample_aspect_ratio = aspect
         if container.muxer in ("avi", "mxf", "gxf", "dv", "yuv4mpegpipe") and not container.is_own:
             video.time_base = 1 / self._timeline.frame_rate  # These take it for the frame rate.
         return video
+
+    def _state_settings_at(self, frame: int, context: VideoCodecContext) -> None:
+        """The source's header is that of its first frame, and an encoder's settings may change."""
+        table = self._video.table
+        sets = table.parameter_sets(int(table.frames["packet"][frame]))
+        if sets is None:
+            return
+        if sets.extradata:
+            context.extradata = sets.extradata
+        elif sets.in_band and (context.extradata or b"").startswith(b"\0\0"):
+            context.extradata = sets.in_band
+        if not any(self._video.display.margins):
+            for shown in self._video.frames([frame], 1):
+                context.width, context.height = shown.frame.width, shown.frame.height
 
     def _packets(self, cursor: PacketCursor, plan: Plan, container: Container) -> Iterator[Packet]:
         """Those of the plan. A filter is given those between them too, as it may hold data back."""

@@ -60,6 +60,8 @@ class PacketPlanner:
         }
         self.access_points = sorted({0, *table.access_points})
         self.shows_hidden_frames = False
+        # With intra refresh, a decoder gives its first frame only after many packets.
+        self._lead_in = 0 if table.frames["is_access_point"][0] else int(self._packet_of_frame[0])
 
     def shown_end(self, start: int, end: int) -> int:
         """Where a clip really ends: an open GOP's first B pictures need the next I picture."""
@@ -72,7 +74,7 @@ class PacketPlanner:
         """The packets among which are those that frames [start, end) need."""
         first = int(self._packet_of_frame[start])
         if start == 0:
-            first = min([first, *self._hidden])
+            first = min([first - self._lead_in, *self._hidden])
         # The packet after the last may hold that frame's second field.
         last = int(self._packet_of_frame[start:end].max()) + (self._codec == "h264")
         return range(first, min(last + 1, len(self._frame_of_packet)))
@@ -106,6 +108,9 @@ class PacketPlanner:
                 showings[number] = _Showing(time(frame) - start_time, time(frame + 1) - time(frame))
             elif number in self._hidden and number <= last_packet:
                 showings[number] = self._hidden_showing(number, start_time)
+            elif number < self._lead_in:
+                ahead = (self._lead_in - number) * self._frame_period
+                showings[number] = _Showing(-ahead, self._frame_period)
             elif (
                 self._may_be_needed(number) and number >= first_frameless and number - 1 in showings
             ):

@@ -58,8 +58,11 @@ def missing_from(clip: Input, expected: Expected) -> list[str]:
     aspect_ratio = stream_info.pixel_aspect(clip.stream) / stream_info.pixel_aspect(expected.video)
     if abs(aspect_ratio - 1) > _ASPECT_TOLERANCE and clip.stream.width == expected.video.width:
         missing.append("the aspect ratio that the container states")
-    if geometry_of(expected.video).rotation != geometry_of(clip.stream).rotation:
+    stated, kept = geometry_of(expected.video), geometry_of(clip.stream)
+    if stated.rotation != kept.rotation:
         missing.append("the rotation")
+    if stated.dolby_profile != kept.dolby_profile:
+        missing.append("the Dolby Vision metadata")
 
     unmatched = [stream for stream in clip.container.streams if stream is not clip.stream]
     for track in expected.tracks:

@@ -40,6 +40,7 @@ class Timed:
     time: float
     duration: float
     packet: Packet
+    setup: bytes | None = None  # This extradata has replaced the stream's first.
 
 
 @dataclass
@@ -57,6 +58,7 @@ class _Queue:
         self.is_sound = stream.type == "audio"
         self.time_base = float(stream_info.time_base(stream))
         self.waiting: deque[Timed] = deque()
+        self.setup: bytes | None = None
         self.clock = 0
         self.next_stamp: float | None = None  # on the stream's own clock
         self.read_until = -np.inf
@@ -115,6 +117,14 @@ class SideReader:
             self._waiting_bytes -= timed.packet.size
             yield timed
 
+    def first_from(self, stream: Stream, time: float) -> Timed | None:
+        """The stream's first packet from a time on. It stays where it is."""
+        if time > self._read_until:
+            self._read_past(time)
+        return next(
+            (each for each in self._queues[stream.index].waiting if each.time >= time), None
+        )
+
     def _video_clocks(self) -> list[_Clock]:
         timeline = self._timeline
         clocks = timeline.clock_ranges()
@@ -149,6 +159,8 @@ class SideReader:
 
     def _add(self, packet: Packet) -> None:
         queue = self._queues[packet.stream_index]
+        if packet.has_sidedata("new_extradata"):
+            queue.setup = bytes(packet.get_sidedata("new_extradata"))
         own_stamp = packet.dts if packet.pts is None else packet.pts
         stamp = queue.next_stamp if own_stamp is None else own_stamp * queue.time_base
         if stamp is None:
@@ -165,7 +177,14 @@ class SideReader:
             self.late_streams.add(packet.stream_index)
         if self._may_jump and queue.is_sound:
             _mend_garbled(queue.waiting, time)
-        queue.waiting.append(Timed(time, duration, packet))
+            # If still more lie ahead, they are of a part whose pictures were lost.
+            beyond = len(queue.waiting) - _MAX_GARBLED_PACKETS - 1
+            if beyond >= 0 and queue.waiting[beyond].time > time + _JUMP_SECONDS:
+                while len(queue.waiting) > beyond or (
+                    queue.waiting and queue.waiting[-1].time > time
+                ):
+                    self._waiting_bytes -= queue.waiting.pop().packet.size
+        queue.waiting.append(Timed(time, duration, packet, queue.setup))
         self._waiting_bytes += packet.size
 
     def _clock_of(self, stamp: float, queue: _Queue) -> int:

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import cast
 
+from av import CodecContext, FFmpegError
 from av.audio.codeccontext import AudioCodecContext
 from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
@@ -56,6 +57,13 @@ def add_copy(output: OutputContainer, template: Stream, *, keep_tag: bool) -> St
     return stream
 
 
+def new_decoder(stream: Stream, setup: bytes) -> AudioCodecContext:
+    """One for the sound of a stream whose extradata has changed."""
+    decoder = cast(AudioCodecContext, CodecContext.create(stream.codec_context.name, "r"))
+    decoder.extradata = setup
+    return decoder
+
+
 def keep_codec_tag(template: Stream, stream: Stream) -> None:
     with contextlib.suppress(ValueError):  # PyAV cannot pass on a tag that is not text.
         stream.codec_context.codec_tag = template.codec_context.codec_tag
@@ -78,6 +86,9 @@ class Track(ABC):
         self.stream = stream
         self.codec = codec_of(stream)  # It is the one that the clip gets.
         self.has_written = False
+
+    def prepare(self, reader: SideReader, start: float) -> None:  # noqa: B027
+        """Look at what the next clip begins with, before its header is written."""
 
     def add_to(self, output: OutputContainer) -> None:
         self._output = output
@@ -125,6 +136,11 @@ class CopiedTrack(Track):
         self._running_on: list[Timed] = []  # They last beyond this clip.
         self._from_last_clip: list[Timed] = []
         self._written_until = 0.0
+        self._first: Timed | None = None
+
+    def prepare(self, reader: SideReader, start: float) -> None:
+        if self.stream.type == "audio":
+            self._first = reader.first_from(self.stream, start)
 
     def begin(self, reader: SideReader, start: float, end: float) -> None:
         super().begin(reader, start, end)
@@ -140,7 +156,15 @@ class CopiedTrack(Track):
                 self._mux(timed.packet, timed.time)
 
     def _add_stream(self, output: OutputContainer) -> Stream:
-        return add_copy(output, self.stream, keep_tag=self._keep_tag)
+        stream = add_copy(output, self.stream, keep_tag=self._keep_tag)
+        if self._first is not None and self._first.setup and stream.codec_context is not None:
+            context = cast(AudioCodecContext, stream.codec_context)
+            context.extradata = self._first.setup
+            decoder = new_decoder(self.stream, self._first.setup)
+            with contextlib.suppress(FFmpegError, IndexError):
+                frame = decoder.decode(self._first.packet)[0]
+                context.sample_rate, context.layout = frame.sample_rate, frame.layout
+        return stream
 
     def _overlapping(self, until: float) -> Iterator[Timed]:
         """The packets of which any part lies in the clip. What runs on is kept for the next."""

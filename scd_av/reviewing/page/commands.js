@@ -1,6 +1,7 @@
 // What each key and button does.
 
 const GRADUAL_KINDS = ["dissolve", "fade", "wipe", "gradual"];
+const LIST_KEYS = ["ArrowUp", "ArrowDown", "Home", "End", "Enter", "Escape"];
 const PLAY_SECONDS = 1.5;
 const COMMANDS_BY_KEY = {
   a: "accept", r: "reject", n: "nextDoubt", p: "previousDoubt", " ": "play",
@@ -11,9 +12,9 @@ const COMMANDS_BY_KEY = {
   c: "addCut", x: "remove", Delete: "remove", Backspace: "remove",
   ",": "nudgeBack", ".": "nudgeForward", i: "markFirst", o: "markLast", t: "nextKind", k: "keyframe",
   z: "undo", "Control+z": "undo", y: "redo", "Control+y": "redo", "Control+Shift+z": "redo",
-  e: "askFormat", d: "download", "Shift+q": "finish",
+  e: "askFormat", d: "download", "Shift+q": "finish", Escape: "cancelMark",
 };
-// Holding one of these down would judge doubts that nobody has seen.
+// A key that is held down, or a double click, would judge doubts that nobody has seen.
 const NOT_REPEATED = ["accept", "reject", "remove", "addCut", "play", "download"];
 
 let lastCommand = Promise.resolve();
@@ -24,11 +25,21 @@ let conflicts = 0;
 function enqueue(command) {
   const conflictsThen = conflicts;
   lastCommand = lastCommand
-    .then(() => conflicts === conflictsThen && command())
+    .then(() => conflicts === conflictsThen && carryOut(command))
     .catch((error) => say(error.message, true));
 }
 
+// Any command stops playback at the frame on screen, and so is about that frame.
+function carryOut(command) {
+  if (command === noticeOtherTabs) return command();
+  if (document.getElementById("message").classList.contains("problem")) say("");
+  if (!viewer.playback || ZOOMS.includes(command)) return command();
+  moveTo(cursor);
+  return command === play || command();
+}
+
 async function save(change, done) {
+  await viewer.loading; // Nothing is changed at a place before its frames are on screen.
   const response = await request("changes", { ...change, revision: state.revision });
   const answer = await response.json();
   adopt(answer);
@@ -47,6 +58,9 @@ function currentTransition() {
 }
 
 async function judge(isReal) {
+  if (!doubt && !isReal) {
+    throw new Error(`There is no doubt at frame ${cursor}.${transitionAt(cursor) ? " X removes its transition." : ""}`);
+  }
   const index = state.doubts.indexOf(doubt);
   const judged = doubt ?? { ...currentTransition(), isListed: true };
   const change = { remove: judged.isListed ? [middleOf(judged)] : [] };
@@ -58,7 +72,6 @@ async function judge(isReal) {
 
 async function put(transition, replaced) {
   await save({ remove: replaced.map(middleOf), add: [transition] }, `Put a ${described(transition)}.`);
-  leaveDoubt();
   showSides(transition);
 }
 
@@ -78,8 +91,10 @@ async function markLast() {
     each.start === each.end ? start <= each.start && each.start <= end : each.start < end && start < each.end,
   );
   const kind = inside.find((each) => each.kind !== "cut")?.kind ?? "dissolve";
+  const question = `Replace ${counted(inside.length, "transition")} with one ${described({ kind, start, end })}?`;
+  if (inside.length > 1 && !confirm(question)) return say("Nothing was changed. Escape removes the mark.");
   await put({ kind, start, end }, inside);
-  firstMarked = null;
+  markFirstAt(null);
 }
 
 async function nextKind() {
@@ -98,27 +113,24 @@ async function travel(change, done) {
 }
 
 function toBoundary(transition) {
-  if (!transition) return;
-  leaveDoubt();
-  showSides(transition);
-}
-
-function toFrame(frame) {
-  leaveDoubt();
-  moveTo(frame);
+  if (transition) showSides(transition);
 }
 
 function play() {
-  if (viewer.playback) return moveTo(timeline.cursor);
   const around = doubt ?? transitionAt(cursor) ?? { start: cursor, end: cursor };
   const margin = Math.ceil(PLAY_SECONDS * chart.rate);
   const first = Math.max(around.start - margin, chart.first);
   const last = Math.min(around.end + margin, chart.end - 1);
+  const asked = doubt;
   const onFrame = (frame) => {
-    timeline.cursor = frame;
-    timeline.redraw();
+    cursor = frame;
+    showPlace();
   };
-  viewer.play(first, last, onFrame).then((hasEnded) => hasEnded && showSides(around));
+  viewer.play(first, last, onFrame).then((hasEnded) => {
+    if (!hasEnded) return;
+    doubt = asked;
+    showSides(around);
+  });
 }
 
 async function download() {
@@ -142,8 +154,8 @@ async function finish() {
 const COMMANDS = {
   accept: () => judge(true),
   reject: () => judge(false),
-  nextDoubt: () => showDoubt(state.doubts.indexOf(doubt) + 1),
-  previousDoubt: () => showDoubt(state.doubts.indexOf(doubt) - 1),
+  nextDoubt: () => stepDoubt(1),
+  previousDoubt: () => stepDoubt(-1),
   play,
   back: () => moveTo(cursor - 1),
   forward: () => moveTo(cursor + 1),
@@ -151,8 +163,8 @@ const COMMANDS = {
   tenForward: () => moveTo(cursor + 10),
   previousBoundary: () => toBoundary(state.transitions.findLast(({ end }) => end < cursor)),
   nextBoundary: () => toBoundary(state.transitions.find(({ end }) => end > cursor)),
-  toStart: () => toFrame(chart.first),
-  toEnd: () => toFrame(chart.end - 1),
+  toStart: () => moveTo(chart.first),
+  toEnd: () => moveTo(chart.end - 1),
   zoomIn: () => timeline.zoom(2, cursor),
   zoomOut: () => timeline.zoom(1 / 2, cursor),
   zoomWhole: () => timeline.view(chart.first, Infinity),
@@ -164,8 +176,12 @@ const COMMANDS = {
   nudgeBack: () => nudge(-1),
   nudgeForward: () => nudge(1),
   markFirst() {
-    firstMarked = cursor;
-    say(`It begins with frame ${cursor}. Go to its last frame, and press O.`);
+    markFirstAt(cursor);
+    say(`It begins with frame ${cursor}. Go to its last frame, and press O. Escape cancels.`);
+  },
+  cancelMark() {
+    if (firstMarked !== null) say("The mark is removed.");
+    markFirstAt(null);
   },
   markLast,
   nextKind,
@@ -175,6 +191,7 @@ const COMMANDS = {
   download,
   finish,
 };
+const ZOOMS = [COMMANDS.zoomIn, COMMANDS.zoomOut, COMMANDS.zoomWhole];
 const FIELDS = { askPlace: "place", askFormat: "format" };
 
 function keyName(event) {
@@ -185,31 +202,33 @@ function keyName(event) {
 }
 
 function onKey(event) {
-  if (event.target.matches("input, select")) return onKeyInField(event);
+  // The list of formats keeps only the keys that choose among them.
+  const isForList = event.target.matches("select") && LIST_KEYS.includes(event.key);
+  if (event.target.matches("input") || isForList) return onKeyInField(event);
   const name = COMMANDS_BY_KEY[keyName(event)];
   const pressesButton = event.key === " " && event.target.matches("button");
   if (!name || event.altKey || pressesButton) return;
   event.preventDefault();
+  if (event.target.matches("select")) event.target.blur();
   if (name in FIELDS) document.getElementById(FIELDS[name]).focus();
   else if (!(event.repeat && NOT_REPEATED.includes(name))) enqueue(COMMANDS[name]);
 }
 
 function onKeyInField(event) {
   const field = event.target;
-  const asksDownload = field.id === "format" && keyName(event) === "d";
-  if (event.key !== "Enter" && event.key !== "Escape" && !asksDownload) return;
+  if (event.key !== "Enter" && event.key !== "Escape") return;
   event.preventDefault();
   field.blur();
   if (event.key === "Escape") return;
   if (field.id === "format") return enqueue(download);
   const text = field.value.trim();
   field.value = "";
-  enqueue(() => toFrame(frameOf(text)));
+  enqueue(() => moveTo(frameOf(text)));
 }
 
 function frameOf(text) {
   if (/^\d+f?$/.test(text)) return parseInt(text, 10);
-  if (!/^((\d+:){1,2}\d+(\.\d*)?|\d+(\.\d*)?s)$/.test(text) || !state.shots.length) {
+  if (!/^(\d+(:[0-5]?\d){1,2}(\.\d*)?|\d+(\.\d*)?s)$/.test(text) || !state.shots.length) {
     throw new Error("Give a frame such as 534, or a time such as 12.5s or 1:02:03.5.");
   }
   const seconds = text.split(":").reduce((total, part) => 60 * total + parseFloat(part), 0);
@@ -227,7 +246,8 @@ addEventListener("keydown", onKey);
 document.addEventListener("visibilitychange", () => document.hidden || enqueue(noticeOtherTabs));
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  if (button?.dataset.command) enqueue(COMMANDS[button.dataset.command]);
+  const name = button?.dataset.command;
+  if (name && !(event.detail > 1 && NOT_REPEATED.includes(name))) enqueue(COMMANDS[name]);
   if (event.detail) button?.blur(); // After a click, Space must still play.
 });
 adopt(state);

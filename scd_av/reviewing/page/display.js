@@ -4,8 +4,9 @@ const MAX_LISTED_DOUBTS = 200;
 const start = JSON.parse(document.getElementById("start").textContent);
 const chart = start.chart;
 let state = start.state; // This is the list as the server last sent it.
-let cursor = chart.first; // This is the current frame.
-let doubt = null; // Accept and Reject are about this one.
+let cursor = chart.first; // This is the one current place: the frame on the right.
+let doubt = null; // This is the doubt at the cursor, if there is one.
+let queuePlace = 0; // Next and Previous go on from the doubt that was shown last.
 let firstMarked = null; // This is where a new gradual transition is to begin.
 
 const viewer = new Viewer(chart, (text) => say(text, true));
@@ -21,7 +22,7 @@ function middleOf({ start, end }) {
 
 // A cut comes before a gradual transition that begins or ends at the same frame.
 function transitionAt(frame) {
-  const here = state.transitions.filter(({ start, end }) => start <= frame && frame <= end);
+  const here = state.transitions.filter((each) => isAt(each, frame));
   return here.sort((one, other) => Math.abs(middleOf(one) - frame) - Math.abs(middleOf(other) - frame))[0];
 }
 
@@ -50,6 +51,11 @@ function moveTo(frame, before) {
   showPlace();
 }
 
+function markFirstAt(frame) {
+  firstMarked = timeline.mark = frame;
+  timeline.redraw();
+}
+
 // It shows the last frame before a transition, and the first one after it.
 function showSides(transition) {
   moveTo(transition.end, transition.start - 1);
@@ -61,19 +67,26 @@ function showDoubt(index) {
   else moveTo(cursor);
 }
 
-function leaveDoubt() {
-  doubt = null;
+// Away from a doubt, the one that was shown last comes first again.
+function stepDoubt(step) {
+  showDoubt(doubt ? queuePlace + step : queuePlace);
+}
+
+// A transition that ends with the video has no frame after it, so the last one stands for that.
+function isAt({ start, end }, frame) {
+  return Math.min(start, chart.end - 1) <= frame && frame <= end;
 }
 
 // A click within a few pixels of a transition means that transition.
 function pick(frame) {
-  leaveDoubt();
   const reach = Math.floor(3 / timeline.pixelsPerFrame);
   const cut = state.transitions.find(({ start, end }) => start === end && Math.abs(start - frame) <= reach);
   moveTo(cut?.start ?? frame);
 }
 
 function showPlace() {
+  if (!doubt || !isAt(doubt, cursor)) doubt = state.doubts.find((each) => isAt(each, cursor)) ?? null;
+  if (doubt) queuePlace = state.doubts.indexOf(doubt);
   timeline.cursor = cursor;
   timeline.currentShot = timeline.shotAt(cursor);
   timeline.reveal(cursor);

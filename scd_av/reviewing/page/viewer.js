@@ -45,7 +45,7 @@ class Viewer {
     figure.classList.remove("waiting");
   }
 
-  // Plays frames `first` to `last` on the right. Resolves to false if it was interrupted.
+  // Plays frames `first` to `last`. Resolves to false if it was interrupted.
   async play(first, last, onFrame) {
     const playback = (this.playback = {});
     await this.loading;
@@ -56,6 +56,7 @@ class Viewer {
     }
     const fetching = this.fetchAhead(playback, headStart + 1, last);
     let clockOffset = -Infinity;
+    let before = null;
     for (let number = first; number <= last && this.playback === playback; number++) {
       await fetching.reached(number);
       const frame = await this.load(number);
@@ -65,7 +66,9 @@ class Viewer {
       const wait = Math.min(clockOffset + 1000 * frame.time - performance.now(), 1000);
       await new Promise((resolve) => setTimeout(resolve, wait));
       if (this.playback !== playback) break;
+      this.put(this.figures[0], number - 1, before);
       this.put(this.figures[1], number, frame);
+      before = frame;
       onFrame(number);
     }
     const hasEnded = this.playback === playback;

@@ -10,7 +10,7 @@ from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
-from scd_av.kernels.sharpness import sharpness
+from scd_av.kernels.sharpness import combed_share, sharpness
 from scd_av.kernels.shrink import Shrinker
 from scd_av.limits import check_picture_size
 from scd_av.media.frames import convert, plane_array, use_scaler_matrix
@@ -20,6 +20,8 @@ from scd_av.routes.regions import blocks, even_cells
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)((9|10|12|14|16)le)?")
 _FIRST_ROW = np.zeros(1, np.intp)  # A Shrinker works on stacks, and each frame is a stack of one.
+_HALVING_COMBED_SHARE = 0.002
+_MAX_COMBING_PENALTY = 15
 _BLACK = 16
 _GREY = 128
 _DC_STEPS = 16  # A Shrinker writes whole numbers, so DC levels are made in sixteenths.
@@ -98,9 +100,12 @@ class PlaneReader:
         return luma, cb + self._color.shrink_plane(planes[2], planes[2].line_size, is_wide)
 
     def sharpness(self, frame: VideoFrame) -> float:
-        """That of a planar frame."""
+        """That of a planar frame. Combing counts against it, unless an image would lose that."""
         plane = frame.planes[0]
-        return sharpness(plane, plane.line_size, frame.width, frame.height, self._bits)
+        layout = (plane, plane.line_size, frame.width, frame.height)
+        is_kept = self._bits == 8 and not frame.interlaced_frame
+        combing = combed_share(*layout) / _HALVING_COMBED_SHARE if is_kept else 0
+        return sharpness(*layout, self._bits) / (1 + min(combing**2, _MAX_COMBING_PENALTY))
 
     def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
         """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""

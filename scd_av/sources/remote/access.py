@@ -1,12 +1,13 @@
 """fsspec's file systems, with their many failures turned into one line each."""
 
 import contextlib
+import re
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from scd_av.errors import Error, InputError
-from scd_av.formatting import without_secrets
+from scd_av.formatting import is_web_url, without_secrets
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
@@ -16,6 +17,17 @@ _ATTEMPTS = 4
 _FIRST_PAUSE_SECONDS = 0.2
 _MAX_SECONDS_WITHOUT_PROGRESS = 30
 _INSTALL = "pip install 'scd-av[remote]'"
+_CHAIN = re.compile(
+    r"::\w+://|^[\w+]+::"
+)  # fsspec joins file systems so. Any other :: is in a name.
+
+
+class BusyError(ConnectionError):
+    """The server has asked to be left alone for some seconds."""
+
+    def __init__(self, cause: str, seconds: float) -> None:
+        super().__init__(cause)
+        self.seconds = seconds
 
 
 def file_system(url: str) -> tuple["AbstractFileSystem", str]:
@@ -27,7 +39,10 @@ def file_system(url: str) -> tuple["AbstractFileSystem", str]:
         raise InputError(f"{name}: a URL needs fsspec: {_INSTALL}") from None
     scheme = url.partition(":")[0]
     try:
-        return fsspec.core.url_to_fs(url)
+        if "::" not in url or (_CHAIN.search(url) and not is_web_url(url)):
+            return fsspec.core.url_to_fs(url)
+        files, _ = fsspec.core.url_to_fs(url.replace("::", "__"))
+        return files, files._strip_protocol(url)
     except ImportError as error:
         if scheme in ("http", "https", "s3", "gs", "gcs"):
             raise InputError(f"{name}: {scheme}:// needs another package: {_INSTALL}") from None
@@ -40,6 +55,10 @@ def describe(error: BaseException, url: str) -> str:
     """The cause in a few words, with nothing that was secret in the URL."""
     if isinstance(error, FileNotFoundError):
         return "not found (404)"
+    if type(error).__name__ == "TooManyRedirects":
+        return "the server redirects it in a circle"
+    if "InvalidObjectState" in str(error.__cause__) or "storage class" in str(error):
+        return "it is archived, and must be restored before it can be read"
     if isinstance(error, PermissionError):
         return "access denied (403)"
     if isinstance(error, TimeoutError) or "Timeout" in type(error).__name__:
@@ -72,10 +91,14 @@ class Retries:
         except Error:
             raise
         except Exception as error:  # Each file system has errors of its own.
-            self._failures += 1
-            waited = time.monotonic() - self._last_progress
+            pause = _FIRST_PAUSE_SECONDS * 2**self._failures
+            if isinstance(error, BusyError):
+                pause = max(error.seconds, pause)
+            else:
+                self._failures += 1
+            waited = time.monotonic() + pause - self._last_progress
             is_final = isinstance(error, FileNotFoundError | PermissionError | ValueError)
             if is_final or self._failures >= _ATTEMPTS or waited > _MAX_SECONDS_WITHOUT_PROGRESS:
                 cause = describe(error, self._url)
                 raise InputError(f"{without_secrets(self._url)}: {cause}") from None
-            time.sleep(_FIRST_PAUSE_SECONDS * 2 ** (self._failures - 1))
+            time.sleep(pause)

@@ -1,5 +1,6 @@
 """Lists the files under a prefix, or those that match a pattern."""
 
+import glob
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -11,14 +12,14 @@ from scd_av.sources.remote.access import Retries, file_system
 from scd_av.sources.remote.stores import version_of
 
 
-class TransitionList(NamedTuple):
+class ListedFile(NamedTuple):
     url: str
     place: str  # This is its path below the prefix.
     size: int
     version: str
 
 
-def list_files(url: str) -> tuple[list[TransitionList], str]:
+def list_files(url: str) -> tuple[list[ListedFile], str]:
     """The files in order of name, and the prefix as a relative path. A file's URL gives itself."""
     name = without_secrets(url)
     is_web = is_web_url(url)
@@ -26,21 +27,17 @@ def list_files(url: str) -> tuple[list[TransitionList], str]:
         folder, _, file_name = name.partition("://")[2].rpartition("/")
         return [_on_the_web(url, unquote(file_name))], _safe(folder)
     files, path = file_system(url)
-    wildcards = [path.index(mark) for mark in "*?[" if mark in path]
     found: dict[str, Any] | None = None
     retries = Retries(url)
     while found is None:
         with retries.attempt():
             files.invalidate_cache()
             is_file = not is_web and files.isfile(path)
-            if wildcards and not is_file:
-                found = files.glob(path, detail=True)
-            else:
+            base = path.rpartition("/")[0] if is_file else _plain_folder(files, path, is_web)
+            if is_file or base == path.rstrip("/"):
                 found = files.find(path, detail=True)
-    if is_file:
-        base = path.rpartition("/")[0]
-    else:
-        base = path[: min(wildcards)].rpartition("/")[0] if wildcards else path.rstrip("/")
+            else:
+                found = files.glob(glob.escape(base) + path.removeprefix(base), detail=True)
     listed = []
     for file, info in sorted(found.items()):
         # A web page may link to anything, and only what lies below it was asked for.
@@ -51,12 +48,21 @@ def list_files(url: str) -> tuple[list[TransitionList], str]:
             listed.append(_on_the_web(file, unquote(place.partition("?")[0])))
         else:
             own_url = url if is_file else _url_of(url, path, file)
-            listed.append(
-                TransitionList(own_url, _safe(place), int(info["size"]), version_of(info))
-            )
+            listed.append(ListedFile(own_url, _safe(place), int(info["size"]), version_of(info)))
     if not listed:
         raise InputError(f"{name}: no file was found there")
     return listed, _safe(without_secrets(base).rpartition("://")[2])
+
+
+def _plain_folder(files: Any, path: str, is_web: bool) -> str:
+    """The path up to its first wildcard. A folder that is there has none, whatever its name."""
+    names = path.rstrip("/").split("/")
+    for count, name in enumerate(names):
+        is_pattern = any(mark in name for mark in "*?[")
+        folder = "/".join(names[: count + 1])
+        if is_pattern and ((is_web and "*" in name) or not files.isdir(folder)):
+            return "/".join(names[:count])
+    return "/".join(names)
 
 
 def _url_of(given: str, path: str, file: str) -> str:
@@ -65,12 +71,12 @@ def _url_of(given: str, path: str, file: str) -> str:
     return (given[:start] if start >= 0 else given.partition("://")[0] + "://") + file
 
 
-def _on_the_web(url: str, place: str) -> TransitionList:
+def _on_the_web(url: str, place: str) -> ListedFile:
     try:
         size, version = web.size_and_version(url)
     except InputError:  # Its analysis will say why.
         size, version = 0, ""
-    return TransitionList(url, _safe(place), size, version)
+    return ListedFile(url, _safe(place), size, version)
 
 
 def _safe(place: str) -> str:

@@ -4,24 +4,29 @@ The requests go through fsspec's session, so that its configuration holds. They 
 because fsspec does not tell a range that was honoured from a whole file that was sent instead.
 """
 
+import contextlib
 import io
 import re
+import time
 from collections.abc import Awaitable, Callable, Generator
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from typing import TYPE_CHECKING, TypeVar
 
 from scd_av.errors import InputError
 from scd_av.formatting import without_secrets
 from scd_av.sources.byte_source import ByteSource
-from scd_av.sources.remote.access import STALL_SECONDS, Retries, file_system
+from scd_av.sources.remote.access import STALL_SECONDS, BusyError, Retries, file_system
 from scd_av.sources.remote.blocks import BLOCK_BYTES, RemoteFile, file_name_of
 from scd_av.sources.streams import Stream
 
 if TYPE_CHECKING:
     from aiohttp import ClientResponse
+    from yarl import URL
 
-_CONTENT_RANGE = re.compile(r"bytes (\d+)-\d+/(\d+)")
+_CONTENT_RANGE = re.compile(r"bytes[ =](\d+)-\d+/(\d+|\*)", re.IGNORECASE)
 _PIECE_BYTES = 1 << 20
+_CREDENTIALS = ("authorization", "cookie")
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 Result = TypeVar("Result")
 
@@ -29,23 +34,37 @@ Result = TypeVar("Result")
 class _Download:
     """The answer to one request for bytes [start, end), which may be the whole file instead."""
 
-    def __init__(self, url: str, start: int, end: int | None) -> None:
+    def __init__(self, url: str, start: int, end: int | None, mirror: "URL | None" = None) -> None:
+        """`mirror` is where an earlier request for `url` was redirected to."""
         self._url = url
         self._files, _ = file_system(url)
-        self._response: ClientResponse = self._wait_for(self._request, start, end)
+        self._response: ClientResponse = self._wait_for(self._request, start, end, mirror)
+        self.mirror = self._response.url if self._response.history else mirror
         headers = self._response.headers
         self.version = headers.get("ETag") or headers.get("Last-Modified") or ""
         stated = _CONTENT_RANGE.fullmatch(headers.get("Content-Range", ""))
-        self.is_range = self._response.status == HTTPStatus.PARTIAL_CONTENT and bool(stated)
-        self.position = 0
+        self.is_range = self._response.status == HTTPStatus.PARTIAL_CONTENT
+        self.is_past_end = self._response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE
+        self.position = start if self.is_past_end else 0
         self.file_size: int | None = None
-        if stated and self.is_range:
-            self.position, self.file_size = int(stated[1]), int(stated[2])
+        if self.is_range:
+            if stated is None:
+                self.close()
+                raise ValueError("the server sent a part of it, and did not say which")
+            self.position = int(stated[1])
+            self.file_size = None if stated[2] == "*" else int(stated[2])
         elif self._response.status == HTTPStatus.OK and "Content-Encoding" not in headers:
             self.file_size = self._response.content_length
 
+    def is_of_same_file(self, first: "_Download") -> bool:
+        """A proxy may turn an ETag into a weak one, or back (RFC 9110, 8.8.3.2)."""
+        if self.is_past_end:
+            return first.file_size is None
+        is_same_size = first.file_size in (None, self.file_size) or self.file_size is None
+        return is_same_size and self.version.removeprefix("W/") == first.version.removeprefix("W/")
+
     def read(self, size: int) -> bytes:
-        data: bytes = self._wait_for(self._response.content.read, size)
+        data: bytes = b"" if self.is_past_end else self._wait_for(self._response.content.read, size)
         self.position += len(data)
         return data
 
@@ -57,7 +76,7 @@ class _Download:
 
         return sync(self._files.loop, function, *arguments)
 
-    async def _request(self, start: int, end: int | None) -> "ClientResponse":
+    async def _request(self, start: int, end: int | None, mirror: "URL | None") -> "ClientResponse":
         import aiohttp
         import yarl
 
@@ -69,17 +88,34 @@ class _Download:
         # A signature holds only for the very characters that were signed.
         is_encoded = self._url.isascii() and " " not in self._url
         address = yarl.URL(self._url, encoded=is_encoded)
+        if mirror is not None and mirror.origin() != address.origin():
+            headers = {
+                key: text for key, text in headers.items() if key.lower() not in _CREDENTIALS
+            }
+            settings.pop("auth", None)
+            settings.pop("cookies", None)
         session = await self._files.set_session()
-        response: ClientResponse = await session.get(address, headers=headers, **settings)
-        if response.status < HTTPStatus.BAD_REQUEST:
+        response: ClientResponse = await session.get(mirror or address, headers=headers, **settings)
+        is_past_end = response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and start > 0
+        if response.status < HTTPStatus.BAD_REQUEST or is_past_end:
             return response
         response.close()
         cause = f"the server answered {response.status} ({(response.reason or 'error').lower()})"
         if response.status in _WORTH_RETRYING:
-            raise ConnectionError(cause)
+            seconds = _seconds_of(response.headers.get("Retry-After", ""))
+            raise ConnectionError(cause) if seconds is None else BusyError(cause, seconds)
         if response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and start == 0:
             cause = "it is empty"
         raise InputError(f"{without_secrets(self._url)}: {cause}")
+
+
+def _seconds_of(retry_after: str) -> float | None:
+    """The header holds seconds, or else a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    with contextlib.suppress(ValueError):
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    return None
 
 
 def _first_download(url: str) -> _Download:
@@ -94,18 +130,25 @@ def _pieces(
 ) -> Generator[bytes, None, None]:
     """Bytes [start, end) of the file that `first` was of, through dropped connections."""
     retries = Retries(url)
+    asked_from = start
     try:
         while end is None or start < end:
             piece = b""
             with retries.attempt():
-                download = download or _download_again(url, first, start, end)
+                if download is None:
+                    asked_from = start
+                    download = _download_again(url, first, start, end)
                 try:
                     piece = _next_piece(download, start, end)
                 except Exception:
                     download.close()
                     download = None
                     raise
-                if not piece:
+                # Where the size is not known, the end of a range need not be that of the file.
+                if not piece and download.is_range and start > asked_from:
+                    download.close()
+                    download = None
+                elif not piece:
                     return
             if piece:
                 start += len(piece)
@@ -117,8 +160,14 @@ def _pieces(
 
 
 def _download_again(url: str, first: _Download, start: int, end: int | None) -> _Download:
-    download = _Download(url, start, end)
-    if (download.file_size, download.version) != (first.file_size, first.version):
+    try:
+        download = _Download(url, start, end, first.mirror)
+    except InputError:
+        if first.mirror is None:
+            raise
+        download = _Download(url, start, end)  # The address of a mirror may be signed, and expire.
+        first.mirror = download.mirror
+    if not download.is_of_same_file(first):
         download.close()
         raise InputError(f"{without_secrets(url)}: it changed while it was being read")
     return download
@@ -157,7 +206,7 @@ class _RangedFile(RemoteFile):
 
 
 class _WholeFile(Stream):
-    """What a server without ranges sends. It is read as a pipe is."""
+    """What a server sends that has no ranges, or hides the size. It is read as a pipe is."""
 
     kind = "url"
 
@@ -183,7 +232,8 @@ class _WholeFile(Stream):
 
 def open_web_file(url: str) -> ByteSource:
     first = _first_download(url)
-    return _RangedFile(url, first) if first.is_range else _WholeFile(url, first)
+    can_seek = first.is_range and first.file_size is not None
+    return _RangedFile(url, first) if can_seek else _WholeFile(url, first)
 
 
 def size_and_version(url: str) -> tuple[int, str]:
