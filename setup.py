@@ -31,6 +31,7 @@ COMPILED = [
     "scd_av.kernels.convolution",
     "scd_av.kernels.correlation",
     "scd_av.kernels.displacement",
+    "scd_av.kernels.fingerprints",
     "scd_av.kernels.histograms",
     "scd_av.kernels.references",
     "scd_av.kernels.sharpness",

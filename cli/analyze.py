@@ -6,7 +6,7 @@ import scd_av
 from scd_av.errors import Error
 from scd_av.export import jsonl
 from scd_av.options import IMAGES, AnalyzeOptions
-from scd_av.results import Shot
+from scd_av.results import Shot, Transition
 
 from . import flags, shot_list, terminal
 
@@ -36,6 +36,7 @@ def analyze(
     format, output = shot_list.plan(format, output, [*path, from_], [html, scores, contact_sheet])
     # A shot is printed as soon as it is certain, unless the rest of the run may yet fail.
     live = format == "jsonl" and not (output or options["strict"])
+    printer = _LinePrinter()
     try:
         with terminal.progress_bar(quiet or live) as progress:
             analysis = scd_av.analyze(
@@ -46,7 +47,8 @@ def analyze(
                 html=html,
                 contact_sheet=contact_sheet,
                 progress=progress,
-                on_shot=_print_shot if live else None,
+                on_shot=printer.print_shot if live else None,
+                on_transition=printer.note_transition if live else None,
                 **options,
             )
     except Error as error:
@@ -61,5 +63,14 @@ def analyze(
         terminal.complain("note", note)
 
 
-def _print_shot(shot: Shot) -> None:
-    terminal.emit(jsonl.line(shot))
+class _LinePrinter:
+    def __init__(self) -> None:
+        self._openings: dict[int, Transition] = {}
+        self._shots = 0
+
+    def note_transition(self, transition: Transition) -> None:
+        self._openings[transition.middle] = transition
+
+    def print_shot(self, shot: Shot) -> None:
+        self._shots += 1
+        terminal.emit(jsonl.line(self._shots, shot, self._openings.pop(shot.start, None)))

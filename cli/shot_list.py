@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from scd_av.analysis.corrections import first_frame
 from scd_av.export import FORMATS, format_result, format_warnings, load_writer
-from scd_av.export.timing import openings
 from scd_av.files import outputs
 from scd_av.formatting import counted, percent
 from scd_av.positions import clock
-from scd_av.results import Analysis
+from scd_av.results import Analysis, chapter_of, openings
 from scd_av.sources.locating import files_of_source
 
 from . import terminal
@@ -85,6 +84,8 @@ def _shot_table(analysis: Analysis) -> terminal.Part:
     has_keyframes = any(shot.keyframe is not None for shot in analysis.shots)
     if has_keyframes:
         headers.append("Keyframe")
+    if analysis.source.chapters:
+        headers.append("Chapter")
     rows = []
     for number, (shot, opening) in enumerate(openings(analysis), 1):
         opens_with = opening.kind if opening else ""
@@ -100,6 +101,8 @@ def _shot_table(analysis: Analysis) -> terminal.Part:
         ]
         if has_keyframes:
             row.append(shot.keyframe)
+        if analysis.source.chapters:
+            row.append(chapter_of(analysis.source, shot) or "")
         rows.append(row)
     return terminal.table(headers, rows, left=[4])
 

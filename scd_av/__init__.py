@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from scd_av.commands.read_pictures import read_pictures
     from scd_av.commands.read_result import read_result
     from scd_av.commands.review import review
+    from scd_av.commands.sample_frames import Sample, sample_frames
     from scd_av.commands.split import Split, split
     from scd_av.detectors.protocol import Detector
     from scd_av.errors import Error, InputError, OptionError, OutputError
@@ -48,6 +49,7 @@ __all__ = [
     "OutputError",
     "Picture",
     "Pictures",
+    "Sample",
     "Shot",
     "Source",
     "Split",
@@ -64,6 +66,7 @@ __all__ = [
     "read_pictures",
     "read_result",
     "review",
+    "sample_frames",
     "split",
 ]
 
@@ -80,6 +83,7 @@ _NAMES_BY_MODULE = {
     "commands.read_pictures": ["read_pictures"],
     "commands.read_result": ["read_result"],
     "commands.review": ["review"],
+    "commands.sample_frames": ["Sample", "sample_frames"],
     "commands.split": ["Split", "split"],
     "detectors.protocol": ["Detector"],
     "errors": ["Error", "InputError", "OptionError", "OutputError"],

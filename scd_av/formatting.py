@@ -70,7 +70,7 @@ def csv_cell(value: object) -> object:
     return printable(value)
 
 
-def csv_lines(rows: Iterable[Sequence[object]]) -> str:
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in rows:

@@ -5,6 +5,7 @@ and a flag of every command that does, with the same default and help.
 """
 
 import inspect
+import numbers
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -116,10 +117,19 @@ class FileOptions(ShotOptions, total=False):
     ]
 
 
-class ImageOptions(TypedDict, total=False):
-    """How many images a shot gets, and of what kind."""
+class BudgetOptions(TypedDict, total=False):
+    """How many images a shot gets."""
 
     per_shot: Annotated[int, Option(1, IMAGES, "N", "Images for each shot.")]
+    total: Annotated[int | None, Option(None, IMAGES, "N", "Images for the whole video.")]
+    distinct: Annotated[
+        bool, Option(False, IMAGES, None, "No images of shots that repeat an earlier one.")
+    ]
+
+
+class ImageOptions(BudgetOptions, total=False):
+    """How many images there are, and of what kind."""
+
     image_format: Annotated[str, Option("jpg", IMAGES, "TYPE", "jpg, png or webp.", IMAGE_FORMATS)]
     image_width: Annotated[
         int | None, Option(None, IMAGES, "PIXELS", "Scale images to this width.")
@@ -153,6 +163,10 @@ class AnalyzeOptions(NameOptions, ImageOptions, FileOptions, total=False):
 
 class FramesOptions(NameOptions, ImageOptions, ShotOptions, total=False):
     """All that `analyze_frames` takes."""
+
+
+class SampleOptions(BudgetOptions, FileOptions, total=False):
+    """All that `sample_frames` takes."""
 
 
 class SplitOptions(NameOptions, ClipOptions, FileOptions, total=False):
@@ -238,6 +252,10 @@ def _check(options: BatchOptions) -> None:
     _check_start_and_end(options["start"], options["end"])
     _check_shot_lengths(options["min_shot"], options["max_shot"])
     check_range("per-shot", options["per_shot"], 1, 1000)
+    if options["total"] is not None:
+        check_count("total", options["total"], 1, 10**9)
+        if options["per_shot"] != 1:
+            raise OptionError("--total counts the whole video's images, so it takes no --per-shot")
     if options["image_width"] is not None:
         check_range("image-width", options["image_width"], 8, 8192)
     _check_clips(options)
@@ -296,6 +314,12 @@ def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
 def check_range(option: str, value: float, minimum: float, maximum: float) -> None:
     if not minimum <= value <= maximum:
         raise OptionError(f"{option} must be from {minimum} to {maximum}, not {value}")
+
+
+def check_count(option: str, value: int, minimum: int, maximum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise OptionError(f"{option} must be a whole number, not {value!r}")
+    check_range(option, value, minimum, maximum)
 
 
 def thread_count(threads: int | None) -> int:

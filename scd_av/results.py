@@ -2,9 +2,15 @@
 
 import os
 import zlib
-from dataclasses import asdict, dataclass
+from bisect import bisect_right
+from dataclasses import asdict, dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from scd_av.formatting import counted
+from scd_av.positions import clock
+from scd_av.timecodes import TimecodeCounter
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -14,6 +20,12 @@ KINDS = ("cut", "dissolve", "fade", "wipe", "gradual")
 SOURCE_KINDS = ("file", "parts", "disc", "images", "url", "pipe", "memory")
 # A JSON object. Its values have no one type, and callers index into them freely.
 Document = dict[str, Any]
+# These are the keys of `Analysis.rows`, and the header of the CSV. New ones go at the end.
+COLUMNS = (
+    *("shot", "start", "end", "start_time", "end_time", "transition", "confidence", "blank"),
+    *("keyframe", "images", "transition_start", "transition_end", "duration"),
+    *("timecode_in", "timecode_out", "title", "chapter", "fingerprint"),
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,13 @@ class Shot:
     images: tuple[str, ...] = ()
     image_frames: tuple[int, ...] = ()
     blank: bool = False
+    # It varies a little with the pictures that were read, which does not make it another shot.
+    fingerprint: str | None = field(default=None, compare=False)
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.end_time - self.start_time
 
 
 @dataclass(frozen=True)
@@ -65,6 +84,13 @@ class AudioTrack:
     channels: int
     sample_rate: int
     language: str | None = None
+
+
+@dataclass(frozen=True)
+class SubtitleTrack:
+    stream: int | None  # A DVD's track has none until FFmpeg has met one of its cues.
+    language: str | None = None
+    palette: tuple[str, ...] = ()  # A DVD's has 16 colours, each as rrggbb.
 
 
 @dataclass(frozen=True)
@@ -100,6 +126,8 @@ class Source:
     title: int | None = None
     folder: str | None = None  # This is where relative paths were taken from.
     whole_duration: float | None = None  # With `end`, this is the length that the file states.
+    chapters: tuple[Chapter, ...] = ()
+    subtitles: tuple[SubtitleTrack, ...] = ()
 
     def find(self, path: str) -> str:
         """Where `path`, or that of a part, is now: under `folder`, or else as it is written."""
@@ -111,7 +139,7 @@ class Source:
         return str(original) if os.path.lexists(needed) else path
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Analysis:
     """The result of `analyze`. docs/formats.md explains each field."""
 
@@ -136,6 +164,34 @@ class Analysis:
             document["checksum"] = checksum_of(self)
         return document
 
+    def rows(self) -> list[Document]:
+        """The rows of the CSV: one for each shot, with None where a cell is empty."""
+        counter = TimecodeCounter.like(self.source.timecode, Fraction(self.source.frame_rate))
+        first = counter.frame(self.source.timecode)
+        rows = []
+        for number, (shot, opening) in enumerate(openings(self), 1):
+            times = (shot.start_time, shot.end_time)
+            cells = (
+                *(number, shot.start, shot.end, *(round(time, 6) for time in times)),
+                *((opening.kind, opening.confidence) if opening else (None, None)),
+                *(shot.blank, shot.keyframe, "|".join(shot.images) or None),
+                *((opening.start, opening.end) if opening else (None, None)),
+                round(shot.duration, 6),
+                *(counter.text(first + grid_frame(self, time)) for time in times),
+                *(self.source.title, chapter_of(self.source, shot), shot.fingerprint),
+            )
+            rows.append(dict(zip(COLUMNS, cells, strict=True)))
+        return rows
+
+    def __repr__(self) -> str:
+        warnings = f", {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<Analysis of {self.source.path!r}: {_in_brief(self)}{warnings}>"
+
+    def _repr_html_(self) -> str:
+        from scd_av.notebook import shots_as_html
+
+        return shots_as_html(f"{self.source.path}: {_in_brief(self)}", self.rows(), self.warnings)
+
 
 @dataclass(frozen=True)
 class Clip:
@@ -147,6 +203,36 @@ class Clip:
     end: int
     wanted_start: int
     wanted_end: int
+    copied_frames: int | None = None  # The others were encoded. Earlier releases did not count.
+
+
+def openings(analysis: Analysis) -> list[tuple[Shot, Transition | None]]:
+    """Each shot with the transition into it.
+
+    The first shot has none, and nor have the later parts of a long shot that was divided.
+    """
+    by_frame = {transition.middle: transition for transition in analysis.transitions}
+    return [(shot, by_frame.get(shot.start)) for shot in analysis.shots]
+
+
+def grid_frame(analysis: Analysis, time: float) -> int:
+    """A time, counted in frames of the stated rate, as editors count.
+
+    That is the frame's number, unless the rate varies or fields are repeated.
+    """
+    return round((time - analysis.source.start_time) * Fraction(analysis.source.frame_rate))
+
+
+def chapter_of(source: Source, shot: Shot) -> int | None:
+    """Its number, from 1. A chapter often begins a few frames off a cut, so the middle decides."""
+    middle = (shot.start + shot.end - 1) // 2
+    return bisect_right(source.chapters, middle, key=lambda chapter: chapter.start) or None
+
+
+def _in_brief(analysis: Analysis) -> str:
+    source = analysis.source
+    length = f"{counted(source.frames, 'frame')}, {clock(source.duration)}"
+    return f"{counted(len(analysis.shots), 'shot')} in {length}"
 
 
 def checksum_of(analysis: Analysis) -> str:

@@ -13,6 +13,7 @@ VOCABULARY = {
     "errors",
     "formatting",
     "limits",
+    "notebook",
     "options",
     "pictures",
     "positions",

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 from scd_av.analysis.description import with_frames, with_origin
 from scd_av.analysis.frame_statistics import FrameStatistics
+from scd_av.analysis.shots import Fingerprint
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.analysis.stream_pass import LIVE_BATCH_FRAMES, StreamPass
 from scd_av.detectors.protocol import Detector
@@ -23,7 +24,7 @@ from scd_av.options import FileOptions, Progress, Video
 from scd_av.pictures import Pictures
 from scd_av.results import Analysis, Shot, Source, Transition
 from scd_av.routes.choice import choose_route, read_all
-from scd_av.routes.protocol import Request
+from scd_av.routes.protocol import NEVER, Request
 from scd_av.sources.byte_source import ByteSource
 
 _RATE_TOLERANCE = 0.005
@@ -38,6 +39,7 @@ class FrameLog:
 
     video: IndexedVideo  # It says when a frame is shown, and gives its picture.
     statistics: FrameStatistics  # It says what a frame looks like, and how it scored.
+    fingerprint: Fingerprint  # It serves any frames of the last shot.
 
     @property
     def timeline(self) -> Timeline:
@@ -83,13 +85,19 @@ def run(
     detector: Detector | None = None,
     on_pictures: Callable[[Pictures], None] | None = None,
     follower: Follower | None = None,
+    on_transition: Callable[[Transition], None] | None = None,
+    check: Callable[[Source], None] | None = None,
 ) -> Outcome:
-    """With a `follower`, frames are logged, and `on_shot` gets the shots that it returns."""
+    """With a `follower`, frames are logged, and `on_shot` gets the shots that it returns.
+
+    `check` is shown what the file states of itself, and may raise before anything is read.
+    """
     log_frames = log_frames or follower is not None
     statistics = FrameStatistics(on_pictures) if log_frames else None
     stopwatch = Stopwatch()
     with Input(video, options["stream"], keep_seek_points=log_frames) as source:
-        live = on_shot is not None and source.byte_source.is_live
+        is_awaited = on_shot is not None or on_transition is not None
+        live = is_awaited and source.byte_source.is_live
         request = Request(
             sound=source.sound,
             has_frame_per_packet=source.has_frame_per_packet,
@@ -104,11 +112,14 @@ def run(
         route = stream_pass.route
         frame_log = None
         if statistics is not None:
-            frame_log = FrameLog(IndexedVideo.of(source, route.table), statistics)
+            indexed = IndexedVideo.of(source, route.table)
+            frame_log = FrameLog(indexed, statistics, stream_pass.fingerprinter.fingerprint)
         if follower is not None and frame_log is not None and route.cache is not None:
             follower.begin(frame_log, route.cache, is_live=live)
-        reporter = _Reporter(stream_pass, progress, on_shot, follower)
+        reporter = _Reporter(stream_pass, progress, on_shot, on_transition, follower)
         try:
+            if check is not None:
+                check(stream_pass.source)
             packets = 0
             pieces = stream_pass.route_entry.pieces(source)
             for piece in stopwatch.timed(pieces) if time_demuxing else pieces:
@@ -145,7 +156,12 @@ def _damaged_images(source: Input, table: FrameTable) -> list[Loss]:
 
 
 def index_video(
-    byte_source: ByteSource, stream: int | None, threads: int, stated: Source | None = None
+    byte_source: ByteSource,
+    stream: int | None,
+    threads: int,
+    stated: Source | None = None,
+    *,
+    headers_only: bool = False,
 ) -> IndexedVideo:
     """Read a video as cheaply as can be, only to learn where and when its frames are.
 
@@ -158,6 +174,7 @@ def index_video(
         request = Request(
             threads=threads,
             effort="fast",
+            start=NEVER if headers_only else None,
             sound=source.sound,
             has_frame_per_packet=source.has_frame_per_packet,
         )
@@ -165,6 +182,20 @@ def index_video(
         for _ in read_all(source, entry, route):
             pass
         return IndexedVideo.of(source, route.table)
+
+
+def index_again(
+    byte_source: ByteSource, analysis: Analysis, stream: int | None, threads: int
+) -> IndexedVideo:
+    """The video of an earlier analysis. Its headers alone are read, unless it was damaged."""
+    stated = analysis.source
+    stream = stated.stream if stream is None else stream
+    is_sound = not analysis.damaged_frames
+    video = index_video(byte_source, stream, threads, stated, headers_only=is_sound)
+    end = max((shot.end for shot in analysis.shots), default=0)
+    if end > len(video.table):
+        raise byte_source.error(f"it ends before frame {end - 1}, which the shots include")
+    return video
 
 
 def is_like(stated: Source, size: tuple[int, int], frame_rate: Fraction | None) -> bool:
@@ -194,8 +225,11 @@ class _Reporter:
         stream_pass: StreamPass,
         progress: Progress | None,
         on_shot: Callable[[Shot], None] | None,
+        on_transition: Callable[[Transition], None] | None,
         follower: Follower | None,
     ) -> None:
+        self._on_transition = on_transition
+        self._transitions_reported = 0
         self._pass = stream_pass
         self._progress = progress
         self._on_shot = on_shot
@@ -215,6 +249,10 @@ class _Reporter:
 
     def report_shots(self) -> None:
         state = self._pass
+        for transition in state.transitions[self._transitions_reported :]:
+            self._transitions_reported += 1
+            if self._on_transition is not None:
+                self._on_transition(transition)
         if self._follower is None:
             shots = state.shots[self._shots_reported :]
             self._shots_reported += len(shots)

@@ -1,13 +1,18 @@
 """Chooses the frames that stand for a shot, from what the pass has learnt. Nothing is decoded."""
 
-import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.analysis.budget import equal_parts, share_out
+from scd_av.analysis.duplicates import Repeats
 from scd_av.analysis.frame_statistics import FrameStatistics
-from scd_av.media.input.frame_table import FrameTable
+from scd_av.analysis.shots import own_frames
+from scd_av.media.input.frame_table import TYPE_NAMES, FrameTable
+from scd_av.options import BudgetOptions
+from scd_av.results import Shot, Transition
 
 Frames = NDArray[np.intp]
 
@@ -21,6 +26,7 @@ _UNLIKE_COST = 0.25  # This is for each doubling of its difference from the shot
 _MOTION_COST = 0.05
 _DECODING_COST = 0.08  # This is for each picture that must be decoded to get it.
 _EDGE_COST = 0.4  # A shot's first or last frame may hold a field of the neighbouring shot.
+_OFF_CENTRE_COST = 0.3  # This is for frames of which nothing was seen.
 _LOW_CONTRAST_COST = 6.0
 _DAMAGED_COST = 100.0
 
@@ -32,28 +38,81 @@ _MAX_SAMPLES = 256  # So many frames say what is typical of a shot.
 
 class KeyframeChooser:
     def __init__(
-        self, table: FrameTable, statistics: FrameStatistics, in_hand: Collection[int] = ()
+        self,
+        table: FrameTable,
+        statistics: FrameStatistics | None = None,
+        in_hand: Collection[int] = (),
     ) -> None:
-        """`in_hand` are the packets whose frames need no more decoding."""
+        """`in_hand` are the packets whose frames need no more decoding.
+
+        Without `statistics`, the choice goes by the headers alone.
+        """
         self._table = table
         self._statistics = statistics
         self._in_hand = in_hand
+        self._repeats = Repeats()
 
-    def choose(self, shot: range, parts: int, among: Frames | None = None) -> list[int]:
-        """The best frame of each of a shot's equal parts, of which a tiny shot has fewer.
+    def choose_for_video(
+        self, shots: Sequence[Shot], transitions: Sequence[Transition], options: BudgetOptions
+    ) -> list[list[int]]:
+        """The frames of each shot, which may be none. With no `total`, shots may come in turns."""
+        own = own_frames(shots, transitions)
+        is_kept = [not (options["distinct"] and self._repeats.is_repeat(each)) for each in shots]
+        if options["total"] is None:
+            parts = [equal_parts(pure, options["per_shot"]) for pure in compress(own, is_kept)]
+        else:
+            kept = list(compress(shots, is_kept))
+            parts = share_out(options["total"], kept, list(compress(own, is_kept)), self._change)
+        chosen: list[list[int]] = [[] for _ in shots]
+        for place, its_parts in zip(compress(range(len(shots)), is_kept), parts):
+            chosen[place] = with_keyframe(self.choose(its_parts), shots[place].keyframe)
+        return chosen
+
+    def choose(self, parts: Sequence[range], among: Frames | None = None) -> list[int]:
+        """The best frame of each of a shot's parts.
 
         `among` may narrow the choice. A part that has none of those frames then gives none.
         """
+        if not parts:
+            return []
+        shot = range(parts[0].start, parts[-1].stop)
         frames = np.arange(shot.start, shot.stop) if among is None else among
         costs = self._costs(shot, frames)
-        parts = min(parts, len(shot))
-        edges = frames.searchsorted([shot.start + len(shot) * n // parts for n in range(parts + 1)])
-        ranges = [(start, end) for start, end in itertools.pairwise(edges.tolist()) if start < end]
-        return [int(frames[start + costs[start:end].argmin()]) for start, end in ranges]
+        edges = frames.searchsorted([*(part.start for part in parts), shot.stop]).tolist()
+        chosen = []
+        for part, start, end in zip(parts, edges, edges[1:]):
+            if self._statistics is None:
+                off_centre = np.abs((frames[start:end] - part.start + 0.5) / len(part) - 0.5)
+                costs[start:end] += _OFF_CENTRE_COST * off_centre
+            if start < end:
+                chosen.append(int(frames[start + costs[start:end].argmin()]))
+        return chosen
+
+    def _change(self, frames: range) -> NDArray[np.floating]:
+        """Without the pictures, the bytes that a prediction needed tell how much has changed."""
+        if self._statistics is None:
+            rows = self._table.frames[frames.start : frames.stop]
+            change = np.where(TYPE_NAMES[rows["type"]] == "I", 0.0, rows["size"])
+        else:
+            change = self._statistics.frames(frames.start, frames.stop)["motion"].astype(float)
+        change[0] = 0  # That is the cut itself.
+        return change
 
     def _costs(self, shot: range, frames: Frames) -> NDArray[np.floating]:
         """How badly each frame would stand for the shot."""
-        records = self._statistics.frames(shot.start, shot.stop)
+        places = frames - shot.start
+        costs = _DECODING_COST * self._pictures_to_decode(frames)
+        costs[(places == 0) | (places == len(shot) - 1)] += _EDGE_COST
+        if self._table.frames["is_damaged"][shot.start : shot.stop].any():
+            costs += _DAMAGED_COST * self._shows_damage(shot)[places]
+        if self._statistics is not None:
+            costs += self._costs_of_looks(self._statistics, shot, frames)
+        return costs
+
+    def _costs_of_looks(
+        self, statistics: FrameStatistics, shot: range, frames: Frames
+    ) -> NDArray[np.floating]:
+        records = statistics.frames(shot.start, shot.stop)
         sample = records[:: len(shot) // _MAX_SAMPLES + 1]
         places = frames - shot.start
         # The median is the shot's typical picture, from which a flash is far away.
@@ -68,10 +127,6 @@ class KeyframeChooser:
 
         costs = self._softness(frames) + _UNLIKE_COST * np.log2(1 + unlikeness)
         costs += _MOTION_COST * np.log2(1 + blur / 2) + _LOW_CONTRAST_COST * is_washed_out
-        costs += _DECODING_COST * self._pictures_to_decode(frames)
-        costs[(places == 0) | (places == last)] += _EDGE_COST
-        if self._table.frames["is_damaged"][shot.start : shot.stop].any():
-            costs += _DAMAGED_COST * self._shows_damage(shot)[places]
         return costs
 
     def _softness(self, frames: Frames) -> NDArray[np.floating]:
@@ -99,3 +154,11 @@ class KeyframeChooser:
         places = np.arange(len(rows))
         last_damaged = np.maximum.accumulate(np.where(rows["is_damaged"], places, -1))
         return last_damaged >= np.maximum.accumulate(np.where(rows["is_access_point"], places, 0))
+
+
+def with_keyframe(frames: list[int], keyframe: int | None) -> list[int]:
+    """A keyframe that a shot has already takes the place of the nearest of its frames."""
+    if keyframe is None or not frames:
+        return frames
+    nearest = min(frames, key=lambda frame: abs(frame - keyframe))
+    return [keyframe if frame == nearest else frame for frame in frames]

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from scd_av.options import ROUTE_CHOICES, Progress, check_choice, thread_count
 from scd_av.pictures import SCANS, Picture, Pictures
 from scd_av.positions import Position
 from scd_av.routes.choice import choose_route
-from scd_av.routes.protocol import Request
+from scd_av.routes.protocol import NEVER, Request
 
 _BATCH_FRAMES = 64
-# A route only numbers the frames that lie before its start.
-_NEVER = Position(Fraction(1 << 62), in_frames=True)
 
 
 class PicturePass:
@@ -39,7 +36,7 @@ class PicturePass:
         request = Request(
             needs=frozenset({"dc", self._entry.side_data, "survey"}),
             threads=thread_count(threads),
-            start=_NEVER if headers_only else start,
+            start=NEVER if headers_only else start,
             batch_frames=Request.batch_frames if headers_only else _BATCH_FRAMES,
             sound=source.sound,
             has_frame_per_packet=source.has_frame_per_packet,

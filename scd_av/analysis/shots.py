@@ -13,6 +13,9 @@ from scd_av.results import Shot, Transition
 # A shot is blank if at least this share of its frames show nothing.
 _BLANK_SHARE = 0.9
 
+# It takes the first frame and the end of a shot's own pictures, and the shot's length in seconds.
+Fingerprint = Callable[[int, int, float], str | None]
+
 
 class ShotRules:
     """Works as a stream: a shot is put in `shots` as soon as nothing can change it.
@@ -31,12 +34,14 @@ class ShotRules:
         min_shot: Position | None = None,
         max_shot: Position | None = None,
         drop_short: bool = False,
+        fingerprint: Fingerprint = lambda *shot: None,
     ) -> None:
         self.shots: list[Shot] = []
         self.transitions: list[Transition] = []
         self.merged: list[Transition] = []  # These lie inside shots, as they left one too short.
         self._time = time
         self._blank_frames = blank_frames
+        self._fingerprint = fingerprint
         self._min_shot = min_shot
         self._max_shot = max_shot
         self._drop_short = drop_short
@@ -88,24 +93,20 @@ class ShotRules:
             return False
         return self._max_shot.exceeded_by(end - start, self._seconds(start, end))
 
-    def _is_blank(self, opening: Transition, closing: Transition) -> bool:
-        """A shot is judged by its frames outside the transitions, if it has any."""
-        if opening.end < closing.start:
-            start, end = opening.end, closing.start
-        else:
-            start, end = opening.middle, closing.middle
-        return self._blank_frames(start, end) >= _BLANK_SHARE * (end - start)
-
     def _close(self, closing: Transition) -> None:
         opening = self._opening
         self._opening = closing
         if self._drop_short and self._is_short(opening.middle, closing.middle):
             return
-        blank = self._is_blank(opening, closing)
+        first, last = _outside(opening, closing, opening.middle, closing.middle)
+        blank = self._blank_frames(first, last) >= _BLANK_SHARE * (last - first)
         for start, end in itertools.pairwise(self._divide(opening.middle, closing.middle)):
             start_time = float(self._time(start))
             end_time = float(self._time(end))
-            self.shots.append(Shot(start, end, start_time, end_time, blank=blank))
+            own = _outside(opening, closing, start, end)
+            fingerprint = self._fingerprint(*own, end_time - start_time)
+            shot = Shot(start, end, start_time, end_time, blank=blank, fingerprint=fingerprint)
+            self.shots.append(shot)
 
     def _divide(self, start: int, end: int) -> list[int]:
         """The edges of the fewest parts, as equal as can be, of which none is too long."""
@@ -124,10 +125,17 @@ class ShotRules:
         return even_edges
 
 
+def _outside(opening: Transition, closing: Transition, start: int, end: int) -> tuple[int, int]:
+    """A shot is judged by its frames outside the transitions, if it has any."""
+    first, last = max(start, opening.end), min(end, closing.start)
+    return (first, last) if first < last else (start, end)
+
+
 def shot_rules(
     first: int,
     time: Callable[[int], Fraction],
     blank_frames: Callable[[int, int], int],
+    fingerprint: Fingerprint,
     options: ShotOptions,
 ) -> ShotRules:
     return ShotRules(
@@ -137,6 +145,7 @@ def shot_rules(
         min_shot=parse_position(options["min_shot"], "min-shot"),
         max_shot=parse_position(options["max_shot"], "max-shot"),
         drop_short=options["short_shots"] == "drop",
+        fingerprint=fingerprint,
     )
 
 
@@ -154,3 +163,9 @@ def pure_ranges(shots: Sequence[Shot], transitions: Sequence[Transition]) -> lis
             end = min(end, transitions[after].start)
         ranges.append((start, end))
     return ranges
+
+
+def own_frames(shots: Sequence[Shot], transitions: Sequence[Transition]) -> list[range]:
+    """Each shot's frames outside the transitions, or all of them if that leaves none."""
+    pure = itertools.starmap(range, pure_ranges(shots, transitions))
+    return [frames or range(shot.start, shot.end) for shot, frames in zip(shots, pure)]

@@ -11,6 +11,7 @@ from av.video.stream import VideoStream
 
 from scd_av.analysis.damage import DamageCheck, describe_damage, describe_losses
 from scd_av.analysis.description import describe_stream, with_frames
+from scd_av.analysis.fingerprints import Fingerprinter
 from scd_av.analysis.frame_statistics import FrameStatistics
 from scd_av.analysis.shots import ShotRules, shot_rules
 from scd_av.detectors import registry
@@ -66,6 +67,7 @@ class StreamPass:
         self.route = self.route_entry.open(stream, request)
         self.source = describe_stream(stream)
         self._damage = DamageCheck()
+        self.fingerprinter = Fingerprinter()
         # These two have a byte for each frame that has been summarised.
         self._blank = bytearray()
         self._unread = bytearray()
@@ -207,11 +209,13 @@ class StreamPass:
             self._unread += b"\1" * frames_only_counted + pictures.estimated.tobytes()
             self._locate_range()
             self._damage.add(pictures)
+            self.fingerprinter.add(pictures)
             if self._statistics:
                 self._statistics.add(pictures)
             self._accept(self._detect(partial(self._detector.feed, pictures)))
             if self._rules:
                 self._rules.advance(self._frame_count)
+                self.fingerprinter.release(self._rules.open_start)
             if after_batch:
                 after_batch()
         if self._end_frame is not None:
@@ -256,7 +260,8 @@ class StreamPass:
             return
         self._start_frame = start_frame
         count_blank = partial(self._blank.count, 1)
-        self._rules = shot_rules(start_frame, self.route.table.time, count_blank, self._options)
+        time_of, fingerprint = self.route.table.time, self.fingerprinter.fingerprint
+        self._rules = shot_rules(start_frame, time_of, count_blank, fingerprint, self._options)
 
     def _accept(self, found: list[Transition]) -> None:
         """Give times to the transitions that are not damage, and pass them to the shot rules."""

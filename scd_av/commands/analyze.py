@@ -1,6 +1,6 @@
 """`analyze`: finds the shots in any source, then writes the files that were asked for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Unpack
@@ -14,13 +14,15 @@ from scd_av.files.config import configurable
 from scd_av.formatting import csv_lines
 from scd_av.options import (
     AnalyzeOptions,
+    BudgetOptions,
     FilePath,
     Progress,
     Video,
     complete,
+    defaults,
     spell_out_options,
 )
-from scd_av.results import Analysis, Shot
+from scd_av.results import Analysis, Shot, Transition
 from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located
 
@@ -70,6 +72,7 @@ def analyze(
     contact_sheet: FilePath | None = None,
     progress: Progress | None = None,
     on_shot: Callable[[Shot], None] | None = None,
+    on_transition: Callable[[Transition], None] | None = None,
     **options: Unpack[AnalyzeOptions],
 ) -> Analysis:
     """Find the shots in a video.
@@ -85,6 +88,7 @@ def analyze(
         progress: Called with the frames read, and the share of the file that they are (None for
             a pipe).
         on_shot: Called with each shot as soon as it is certain and its images are written.
+        on_transition: Called with each transition as soon as it is certain.
 
     Returns:
         The transitions and the shots, with warnings about any damage.
@@ -115,7 +119,19 @@ def analyze(
         if targets.need_pictures:
             byte_source.expect_rereading()
         with targets.image_writer(options) as images:
-            return _analyze(byte_source, listed, targets, images, options, progress, on_shot)
+            callbacks = (progress, on_shot, on_transition)
+            analysis = _analyze(byte_source, listed, targets, images, options, *callbacks)
+    return replace(analysis, warnings=(*analysis.warnings, *idle_image_options(options, keyframes)))
+
+
+def idle_image_options(options: AnalyzeOptions, keyframes: FilePath | None) -> list[str]:
+    """A warning, if images were counted out that have nowhere to go."""
+    usual: Mapping[str, object] = defaults(BudgetOptions)
+    given = [name for name, value in usual.items() if options.get(name) != value]
+    if keyframes is not None or not given:
+        return []
+    flag = given[0].replace("_", "-")
+    return [f"--{flag} does nothing without --keyframes; in Python, sample_frames gives arrays"]
 
 
 def _analyze(
@@ -126,6 +142,7 @@ def _analyze(
     options: AnalyzeOptions,
     progress: Progress | None,
     on_shot: Callable[[Shot], None] | None,
+    on_transition: Callable[[Transition], None] | None,
 ) -> Analysis:
     reported = 0
 
@@ -137,6 +154,9 @@ def _analyze(
 
     if listed is not None:
         outcome = listed.run(byte_source, options, progress)
+        for transition in outcome.analysis.transitions:
+            if on_transition is not None:
+                on_transition(transition)
     else:
         outcome = file_pass.run(
             byte_source,
@@ -144,6 +164,7 @@ def _analyze(
             log_frames=targets != Targets(),
             progress=progress,
             on_shot=None if on_shot is None else report,
+            on_transition=on_transition,
             follower=images,
         )
     analysis = outcome.analysis

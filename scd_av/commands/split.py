@@ -1,12 +1,10 @@
 """`split`: one clip for each shot."""
 
-import contextlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
 from scd_av.analysis import file_pass
-from scd_av.commands.transition_list import TransitionList
+from scd_av.commands.transition_list import TransitionList, check_no_shot_options, source_of
 from scd_av.errors import OptionError
 from scd_av.export.cutting import Cutter
 from scd_av.files import names, outputs
@@ -15,7 +13,6 @@ from scd_av.options import (
     FileOptions,
     FilePath,
     Progress,
-    ShotOptions,
     SplitOptions,
     Video,
     complete,
@@ -24,8 +21,6 @@ from scd_av.options import (
     thread_count,
 )
 from scd_av.results import Analysis, Clip, Document
-from scd_av.sources.byte_source import ByteSource
-from scd_av.sources.locating import located, located_again
 
 
 @dataclass(frozen=True)
@@ -80,9 +75,9 @@ def split(
     if listed is not None and listed.saved is not None:
         analysis = listed.saved
     if analysis is not None:
-        _check_no_shot_options(options)
+        check_no_shot_options(options)
     outputs.check_folder(output)
-    opening = listed.located(path, options) if listed else _source_of(path, analysis, options)
+    opening = listed.located(path, options) if listed else source_of(path, analysis, options)
     with opening as byte_source:
         byte_source.expect_rereading()
         video = None
@@ -100,29 +95,8 @@ def split(
             if not (options["copy"] and options["end"] is not None):
                 video = outcome.frame_log.video
         if video is None:
-            stream = analysis.source.stream if options["stream"] is None else options["stream"]
             threads = thread_count(options["threads"])
-            video = file_pass.index_video(byte_source, stream, threads, analysis.source)
+            video = file_pass.index_again(byte_source, analysis, options["stream"], threads)
         cutter = Cutter(video, analysis, output, options)
         clips = tuple(written.clip for written in cutter.write(progress))
     return Split(clips, (*analysis.warnings, *cutter.warnings))
-
-
-def _source_of(
-    path: Video | None, analysis: Analysis | None, options: SplitOptions
-) -> contextlib.AbstractContextManager[ByteSource]:
-    if analysis is None:
-        if path is None:
-            raise OptionError("split needs a video, or a saved result that names one")
-        return located(path, options["title"], options["rate"])
-    return located_again(analysis.source, path, options["title"], options["rate"])
-
-
-def _check_no_shot_options(options: SplitOptions) -> None:
-    usual: Mapping[str, object] = complete(ShotOptions, {"threads": options["threads"]})
-    if changed := [name for name, value in usual.items() if options.get(name) != value]:
-        flag = "--set" if changed[0] == "parameters" else f"--{changed[0].replace('_', '-')}"
-        raise OptionError(
-            f"{flag} decides shots, so it cannot change a saved analysis; leave it out, or give it "
-            "to analyze and split that result"
-        )

@@ -1,6 +1,7 @@
 """Takes the transitions from a list, in place of detecting them: `--from`, for every command."""
 
 import itertools
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from fractions import Fraction
@@ -8,11 +9,19 @@ from fractions import Fraction
 from scd_av.analysis import file_pass
 from scd_av.analysis.corrections import described, overlap, with_times
 from scd_av.analysis.file_pass import FrameLog, Outcome
-from scd_av.analysis.shots import shot_rules
+from scd_av.analysis.shots import own_frames, shot_rules
 from scd_av.commands.read_result import read_result
 from scd_av.errors import InputError, OptionError
 from scd_av.formatting import counted
-from scd_av.options import DEFAULT_DETECTOR, FileOptions, FilePath, Progress, Video
+from scd_av.options import (
+    DEFAULT_DETECTOR,
+    FileOptions,
+    FilePath,
+    Progress,
+    ShotOptions,
+    Video,
+    complete,
+)
 from scd_av.pictures import Pictures
 from scd_av.positions import parse_position
 from scd_av.results import Analysis, Transition
@@ -91,11 +100,16 @@ class TransitionList:
 
         analysis = replace(analysis, detector=DETECTOR_NAME, warnings=tuple(warnings))
         if self.saved is not None and not any(options.get(name) for name in _SHOT_OPTIONS):
-            shots = [replace(shot, images=(), image_frames=()) for shot in self.saved.shots]
+            shots = []
+            own = own_frames(self.saved.shots, self.saved.transitions)
+            for shot, pure in zip(self.saved.shots, own):
+                found = shot.fingerprint or log.fingerprint(pure.start, pure.stop, shot.duration)
+                shots.append(replace(shot, images=(), image_frames=(), fingerprint=found))
             kept = {name: getattr(self.saved, name) for name in _KEPT_FIELDS}
             return replace(analysis, shots=tuple(shots), **kept)
         first = analysis.shots[0].start if analysis.shots else 0
-        rules = shot_rules(first, log.timeline.time, log.statistics.blank_frames, options)
+        count_blank = log.statistics.blank_frames
+        rules = shot_rules(first, log.timeline.time, count_blank, log.fingerprint, options)
         in_range = [each for each in transitions if first < each.middle < frames]
         for transition in with_times(in_range, log.timeline.time):
             rules.add(transition)
@@ -134,3 +148,24 @@ class TransitionList:
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._file.name}: {cause}")
+
+
+def source_of(
+    video: Video | None, analysis: Analysis | None, options: FileOptions
+) -> AbstractContextManager[ByteSource]:
+    """The video that was named, or else the one that the analysis was made from."""
+    if analysis is not None:
+        return located_again(analysis.source, video, options["title"], options["rate"])
+    if video is None:
+        raise OptionError("a video is needed, or a saved result that names one")
+    return located(video, options["title"], options["rate"])
+
+
+def check_no_shot_options(options: FileOptions) -> None:
+    usual: Mapping[str, object] = complete(ShotOptions, {"threads": options["threads"]})
+    if changed := [name for name, value in usual.items() if options.get(name) != value]:
+        flag = "--set" if changed[0] == "parameters" else f"--{changed[0].replace('_', '-')}"
+        raise OptionError(
+            f"{flag} decides shots, so it cannot change a saved analysis; leave it out, or give it "
+            "to analyze and use that result"
+        )

@@ -1,44 +1,12 @@
 """A row for each shot, with the transition that opens it."""
 
-from scd_av.export.timing import openings
 from scd_av.formatting import csv_lines
-from scd_av.results import Analysis, Shot, Transition
-
-_HEADER = (
-    "shot",
-    "start",
-    "end",
-    "start_time",
-    "end_time",
-    "transition",
-    "confidence",
-    "blank",
-    "keyframe",
-    "images",
-    "transition_start",
-    "transition_end",
-)
+from scd_av.results import COLUMNS, Analysis
 
 
 def render(analysis: Analysis) -> str:
-    rows = [
-        _row(number, shot, opening) for number, (shot, opening) in enumerate(openings(analysis), 1)
-    ]
-    return csv_lines([_HEADER, *rows])
+    return csv_lines([COLUMNS, *(map(cell, row.values()) for row in analysis.rows())])
 
 
-def _row(number: int, shot: Shot, opening: Transition | None) -> tuple[object, ...]:
-    return (
-        number,
-        shot.start,
-        shot.end,
-        round(shot.start_time, 6),
-        round(shot.end_time, 6),
-        opening.kind if opening else "",
-        opening.confidence if opening else "",
-        "true" if shot.blank else "false",
-        shot.keyframe,
-        "|".join(shot.images),
-        opening.start if opening else "",
-        opening.end if opening else "",
-    )
+def cell(value: object) -> object:
+    return str(value).lower() if isinstance(value, bool) else value

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scd_av.errors import OutputError
-from scd_av.export.timing import grid_frame, openings
 from scd_av.formatting import is_url, printable
-from scd_av.results import Analysis, Part, Transition
+from scd_av.results import Analysis, Part, Transition, grid_frame, openings
 from scd_av.timecodes import TimecodeCounter
 
 _RATE_TOLERANCE = 0.01  # as a share

@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 
+from scd_av.analysis.budget import equal_parts
 from scd_av.analysis.file_pass import FrameLog, Progressed
-from scd_av.analysis.keyframes import KeyframeChooser
-from scd_av.analysis.shots import pure_ranges
+from scd_av.analysis.keyframes import KeyframeChooser, with_keyframe
+from scd_av.analysis.shots import own_frames
 from scd_av.errors import Error
 from scd_av.export.contact_sheet import contact_sheet
 from scd_av.export.rendering import Job, Rendered, Renderer, Uses
@@ -62,6 +63,7 @@ class ImageWriter:
         self._namer: names.Namer | None = None
         self._taken_names: set[str] = set()
         self._chosen: list[_ChosenShot] = []
+        self._most_images = options["per_shot"]  # The names allow for so many of one shot.
         self._transitions_seen = 0
         self._uses: dict[int, Uses] = {}  # These frames have not been rendered yet.
         self._waiting: set[int] = set()  # Nor have these been given to a job.
@@ -85,7 +87,9 @@ class ImageWriter:
 
     def follow(self, so_far: Progressed) -> list[Shot]:
         """Returns the next shots whose images have been written."""
-        if self._failure is None:
+        # A total can be shared out only when all the shots are known.
+        is_idle = self._failure is not None or self._options["total"] is not None
+        if not is_idle:
             try:
                 self._choose(so_far.shots, so_far.transitions, so_far.describe)
                 self._start_jobs(so_far.open_frames)
@@ -94,7 +98,7 @@ class ImageWriter:
                     self._collect(self._workers.drain())
             except Error as error:
                 self._failure = error
-        if self._failure is not None:
+        if is_idle:
             self._cache.release(len(self._table.packets), (), ())
         done = []
         for chosen in self._chosen[self._shots_reported :]:
@@ -165,35 +169,37 @@ class ImageWriter:
         if new_shots and self._namer is None:
             self._namer = self._new_namer(describe(), len(shots))
         recent = transitions[max(self._transitions_seen - 1, 0) :]
-        for shot, (start, end) in zip(new_shots, pure_ranges(new_shots, recent)):
-            self._choose_for(shot, range(start, end) or range(shot.start, shot.end))
+        chosen = self._chooser.choose_for_video(new_shots, recent, self._options)
+        self._most_images = max([self._most_images, *map(len, chosen)])
+        for shot, pure, frames in zip(new_shots, own_frames(new_shots, recent), chosen):
+            self._add_shot(shot, pure, self._still_held(frames, shot, pure))
         for transition in transitions[self._transitions_seen :] if self.wants_previews else ():
             for frame in (transition.start - 1, transition.end):
                 if 0 <= frame < len(self._table):
                     self._preview(frame)
         self._transitions_seen = len(transitions)
 
-    def _choose_for(self, shot: Shot, pure: range) -> None:
-        parts = self._options["per_shot"]
-        frames = []
-        if self._is_live and self._thinned_until > pure.start:
-            frames = self._chooser.choose(pure, parts, self._held_frames(pure))
-        if len(frames) < min(parts, len(pure)):
-            frames = self._chooser.choose(pure, parts)
-        place = len(frames) // 2
-        if shot.keyframe is not None:
-            place = int(np.abs(np.array(frames) - shot.keyframe).argmin())
-            frames[place] = shot.keyframe
+    def _still_held(self, frames: list[int], shot: Shot, pure: range) -> list[int]:
+        """A live stream's images must not wait for its end, so as many held frames will do."""
+        if not (self._is_live and self._thinned_until > pure.start and frames):
+            return frames
+        held = self._chooser.choose(equal_parts(pure, len(frames)), self._held_frames(pure))
+        return with_keyframe(held, shot.keyframe) if len(held) == len(frames) else frames
+
+    def _add_shot(self, shot: Shot, pure: range, frames: list[int]) -> None:
+        keyframe = shot.keyframe
+        if keyframe is None:
+            keyframe = frames[len(frames) // 2] if frames else self._chooser.choose([pure])[0]
         assert self._namer is not None
         paths = self._paths(self._namer, len(self._chosen), shot, len(frames))
         names.check_distinct(paths, self._taken_names)
         for path in paths:
             outputs.refuse_overwriting(path, self._video.byte_source.files)
-        self._chosen.append(_ChosenShot(shot, frames, frames[place], paths))
+        self._chosen.append(_ChosenShot(shot, frames, keyframe, paths))
         for frame, path in zip(frames, paths):
             self._use(frame).paths.append(path)
         if self.wants_previews or self._sheet is not None:
-            uses = self._use(frames[place])
+            uses = self._use(keyframe)
             uses.has_preview = self.wants_previews
             uses.has_tile = self._sheet is not None
 
@@ -215,7 +221,7 @@ class ImageWriter:
         if self._folder is None:
             return []
         place = (index + 1, (shot.start, shot.end), (shot.start_time, shot.end_time))
-        own = [namer.name(*place, image + 1, self._options["per_shot"]) for image in range(count)]
+        own = [namer.name(*place, image + 1, self._most_images) for image in range(count)]
         return [
             outputs.under(self._folder, f"{name}.{self._options['image_format']}") for name in own
         ]
@@ -286,7 +292,8 @@ class ImageWriter:
             self._thinned_until, open_frames.start
         ):
             among = self._held_frames(open_frames)
-            self._candidates = self._chooser.choose(open_frames, _HELD_CANDIDATES, among)
+            parts = equal_parts(open_frames, _HELD_CANDIDATES)
+            self._candidates = self._chooser.choose(parts, among)
             self._thinned_until = open_frames.stop
         first = min([max(open_frames.start, self._thinned_until), len(table) - 1, *self._waiting])
         needed: list[int] = []

@@ -3,18 +3,9 @@
 import math
 from fractions import Fraction
 
-from scd_av.results import Analysis, Shot, Transition
+from scd_av.results import Analysis, grid_frame
 
 _MARGIN_SECONDS = 0.0005  # This covers timestamps that a container rounds to milliseconds.
-
-
-def openings(analysis: Analysis) -> list[tuple[Shot, Transition | None]]:
-    """Each shot with the transition into it.
-
-    The first shot has none, and nor have the later parts of a long shot that was divided.
-    """
-    by_frame = {transition.middle: transition for transition in analysis.transitions}
-    return [(shot, by_frame.get(shot.start)) for shot in analysis.shots]
 
 
 def boundaries(analysis: Analysis) -> dict[int, float]:
@@ -22,14 +13,6 @@ def boundaries(analysis: Analysis) -> dict[int, float]:
     edges = {shot.end: shot.end_time for shot in analysis.shots}
     edges |= {shot.start: shot.start_time for shot in analysis.shots}
     return {frame: edges[frame] for frame in sorted(edges) if 0 < frame < analysis.source.frames}
-
-
-def grid_frame(analysis: Analysis, time: float) -> int:
-    """A time, counted in frames of the stated rate, as editors count.
-
-    That is the frame's number, unless the rate varies or fields are repeated.
-    """
-    return round((time - analysis.source.start_time) * Fraction(analysis.source.frame_rate))
 
 
 def ffmpeg_times(analysis: Analysis) -> list[str]:

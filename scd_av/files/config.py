@@ -34,6 +34,8 @@ _OVERRULES = {
     "copy": ("crf", "clip_height"),
     "crf": ("copy",),
     "clip_height": ("copy",),
+    "total": ("per_shot",),
+    "per_shot": ("total",),
     "from": ("detector", "sensitivity", "set"),
 }
 # The library has other names for these flags.

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 from av import Packet
@@ -20,6 +21,8 @@ from scd_av.positions import Position
 
 # This many frames are read on either side of a range, so that it is classified as in a full run.
 CONTEXT_FRAMES = 256
+# A route only numbers the frames that lie before its start, so with this it reads only headers.
+NEVER = Position(Fraction(1 << 62), in_frames=True)
 # The next bytes of a stream. A route gets `Payloads` only if its entry in choice.py asks for them.
 Piece = Packet | Payloads
 

@@ -19,6 +19,7 @@ from scd_av.files.config import configurable
 from scd_av.formatting import csv_table, is_url
 from scd_av.options import (
     BatchOptions,
+    BudgetOptions,
     ClipOptions,
     FilePath,
     Progress,
@@ -122,6 +123,8 @@ def batch(
     videos, warnings = find_videos(inputs, output_folders, "rate" in changed_options)
     if clips is None and changed_options.keys() & ClipOptions.__annotations__.keys():
         warnings.append("the options for clips do nothing without --clips")
+    if keyframes is None and changed_options.keys() & BudgetOptions.__annotations__.keys():
+        warnings.append("the counts of images do nothing without --keyframes; see sample_frames")
     summary_path = outputs.under(output, SUMMARY_NAME)
     outputs.check_files([summary_path, manifest], [video.source for video in videos])
 
@@ -135,7 +138,7 @@ def batch(
 
     def update_manifest() -> None:
         if manifest is not None and clips is not None:
-            write_manifest(manifest, ledger.finished(), clips)
+            write_manifest(manifest, ledger.finished(), clips, keyframes)
 
     with contextlib.ExitStack() as claims:
         local = [folder for folder in (output, clips) if folder and not is_url(folder)]

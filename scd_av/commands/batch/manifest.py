@@ -3,19 +3,23 @@
 import itertools
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
 from scd_av.commands.batch.records import ClipRecord, ClipRow
 from scd_av.commands.batch.tasks import Task
 from scd_av.errors import OptionError, OutputError
+from scd_av.export import csv
 from scd_av.files import outputs
 from scd_av.formatting import csv_lines, is_formula, printable
 from scd_av.options import FilePath
 
-_COLUMNS = {"clip": str, "source": str} | {
-    name: ClipRow.__annotations__[name] for name in ClipRow._fields[1:]
-}
+_OWN_COLUMNS = {name: ClipRow.__annotations__[name] for name in ClipRow._fields[1:-2]}
+_ADDED_COLUMNS = dict.fromkeys(("keyframe", "fingerprint", "duplicate_of"), str)
+_COLUMNS = {"clip": str, "source": str} | _OWN_COLUMNS | _ADDED_COLUMNS
+_PATH_PLACES = [
+    list(_COLUMNS).index(name) for name in ("clip", "source", "keyframe", "duplicate_of")
+]
 _FORMATS = (".jsonl", ".ndjson", ".csv", ".parquet")
 _ROWS_IN_A_GROUP = 20_000
 Row = tuple[object, ...]
@@ -33,9 +37,11 @@ def check_manifest(path: FilePath) -> None:
             )
 
 
-def write_manifest(path: FilePath, tasks: Iterable[Task], clips: FilePath) -> None:
-    """`clips` is the folder as the user named it, so that the paths open from where they are."""
-    rows = _rows(tasks, clips)
+def write_manifest(
+    path: FilePath, tasks: Sequence[Task], clips: FilePath, keyframes: FilePath | None
+) -> None:
+    """The folders are as the user named them, so that the paths open from where they are."""
+    rows = _rows(tasks, clips, keyframes)
     with outputs.whole_file(path) as temporary:
         if _format_of(path) == ".parquet":
             _write_parquet(temporary, rows)
@@ -52,20 +58,38 @@ def _format_of(path: FilePath) -> str:
     return PurePosixPath(outputs.shown(path)).suffix.lower()
 
 
-def _rows(tasks: Iterable[Task], clips: FilePath) -> Iterator[Row]:
+def _recorded(tasks: Sequence[Task]) -> Iterator[tuple[Task, ClipRow]]:
     for task in tasks:
         record = ClipRecord.read(task.record_path)
         if record is None:
             raise OutputError(f"{outputs.shown(task.record_path)}: it cannot be read back")
-        folder = outputs.shown(outputs.under(clips, task.video.place))
-        for row in record.rows:
-            yield (outputs.under(folder, row.clip), task.video.path, *row[1:])
+        yield from ((task, row) for row in record.rows)
+
+
+def _rows(tasks: Sequence[Task], clips: FilePath, keyframes: FilePath | None) -> Iterator[Row]:
+    """The records are read twice, so that only their fingerprints need be held."""
+    from scd_av.analysis import duplicates  # It loads NumPy.
+
+    fingerprints = (None if row.blank else row.fingerprint for _, row in _recorded(tasks))
+    originals = duplicates.originals(duplicates.as_array(fingerprints)).tolist()
+    copied = {original for place, original in enumerate(originals) if original != place}
+    clip_of: dict[int, str] = {}
+    for place, (task, row) in enumerate(_recorded(tasks)):
+        clip = outputs.under(outputs.shown(outputs.under(clips, task.video.place)), row.clip)
+        image = row.keyframe
+        if image is not None and keyframes is not None:
+            name = image.removeprefix(outputs.shown(task.settings.folders["keyframes"]))
+            image = outputs.shown(outputs.under(keyframes, name.lstrip(f"/{os.sep}")))
+        duplicate_of = clip_of.get(originals[place])
+        yield (clip, task.video.path, *row[1:-2], image, row.fingerprint, duplicate_of)
+        if place in copied:
+            clip_of[place] = clip
 
 
 def _for_csv(row: Row) -> list[object]:
     """A path that a spreadsheet would run as a formula gets "./", and so still opens."""
-    cells = [str(cell).lower() if isinstance(cell, bool) else cell for cell in row]
-    for place in (0, 1):
+    cells = list(map(csv.cell, row))
+    for place in _PATH_PLACES:
         if is_formula(str(cells[place])):
             cells[place] = f".{os.sep}{cells[place]}"
     return cells
@@ -80,14 +104,14 @@ def _write_parquet(path: Path, rows: Iterator[Row]) -> None:
     with path.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
         while group := list(itertools.islice(rows, _ROWS_IN_A_GROUP)):
             columns = [list(column) for column in zip(*group)]
-            for place in (0, 1):  # Parquet's text is UTF-8, which a file's name need not be.
+            for place in _PATH_PLACES:  # Parquet's text is UTF-8, which a file's name need not be.
                 columns[place] = list(map(_as_unicode, columns[place]))
             writer.write_table(pyarrow.table(columns, schema=schema))
 
 
-def _as_unicode(name: str) -> str:
+def _as_unicode(name: str | None) -> str | None:
     try:
-        name.encode()
+        (name or "").encode()
     except UnicodeEncodeError:
         return printable(name)
     return name

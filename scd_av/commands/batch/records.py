@@ -2,12 +2,12 @@
 
 import contextlib
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from scd_av.files import outputs
-from scd_av.results import Document
+from scd_av.results import Document, Shot
 
 _FORMAT_VERSION = 1
 
@@ -31,6 +31,9 @@ class ClipRow(NamedTuple):
     motion: float
     blank: bool
     transitions_inside: int
+    # These two follow the result, and a record of release 0.2.0 has neither.
+    keyframe: str | None = None
+    fingerprint: str | None = None
 
     def is_in(self, folder: str) -> bool:
         return outputs.size_of(outputs.under(folder, self.clip)) == self.bytes
@@ -53,6 +56,14 @@ class ClipRecord:
             return cls(**members | {"rows": [ClipRow(**row) for row in members["rows"]]})
         except (ValueError, TypeError, KeyError, AttributeError):
             return None
+
+    def with_shots(self, shots: Sequence[Shot]) -> "ClipRecord":
+        rows = []
+        for row in self.rows:
+            shot = shots[row.shot - 1]
+            image = dict(zip(shot.image_frames, shot.images)).get(shot.keyframe or 0)
+            rows.append(row._replace(keyframe=image, fingerprint=shot.fingerprint))
+        return replace(self, rows=rows)
 
     def write(self, path: str) -> None:
         rows = [row._asdict() for row in self.rows]

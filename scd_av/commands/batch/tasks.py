@@ -11,7 +11,7 @@ from scd_av.errors import Error
 from scd_av.files import outputs
 from scd_av.files.names import with_ending
 from scd_av.formatting import is_url
-from scd_av.options import ClipOptions, FilePath
+from scd_av.options import ClipOptions, FilePath, ImageOptions
 from scd_av.results import Analysis, Document, checksum_of
 
 # The options that name an output, and what each adds to an input's name in its folder.
@@ -21,7 +21,6 @@ PER_FILE_OUTPUTS = {
     "html": ".html",
     "contact_sheet": ".jpg",
 }
-_IMAGE_OPTIONS = ("per_shot", "image_format", "image_width")
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Task:
 
     def clip_fingerprint(self) -> Document:
         """All that the choice of clips and their names depend on."""
-        idle = {"threads", *_IMAGE_OPTIONS}
+        idle = {"threads", *ImageOptions.__annotations__}
         options = {key: value for key, value in self.settings.options.items() if key not in idle}
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 
@@ -127,7 +126,13 @@ class Task:
             return None
         if record.shots != checksum_of(analysis) or outputs.size_of(self.pending_path) is not None:
             return None
-        return record if all(row.is_in(self.clip_folder) for row in record.rows) else None
+        if not all(row.is_in(self.clip_folder) for row in record.rows):
+            return None
+        # Other options for the images change the keyframes, and leave the clips as they are.
+        current = record.with_shots(analysis.shots)
+        if current != record:
+            current.write(self.record_path)
+        return current
 
     def already_done(self) -> FileResult | None:
         try:

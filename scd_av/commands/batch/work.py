@@ -169,7 +169,7 @@ class _Work:
             checksum_of(analysis),
             sorted(rows, key=lambda row: row.start),
             cutter.warnings,
-        )
+        ).with_shots(analysis.shots)
         record.write(task.record_path)
         pending.clear()
         return record
