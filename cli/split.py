@@ -28,5 +28,8 @@ def split(
 
 
 def _layout(result: "scd_av.Split") -> Iterator[terminal.Part]:
-    rows = ((clip.shot, f"{clip.start}-{clip.end - 1}", clip.path) for clip in result.clips)
-    yield terminal.table(["Shot", "Frames", "Clip"], rows, left=[2])
+    rows = [
+        (clip.shot, f"{clip.start}-{clip.end - 1}", clip.copied_frames, clip.path)
+        for clip in result.clips
+    ]
+    yield terminal.table(["Shot", "Frames", "Copied", "Clip"], rows, left=[3])

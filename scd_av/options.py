@@ -8,7 +8,7 @@ import inspect
 import numbers
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import IO, Annotated, NamedTuple, TypedDict, TypeVar, cast, get_args
 
@@ -27,10 +27,12 @@ ROUTE_CHOICES = ("auto", "compressed", "decoded")
 EFFORTS = ("fast", "normal", "exhaustive")
 SHORT_SHOT_RULES = ("merge", "drop")
 IMAGE_FORMATS = ("jpg", "png", "webp")
+CLIP_CODECS = ("h264", "hevc", "prores", "ffv1")
 CRF = 18  # At this quality, x264's clips show no visible loss.
 TOLERANCE = 2  # A report may miss its label by this many frames.
 MAX_USEFUL_THREADS = 8  # One file cannot keep more busy.
 MIN_CROP_SIDE = 16
+LAST_SHOT = 10**9  # It stands for the end of an open range.
 MAX_FRAME_RATE = 1000
 
 # The headings under which a command's help lists its options.
@@ -147,11 +149,21 @@ class ClipOptions(TypedDict, total=False):
     """Which frames a shot's clip holds, and how they are coded."""
 
     copy: Annotated[bool, Option(False, CLIPS, None, "Cut at I-frames, without re-encoding.")]
+    smart: Annotated[
+        bool, Option(False, CLIPS, None, "Cut exactly, and re-encode only what cannot be copied.")
+    ]
+    codec: Annotated[
+        str, Option(CLIP_CODECS[0], CLIPS, "NAME", "h264, hevc, prores or ffv1.", CLIP_CODECS)
+    ]
+    shots: Annotated[
+        str | int | Sequence[int] | None,
+        Option(None, CLIPS, "LIST", "Cut only these shots, such as 3,5-7."),
+    ]
     trim_transitions: Annotated[
         bool, Option(False, CLIPS, None, "Leave out the frames of gradual transitions.")
     ]
     skip_blank: Annotated[bool, Option(False, CLIPS, None, "Leave out blank shots.")]
-    crf: Annotated[int, Option(CRF, CLIPS, "0..51", "H.264 quality; lower is better.")]
+    crf: Annotated[int, Option(CRF, CLIPS, "0..51", "H.264 or HEVC quality; lower is better.")]
     clip_height: Annotated[
         int | None, Option(None, CLIPS, "PIXELS", "Scale taller video down to this height.")
     ]
@@ -265,10 +277,35 @@ def _check_clips(options: ClipOptions) -> None:
     check_range("crf", options["crf"], 0, 51)
     if options["clip_height"] is not None:
         check_range("clip-height", options["clip_height"], 8, 8192)
-    if options["copy"] and options["crf"] != CRF:
-        raise OptionError("--crf is for re-encoding, which --copy does not do")
-    if options["copy"] and options["clip_height"] is not None:
-        raise OptionError("--clip-height is for re-encoding, which --copy does not do")
+    parse_shots(options["shots"])
+    if options["copy"] and options["smart"]:
+        raise OptionError("--copy moves the cuts to I-frames, and --smart does not; choose one")
+    usual: Mapping[str, object] = defaults(ClipOptions)
+    for name in ("crf", "clip_height", "codec"):
+        flag = name.replace("_", "-")
+        if options.get(name) != usual[name] and options["copy"]:
+            raise OptionError(f"--{flag} is for re-encoding, which --copy does not do")
+        if options.get(name) != usual[name] and options["smart"]:
+            raise OptionError(f"--{flag} is for re-encoding, and --smart keeps the source's coding")
+    if options["crf"] != CRF and options["codec"] not in ("h264", "hevc"):
+        raise OptionError(f"--crf is for h264 and hevc, and {options['codec']} has one quality")
+
+
+def parse_shots(shots: str | int | Sequence[int] | None) -> list[range] | None:
+    """Numbers of shots, from 1. A range such as `5-` goes on to the last."""
+    if shots is None:
+        return None
+    is_listed = isinstance(shots, Iterable) and not isinstance(shots, str)
+    text = ",".join(map(str, cast(Iterable[int], shots))) if is_listed else str(shots)
+    ranges = []
+    for item in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,9})\s*(-\s*(\d{1,9})?)?\s*", item)
+        first = int(found[1]) if found else 0
+        last = int(found[3] or (LAST_SHOT if found[2] else first)) if found else 0
+        if not 1 <= first <= last:
+            raise OptionError(f"shots: {item!r} is not a shot, from 1, or a range such as 5-7")
+        ranges.append(range(first, last + 1))
+    return ranges
 
 
 def effort_of(options: ShotOptions) -> str:

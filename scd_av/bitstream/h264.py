@@ -43,6 +43,7 @@ Pps = cython.struct(
     weighted_pred_flag=cython.bint,
     weighted_bipred_idc=cython.int,
     pic_init_qp=cython.int,
+    deblocking_filter_control_present_flag=cython.bint,
     redundant_pic_cnt_present_flag=cython.bint,
 )
 Slice = cython.struct(
@@ -192,7 +193,8 @@ def _read_pps(reader: BitReader, pps: cython.pointer[Pps]) -> cython.void:
     pps.pic_init_qp = 26 + reader.se()
     reader.se()  # pic_init_qs_minus26
     reader.se()  # chroma_qp_index_offset
-    reader.skip(2)  # deblocking_filter_control_present_flag, constrained_intra_pred_flag
+    pps.deblocking_filter_control_present_flag = reader.flag()
+    reader.skip(1)  # constrained_intra_pred_flag
     pps.redundant_pic_cnt_present_flag = reader.flag()
     pps.is_valid = not reader.failed
 
@@ -337,6 +339,16 @@ class H264Reader(NalReader):
         else:
             self.read_units(data, size)
         self.in_extradata = False
+
+    def picture_settings(self) -> dict:
+        """For each pic_parameter_set_id that is known, the fields of its PPS and of its SPS."""
+        known = {}
+        set_id: cython.int
+        for set_id in range(256):
+            sps_id: cython.int = self._pps[set_id].seq_parameter_set_id
+            if self._pps[set_id].is_valid and self._sps[sps_id].is_valid:
+                known[set_id] = dict(self._sps[sps_id]) | dict(self._pps[set_id])
+        return known
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -8,14 +8,13 @@ _HEADER = struct.Struct(">I4s")
 _LARGE_SIZE = struct.Struct(">Q")
 # The way to the video's sample entry, and the bytes of its own that each box has before the next.
 _PATH = ((b"moov", 0), (b"trak", 0), (b"mdia", 0), (b"minf", 0), (b"stbl", 0), (b"stsd", 8))
-_ENTRY = (b"avc1", 0)
 
 
 def box(kind: bytes, payload: bytes) -> bytes:
     return _HEADER.pack(_HEADER.size + len(payload), kind) + payload
 
 
-def add_to_sample_entry(path: Path, boxes: bytes) -> None:
+def add_to_sample_entry(path: Path, entry: bytes, boxes: bytes) -> None:
     """The index must be the file's last box, so that no sample moves when it grows."""
     with path.open("r+b") as file:
         position = 0
@@ -26,7 +25,7 @@ def add_to_sample_entry(path: Path, boxes: bytes) -> None:
                 break
             position += _LARGE_SIZE.unpack(file.read(_LARGE_SIZE.size))[0] if size == 1 else size
         file.seek(position)
-        index = _with_boxes(file.read(), (*_PATH, _ENTRY), boxes)
+        index = _with_boxes(file.read(), (*_PATH, (entry, 0)), boxes)
         file.seek(position)
         file.write(index)
 

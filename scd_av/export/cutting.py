@@ -1,23 +1,29 @@
 """Makes a clip of each shot of an analysis. `split` and `batch` both come here."""
 
+import contextlib
 import glob
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from scd_av.analysis.shots import pure_ranges
 from scd_av.analysis.signals import Meter
-from scd_av.errors import UnsupportedStreamError
+from scd_av.errors import OptionError, UnsupportedStreamError
 from scd_av.files import names, outputs
 from scd_av.formatting import counted, is_url
 from scd_av.media.input.indexed_video import IndexedVideo
-from scd_av.media.output.clips import ClipEncoder, Settings, TimedFrame
+from scd_av.media.output.clip_codecs import CODECS, Settings
+from scd_av.media.output.clips import ClipWriter
 from scd_av.media.output.contents import loss_warnings
-from scd_av.media.output.copying import Copier, FrameRange
-from scd_av.options import FilePath, Progress, SplitOptions, thread_count
+from scd_av.media.output.encoding import TimedFrame
+from scd_av.media.output.segments import Segment
+from scd_av.options import LAST_SHOT, FilePath, Progress, SplitOptions, parse_shots, thread_count
 from scd_av.positions import parse_position
 from scd_av.results import Analysis, Clip
+
+FrameRange = tuple[int, int]  # Frames [start, end).
 
 
 @dataclass(frozen=True)
@@ -62,32 +68,81 @@ class Cutter:
         self._options = options
         shots = len(analysis.shots)
         self._namer = names.Namer(options["name"], video.byte_source.stem, analysis.source, shots)
-        self._older: list[str] = []
+        self._clips: list[Clip] = []
+        self._paths: dict[str, dict[int, str]] = {}  # Each extension has each shot's path.
+        self._older: set[str] = set()
         # It is told of the files that are about to be made, before any is.
         self.on_new_paths: Callable[[list[str]], None] = lambda paths: None
         self.warnings: list[str] = []
-        for shot in analysis.shots:
-            if shot.end > len(self._timeline):
-                cause = f"it ends before frame {shot.end - 1}, which the shots include"
-                raise video.byte_source.error(cause)
 
     def write(self, progress: Progress | None = None) -> Iterator[Written]:
         def on_frame(frame: int) -> None:
             if progress:
                 progress(frame, min(frame / self._analysis.source.frames, 1.0))
 
-        ranges = self._ranges_by_shot()
+        def take(timed: TimedFrame) -> None:
+            on_frame(timed.number)
+            if self._meter is not None:
+                self._meter.add_frame(timed.number, float(timed.start), timed.frame)
+
+        options = self._options
+        threads = thread_count(options["threads"])
+        settings = Settings(options["codec"], options["crf"], options["clip_height"], threads)
+        writer = ClipWriter(self._video, self._analysis.source.timecode, settings, take)
         paths = []
-        write = self._copy if self._options["copy"] else self._encode
         try:
-            for written in write(ranges, on_frame) if ranges else ():
-                paths.append(written.clip.path)
-                yield written
+            with contextlib.closing(writer):
+                for clip, frames in self._planned(writer):
+                    written = self._write(writer, clip, frames)
+                    on_frame(clip.end)
+                    paths.append(written.clip.path)
+                    yield written
+                self.warnings += _fallback_warnings(writer.fallbacks)
+                self.warnings += loss_warnings(writer.losses)
         except UnsupportedStreamError as error:
             raise self._video.byte_source.error(str(error)) from None
         if self._is_there is None:
-            self.warnings += outputs.replacement_warnings(self._older, "clip")
+            replaced = [path for path in paths if path in self._older]
+            self.warnings += outputs.replacement_warnings(replaced, "clip")
             self.warnings += self._leftover_warnings(paths)
+
+    def _planned(self, writer: ClipWriter) -> list[tuple[Clip, range]]:
+        """Each clip that is to be written, with the frames to ask for."""
+        wanted = ranges = self._ranges_by_shot()
+        if self._options["copy"] and wanted:
+            ranges = self._moved_to_access_points(wanted, writer.copier.planner.access_points)
+        self._clips = [Clip("", shot, *each, *wanted[shot]) for shot, each in ranges.items()]
+        planned = [(clip, range(clip.start, clip.end)) for clip in self._clips]
+        if self._options["copy"] and wanted:
+            shown_end = writer.copier.planner.shown_end
+            self._clips = [
+                replace(each, end=shown_end(each.start, each.end)) for each in self._clips
+            ]
+            if any(clip.end > frames.stop for clip, (_, frames) in zip(self._clips, planned)):
+                self.warnings.append(
+                    "the GOPs are open, so a clip may end with the first frame of the next"
+                )
+            return [(clip, frames) for clip, (_, frames) in zip(self._clips, planned)]
+        if not self._options["smart"]:
+            planned = [(clip, frames) for clip, frames in planned if not self._can_stay(clip)]
+            writer.expect_encoding([frames for _, frames in planned])
+        return planned
+
+    def _can_stay(self, clip: Clip) -> bool:
+        path = self._path(clip, CODECS[self._options["codec"]].container.extension)
+        return self._is_there is not None and self._is_there(replace(clip, path=path))
+
+    def _write(self, writer: ClipWriter, clip: Clip, frames: range) -> Written:
+        if self._meter is not None:
+            self._meter.begin_shot()
+        path_for = partial(self._path, clip)
+        if self._options["smart"]:
+            made = writer.write_smart(frames, path_for)
+        else:
+            made = writer.write(Segment(frames, self._options["copy"]), path_for)
+        copied = clip.end - clip.start if self._options["copy"] else made.copied_frames
+        size = made.size or (self._analysis.source.width, self._analysis.source.height)
+        return Written(replace(clip, path=outputs.shown(made.path), copied_frames=copied), *size)
 
     def _ranges_by_shot(self) -> dict[int, FrameRange]:
         """The frames wanted of each shot that gets a clip."""
@@ -95,13 +150,27 @@ class Cutter:
         ranges = [(shot.start, shot.end) for shot in shots]
         if self._options["trim_transitions"]:
             ranges = pure_ranges(shots, self._analysis.transitions)
+        chosen = self._chosen_shots()
         wanted = {}
         for number, (shot, (start, end)) in enumerate(zip(shots, ranges), 1):
-            if self._is_long_enough(start, end) and not (
-                self._options["skip_blank"] and shot.blank
-            ):
+            is_skipped = number not in chosen or (self._options["skip_blank"] and shot.blank)
+            if self._is_long_enough(start, end) and not is_skipped:
                 wanted[number] = (start, end)
         return wanted
+
+    def _chosen_shots(self) -> set[int]:
+        """In a batch, a video that has fewer shots than were asked for is no mistake."""
+        count = len(self._analysis.shots)
+        ranges = parse_shots(self._options["shots"]) or []
+        last = max((each[0 if LAST_SHOT in each else -1] for each in ranges), default=0)
+        if last > count and self._is_there is None:
+            raise OptionError(f"shots: there is no shot {last}; the last is shot {count}")
+        every = range(1, count + 1)
+        return (
+            {shot for each in ranges for shot in every[each.start - 1 : each.stop - 1]}
+            if ranges
+            else set(every)
+        )
 
     def _is_long_enough(self, start: int, end: int) -> bool:
         """If short shots are dropped, so is one that trimming or an I-frame has made short."""
@@ -112,71 +181,24 @@ class Cutter:
             end - start, self._timeline.time(end) - self._timeline.time(start)
         )
 
-    def _paths(self, clips: list[Clip], extension: str) -> list[str]:
-        paths = []
-        for clip in clips:
-            times = (float(self._timeline.time(clip.start)), float(self._timeline.time(clip.end)))
-            name = self._namer.name(clip.shot, (clip.start, clip.end), times)
-            paths.append(outputs.under(self._folder, name + extension))
-        names.check_distinct(paths, set())
-        self._older = [path for path in paths if outputs.would_replace(path)]
-        inputs = self._video.byte_source.files
-        for path in self._older:
-            outputs.refuse_overwriting(path, inputs)
-        self.on_new_paths(sorted(set(paths) - set(self._older)))
-        return paths
+    def _path(self, clip: Clip, extension: str) -> str:
+        """The first time that an extension is asked for, the paths of all the clips are checked."""
+        if extension not in self._paths:
+            paths = [
+                outputs.under(self._folder, self._name(each) + extension) for each in self._clips
+            ]
+            names.check_distinct(paths, set())
+            older = [path for path in paths if outputs.would_replace(path)]
+            for path in older:
+                outputs.refuse_overwriting(path, self._video.byte_source.files)
+            self.on_new_paths(sorted(set(paths) - set(older)))
+            self._older.update(map(outputs.shown, older))
+            self._paths[extension] = {each.shot: path for each, path in zip(self._clips, paths)}
+        return self._paths[extension][clip.shot]
 
-    def _encode(
-        self, ranges: dict[int, FrameRange], on_frame: Callable[[int], None]
-    ) -> Iterator[Written]:
-        options = self._options
-        clips = [Clip("", shot, start, end, start, end) for shot, (start, end) in ranges.items()]
-        paths = self._paths(clips, ".mp4")
-        settings = Settings(
-            options["crf"], options["clip_height"], thread_count(options["threads"])
-        )
-        timecode = self._analysis.source.timecode
-        encoder = ClipEncoder(self._video, timecode, settings)
-        clips = [replace(clip, path=path) for clip, path in zip(clips, paths)]
-        clips = [clip for clip in clips if not (self._is_there and self._is_there(clip))]
-        starts = {clip.start for clip in clips}
-
-        def take(timed: TimedFrame) -> None:
-            on_frame(timed.number)
-            if self._meter is not None:
-                if timed.number in starts:
-                    self._meter.begin_shot()
-                self._meter.add_frame(timed.number, float(timed.start), timed.frame)
-
-        targets = [(clip.start, clip.end, clip.path) for clip in clips]
-        for size, clip in zip(encoder.encode(targets, take) if clips else (), clips):
-            yield Written(replace(clip, path=outputs.shown(clip.path)), *size)
-        self.warnings += loss_warnings(encoder.losses)
-
-    def _copy(
-        self, ranges: dict[int, FrameRange], on_frame: Callable[[int], None]
-    ) -> Iterator[Written]:
-        with self._video.open() as source:
-            yield from self._copy_with(Copier(self._video, source), ranges, on_frame)
-
-    def _copy_with(
-        self, copier: Copier, ranges: dict[int, FrameRange], on_frame: Callable[[int], None]
-    ) -> Iterator[Written]:
-        moved = self._moved_to_access_points(ranges, copier.planner.access_points)
-        clips = [
-            Clip("", shot, start, copier.planner.shown_end(start, end), *ranges[shot])
-            for shot, (start, end) in moved.items()
-        ]
-        if any(clip.end > moved[clip.shot][1] for clip in clips):
-            self.warnings.append(
-                "the GOPs are open, so a clip may end with the first frame of the next"
-            )
-        source = self._analysis.source
-        paths = copier.copy(list(moved.values()), lambda extension: self._paths(clips, extension))
-        for path, clip in zip(paths, clips):
-            on_frame(clip.end)
-            yield Written(replace(clip, path=outputs.shown(path)), source.width, source.height)
-        self.warnings += loss_warnings(copier.losses)
+    def _name(self, clip: Clip) -> str:
+        times = (float(self._timeline.time(clip.start)), float(self._timeline.time(clip.end)))
+        return self._namer.name(clip.shot, (clip.start, clip.end), times)
 
     def _moved_to_access_points(
         self, ranges: dict[int, FrameRange], access_points: list[int]
@@ -213,13 +235,23 @@ class Cutter:
 
     def _leftover_warnings(self, paths: list[str]) -> list[str]:
         """Clips of an earlier run are not ours to delete, but they look like part of this one."""
-        if not paths or self._options["name"] is not None or is_url(self._folder):
+        is_plain = self._options["name"] is None and self._options["shots"] is None
+        if not (paths and is_plain) or is_url(self._folder):
             return []
         pattern = f"{glob.escape(self._namer.stem)}-[0-9][0-9][0-9][0-9]*{Path(paths[0]).suffix}"
         older = sorted(set(map(str, Path(self._folder).glob(pattern))) - set(paths))
         if not older:
             return []
         return [f"{counted(len(older), 'older clip')} left in place, from {older[0]} on"]
+
+
+def _fallback_warnings(fallbacks: list[tuple[str, str]]) -> list[str]:
+    if not fallbacks:
+        return []
+    count = "1 clip was" if len(fallbacks) == 1 else f"{len(fallbacks):,} clips were"
+    causes = "; ".join(dict.fromkeys(cause for _, cause in fallbacks))
+    first = Path(outputs.shown(fallbacks[0][0])).name
+    return [f"{count} re-encoded whole, as H.264, from {first} on: {causes}"]
 
 
 def _move_warnings(wanted: dict[int, FrameRange], moved: dict[int, FrameRange]) -> list[str]:

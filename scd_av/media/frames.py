@@ -2,6 +2,7 @@
 
 import numpy as np
 from av.sidedata.sidedata import Type as SideDataType
+from av.video.format import VideoFormat
 from av.video.frame import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from numpy.typing import DTypeLike
@@ -120,11 +121,13 @@ def convert(
     layout: str,
     color_range: int = ColorRange.MPEG,
 ) -> VideoFrame:
-    """The frame at the given size, in the YUV pixel format that `layout` names.
+    """The frame at the given size, in the pixel format that `layout` names.
 
-    An RGB frame is converted with RGB_MATRIX. A YUV frame keeps its own matrix.
+    An RGB frame becomes YUV by RGB_MATRIX. A YUV frame keeps its own matrix.
     """
     use_scaler_matrix(frame)
+    if VideoFormat(layout).is_rgb:
+        return reformatter.reformat(frame, width, height, layout, threads=1)
     matrix = Colorspace.ITU601 if is_rgb(frame) else None
     return reformatter.reformat(
         frame, width, height, layout, dst_colorspace=matrix, dst_color_range=color_range, threads=1

@@ -18,6 +18,7 @@ from scd_av.files import names, outputs
 from scd_av.files.config import configurable
 from scd_av.formatting import csv_table, is_url
 from scd_av.options import (
+    LAST_SHOT,
     BatchOptions,
     BudgetOptions,
     ClipOptions,
@@ -27,6 +28,7 @@ from scd_av.options import (
     complete,
     defaults,
     parse_rate,
+    parse_shots,
     spell_out_options,
     usable_cores,
 )
@@ -222,6 +224,11 @@ def _changed_options(options: Mapping[str, object]) -> Document:
     names.check_template(given.get("name"))  # type: ignore[arg-type]
     if "rate" in given:
         given["rate"] = str(parse_rate(given["rate"]))  # type: ignore[arg-type]
+    if "shots" in given:
+        ranges = parse_shots(given["shots"]) or []  # type: ignore[arg-type]
+        given["shots"] = ",".join(
+            f"{each[0]}-{'' if LAST_SHOT in each else each[-1]}" for each in ranges
+        )
     changed = {
         name: value for name, value in given.items() if value not in (default_values.get(name), {})
     }

@@ -101,7 +101,7 @@ class Task:
 
     def coding_fingerprint(self) -> Document:
         """All that a clip of given frames depends on."""
-        active = ("copy", "crf", "clip_height", "stream", "title", "rate")
+        active = ("copy", "smart", "codec", "crf", "clip_height", "stream", "title", "rate")
         options = {key: value for key, value in self.settings.options.items() if key in active}
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 

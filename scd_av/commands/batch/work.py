@@ -68,6 +68,7 @@ class _Work:
         self._options = complete(BatchOptions, {"threads": threads, **task.settings.options})
         self._progress = progress
         self._wants_clips = task.settings.clips is not None
+        self._copies = self._options["copy"] or self._options["smart"]
         self._meter = Meter()
         self._log: FrameLog | None = None
 
@@ -89,7 +90,7 @@ class _Work:
         self, byte_source: ByteSource, log_frames: bool, images: Follower | None = None
     ) -> Analysis:
         """Copies are not decoded, so their signals come from the pictures that this reads."""
-        is_metered = self._wants_clips and self._options["copy"]
+        is_metered = self._wants_clips and self._copies
         outcome = file_pass.run(
             byte_source,
             self._options,
@@ -127,11 +128,11 @@ class _Work:
         outputs.remove_unfinished(folder)
         source = analysis.source
         self._meter.shape = source.height / source.width / float(Fraction(source.pixel_aspect))
-        if self._log is None and self._options["copy"]:
+        if self._log is None and self._copies:
             self._pass(byte_source, log_frames=True)
         if self._log is None or (self._options["copy"] and self._options["end"] is not None):
             threads = thread_count(self._options["threads"])
-            video = file_pass.index_video(byte_source, source.stream, threads)
+            video = file_pass.index_again(byte_source, analysis, None, threads)
         else:
             video = self._log.video
 
@@ -153,7 +154,8 @@ class _Work:
 
         options = only(SplitOptions, self._options)
         pending = PendingClips(task.pending_path)
-        cutter = Cutter(video, analysis, folder, options, meter=self._meter, is_there=is_there)
+        meter = None if self._copies else self._meter
+        cutter = Cutter(video, analysis, folder, options, meter=meter, is_there=is_there)
         cutter.on_new_paths = lambda paths: pending.add(map(describe.name_of, paths))
         for written in cutter.write(self._progress):
             clip = written.clip

@@ -49,9 +49,10 @@ class EncodedTrack(Track):
         super().__init__(stream)
         self._decoder = cast(AudioCodecContext, stream.codec_context)
         self._source_time_base = float(stream_info.time_base(stream))
+        self._is_of_16_bits = bool(self._decoder.format and self._decoder.format.bits <= 16)
         self.codec = codec
         self._sample_rate = self._decoder.sample_rate
-        if self._sample_rate not in (av.Codec(codec, "w").audio_rates or ()):
+        if self._sample_rate not in (av.Codec(codec, "w").audio_rates or [self._sample_rate]):
             self._sample_rate = _DEFAULT_SAMPLE_RATE
         self._layout = _output_layout(self._decoder.channels, codec)
         self._channels = av.AudioLayout(self._layout).nb_channels
@@ -101,7 +102,10 @@ class EncodedTrack(Track):
         stream = output.add_stream(self.codec, self._sample_rate, options)
         encoder = cast(AudioCodecContext, stream.codec_context)
         encoder.layout = self._layout
-        encoder.bit_rate = self._bit_rate()
+        if self.codec in ("aac", "mp2"):
+            encoder.bit_rate = self._bit_rate()
+        elif self.codec == "flac":  # It codes 24 bits of the 32.
+            encoder.format = "s16" if self._is_of_16_bits else "s32"
         return stream
 
     def _bit_rate(self) -> int:

@@ -23,10 +23,10 @@ class Container(NamedTuple):
 
 
 MP4 = Container("mp4", ".mp4")
-_MOV = Container("mov", ".mov")
-_MATROSKA = Container("matroska", ".mkv")
+MOV = Container("mov", ".mov")
+MATROSKA = Container("matroska", ".mkv")
 # Between them, these hold almost any codec.
-_FALLBACKS = (_MATROSKA, _MOV, Container("avi", ".avi"), Container("nut", ".nut"))
+_FALLBACKS = (MATROSKA, MOV, Container("avi", ".avi"), Container("nut", ".nut"))
 # These demuxers have a muxer of the same name. Each has its usual extension, and then others.
 _EXTENSIONS = {
     "asf": (".wmv", ".asf"),
@@ -75,11 +75,11 @@ def _own_containers(source: Input) -> list[Container]:
         is_mov = suffix == ".mov" or (is_quicktime and suffix != ".mp4")
         # FFmpeg writes some boxes, such as those of Dolby Vision, only if it is not strict.
         options = {"strict": "unofficial"}
-        choices = [_MOV] if is_mov else [MP4, _MOV]
+        choices = [MOV] if is_mov else [MP4, MOV]
         return [container._replace(options=options) for container in choices]
     if demuxer.startswith("matroska"):
         is_webm = b"webm" in source.demuxer.head[:64] and suffix != ".mkv"
-        return [Container("webm", ".webm"), _MATROSKA] if is_webm else [_MATROSKA]
+        return [Container("webm", ".webm"), MATROSKA] if is_webm else [MATROSKA]
     if demuxer == "mpeg":
         is_mpeg1 = stream_info.codec_name(source.stream) == "mpeg1video"
         return [Container("mpeg" if is_mpeg1 else "vob", ".mpg")]

@@ -17,6 +17,7 @@ from scd_av.media.output import read_back, tags
 from scd_av.media.output.audio import EncodedTrack
 from scd_av.media.output.containers import Container, can_hold
 from scd_av.media.output.muxing import output_video
+from scd_av.media.output.segments import ClipVideo
 from scd_av.media.output.side_reader import SideReader, with_all_streams
 from scd_av.media.output.subtitles import TEXT_CODECS, CueTrack, Mp4TextTrack
 from scd_av.media.output.tracks import (
@@ -82,16 +83,11 @@ class Contents:
         path: FilePath,
         start: Fraction,
         end: Fraction,
-        add_video: AddVideo,
-        *,
-        check_video: Callable[[Input], None] | None = None,
-        amend: Callable[[Path], None] | None = None,
-        shown_end: Fraction | None = None,
+        video: ClipVideo,
     ) -> Iterator[tuple[OutputContainer, Stream]]:
         """A clip of these seconds of the source, with its header written, and its video stream.
 
-        The first clip is read back, to learn what its container did not keep. `amend` may change
-        the finished file. `shown_end` is when the pictures end, if some lie beyond `end`.
+        The first clip is read back, to learn what its container did not keep.
         """
         has_cover_art = any(isinstance(track, CoverArt) for track in self.tracks)
         options = tags.muxer_options(self.container.muxer, self._tags, has_cover_art)
@@ -101,14 +97,14 @@ class Contents:
         expected = read_back.Expected(
             self._source.stream, self.tracks, self._tags, self._timecode_at(start), bool(chapters)
         )
-        check = None if self._was_checked else partial(self._check, expected, check_video)
+        check = None if self._was_checked else partial(self._check, expected, video.check)
         self._reader.skip_to(float(start))
         for track in self.tracks:
             track.prepare(self._reader, float(start))
-        with output_video(path, self.container.muxer, options, amend, check) as output:
-            video = self._add_streams(output, self.tracks, add_video)
-            assert video is not None
-            tags.copy_stream_tags(self._source.stream, video, output)
+        with output_video(path, self.container.muxer, options, video.amend, check) as output:
+            stream = self._add_streams(output, self.tracks, video.add_stream)
+            assert stream is not None
+            tags.copy_stream_tags(self._source.stream, stream, output)
             output.metadata.update(self._tags)
             if expected.timecode is not None:
                 output.metadata["timecode"] = expected.timecode
@@ -116,12 +112,12 @@ class Contents:
                 output.set_chapters(chapters)
             output.start_encoding()
             self._begin(float(start), float(end))
-            yield output, video
+            yield output, stream
             self.write(end)
             for track in self.tracks:
                 track.finish()
-                if shown_end and isinstance(track, PcmTrack) and self._is_interleaved_by_frame:
-                    track.add_silence(float(shown_end))
+                if isinstance(track, PcmTrack) and self._is_interleaved_by_frame:
+                    track.add_silence(float(video.shown_end or end))
 
     def write(self, until: Fraction | float) -> None:
         """Bring the other tracks up to a time, in steps, so that a held picture costs no memory."""

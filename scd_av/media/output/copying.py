@@ -1,72 +1,73 @@
-"""Cuts a video at I-frames without decoding it."""
+"""The video of a clip in the source's own codec: its stream, and its packets with their times."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import cast
 
-import av
 from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
 from av.packet import Packet
 from av.stream import Stream
 from av.video.codeccontext import VideoCodecContext
 
-from scd_av.errors import UnsupportedStreamError
+from scd_av.bitstream.splicing.h264 import moved_to_record
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
-from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
-from scd_av.media.input.parameter_sets import in_band_headers, with_parameter_sets
+from scd_av.media.input.indexed_video import IndexedVideo
+from scd_av.media.input.parameter_sets import in_band_headers
 from scd_av.media.output.containers import Container, can_hold, containers_for
-from scd_av.media.output.contents import Contents, reading_contents
+from scd_av.media.output.contents import Contents
 from scd_av.media.output.muxing import UnfitError
-from scd_av.media.output.packet_plan import TIME_BASE, PacketPlanner, Plan
+from scd_av.media.output.packet_plan import TIME_BASE, PacketPlanner, Showing, stamps_of
+from scd_av.media.output.seams import Encoded, EncodedPicture, Seams
+from scd_av.media.output.segments import ClipVideo, Segment
+from scd_av.media.output.source_packets import UNPACK_B_PICTURES, SourcePackets
 from scd_av.media.output.tracks import add_copy, keep_codec_tag
-from scd_av.media.packets import with_prefix
+from scd_av.media.packets import with_data, with_prefix
 
-FrameRange = tuple[int, int]  # Frames [start, end).
 _HEADER_SEARCH_BYTES = 256
+# These tags tell an MP4's reader that parameter sets may come with the pictures (ISO 14496-15).
+_IN_BAND_TAGS = {"h264": "avc3", "hevc": "hev1"}
 
 
 class Copier:
-    """Copies ranges of an analysed video's packets into clips."""
-
-    def __init__(self, video: IndexedVideo, source: Input) -> None:
+    def __init__(
+        self, video: IndexedVideo, source: Input, timecode: str | None, threads: int
+    ) -> None:
         """`source` is any reading of the video. Its streams are the models for those of a clip."""
         self._video = video
         self._source = source
         self._timeline = video.table.timeline
-        self._codec = stream_info.codec_name(source.stream)
+        self.codec = stream_info.codec_name(source.stream)
+        self.stated_timecode = source.stated_timecode()
         self.planner = PacketPlanner(source.stream, video.table)
-        self.losses: list[str] = []
+        self._threads = threads
+        self._open_packets = partial(SourcePackets, video, source.stream, self.planner, timecode)
+        self._readings = [self._open_packets()]
+        self._packets = self._readings[0]
 
-    def copy(
-        self, ranges: Sequence[FrameRange], paths_for: Callable[[str], Sequence[str]]
-    ) -> Iterator[str]:
-        """Write a clip of each range, and yield its path once it is there.
+    def close(self) -> None:
+        for reading in self._readings:
+            reading.close()
 
-        `paths_for` gives the clips' paths for an extension. If the first clip turns out not to
-        fit in a container, the next best is taken.
-        """
-        for container in self._containers():
-            clips = self._copy_into(container, ranges, paths_for(container.extension))
-            try:
-                first = next(clips, None)
-            except UnfitError:
-                continue
-            if first is not None:
-                yield first
-            yield from clips
-            return
-        raise UnsupportedStreamError(
-            f"no container can hold this {self._codec} video as it is; split without --copy"
-        )
+    @cached_property
+    def seams(self) -> Seams:
+        """It goes back and forth, and so has a reading of its own."""
+        self._readings.append(self._open_packets())
+        return Seams(self._video, self._source.stream, self._readings[-1], self._threads)
 
-    def _containers(self) -> Iterator[Container]:
+    @property
+    def losses(self) -> list[str]:
+        lost = list(self.seams.losses) if len(self._readings) > 1 else []
+        if self.planner.shows_hidden_frames:
+            lost.append("the end of the edit list, so the last clip shows what it hid")
+        return lost
+
+    def containers(self) -> Iterator[Container]:
         """Those that take the video. One that would lose some of the sound comes last."""
         losing_sound = []
         for container in containers_for(self._source):
-            add_video = partial(self._add_video, container=container)
+            add_video = partial(self.add_stream, container=container)
             if not can_hold(container, add_video):
                 continue
             left_out = Contents(self._source, container, add_video=add_video).left_out
@@ -76,76 +77,103 @@ class Copier:
                 yield container
         yield from losing_sound
 
-    def _copy_into(
-        self, container: Container, ranges: Sequence[FrameRange], paths: Sequence[str]
-    ) -> Iterator[str]:
-        add_video = partial(self._add_video, container=container)
-        # A timecode in the codec's own headers is copied with them.
-        timecode = self._source.stated_timecode()
-        reading = reading_contents(self._video, container, timecode, add_video=add_video)
-        with contextlib.closing(PacketCursor(self._video)) as cursor, reading as contents:
-            for (start, end), path in zip(ranges, paths):
-                plan = self.planner.plan(start, end)
-                start_time = self._timeline.time(start)
-                end_time = self._timeline.time(end)
-                if container.muxer == "avi":
-                    plan = _from_zero(plan)
-                check = partial(self._check_copy, frames=end - start)
-                shown_ticks = max(stamps.pts + stamps.duration for stamps in plan.values())
-                shown_end = start_time + shown_ticks * TIME_BASE
-                add_own_video = partial(add_video, first_frame=start)
-                with contents.clip(
-                    path,
-                    start_time,
-                    end_time,
-                    add_own_video,
-                    check_video=check,
-                    shown_end=shown_end,
-                ) as (output, video):
-                    packets = self._packets(cursor, plan, container)
-                    sets = None
-                    for place, (packet, (number, stamps)) in enumerate(zip(packets, plan.items())):
-                        if (in_force := self._video.table.parameter_sets(number)) != sets:
-                            sets = in_force
-                            assert sets is not None
-                            packet = with_parameter_sets(packet, sets)
-                        elif place == 0:
-                            packet = self._with_headers(packet, container)
-                        contents.write(start_time + stamps.dts * TIME_BASE)
-                        packet.stream = video
-                        packet.time_base = TIME_BASE
-                        packet.pts, packet.dts, packet.duration = stamps
-                        output.mux(packet)
-                yield path
-            self.losses = contents.losses()
-        if self.planner.shows_hidden_frames:
-            self.losses.append("the end of the edit list, so the last clip shows what it hid")
+    def clip_video(
+        self, segments: Sequence[Segment], encoded: Encoded | None, container: Container
+    ) -> ClipVideo:
+        """Without `encoded` the packets are left as they are, even if they show further frames."""
+        first = segments[0].frames.start
+        record, tag = None, None
+        if encoded and self._has_record_for_sets:
+            record, encoded = self._with_sets_in_record(encoded)
+        elif encoded and container.muxer in ("mp4", "mov"):
+            tag = _IN_BAND_TAGS.get(self.codec)
+        showings: list[Showing] = []
+        for segment in segments:
+            if segment.is_copied:
+                exact = encoded is not None
+                showings += self.planner.showings(segment.frames, exact=exact).values()
+            else:
+                assert encoded is not None
+                showings += (self.planner.showing(each.frame) for each in encoded[segment])
+        stamps = stamps_of(showings, self._timeline.time(first))
+        # AVI has no timestamps. FFmpeg would make up for a negative one by moving the sound.
+        lead = -stamps[0].dts if container.muxer == "avi" else 0
+
+        def packets(stream: Stream) -> Iterator[Packet]:
+            own = (each for part in segments for each in self._packets_of(part, encoded, container))
+            for packet, (pts, dts, duration) in zip(own, stamps, strict=True):
+                packet.time_base = TIME_BASE
+                packet.pts, packet.dts, packet.duration = pts + lead, dts + lead, duration
+                yield packet
+
+        return ClipVideo(
+            partial(self.add_stream, container=container, frame=first, record=record, tag=tag),
+            packets,
+            check=partial(self._check_copy, frames=segments[-1].frames.stop - first),
+            shown_end=max(showing.start + showing.duration for showing in showings),
+        )
+
+    def _packets_of(
+        self, segment: Segment, encoded: Encoded | None, container: Container
+    ) -> Iterator[Packet]:
+        if encoded and not segment.is_copied:
+            yield from (with_prefix(each.packet, b"") for each in encoded[segment])
+            return
+        packet_filter = self._filter_for(container)
+        if encoded is None:
+            packets = self._packets.copied(self.planner.showings(segment.frames), packet_filter)
+        else:
+            packets = self._packets.spliced(segment.frames, packet_filter, with_sets=bool(encoded))
+        yield self._with_headers(next(packets), container)
+        yield from packets
+
+    @property
+    def _has_record_for_sets(self) -> bool:
+        """Whether H.264's parameter sets are all kept apart from its packets."""
+        extradata = self._source.stream.codec_context.extradata or b""
+        is_record = self.codec == "h264" and extradata.startswith(b"\1")
+        return is_record and self._video.table.parameter_sets(0) is None
+
+    def _with_sets_in_record(self, encoded: Encoded) -> tuple[bytes, Encoded]:
+        record = self._source.stream.codec_context.extradata or b""
+        bare: Encoded = {}
+        for segment, pictures in encoded.items():
+            record, data = moved_to_record(record, [bytes(each.packet) for each in pictures])
+            bare[segment] = [
+                EncodedPicture(each.frame, with_data(each.packet, own))
+                for each, own in zip(pictures, data)
+            ]
+        return record, bare
 
     def _check_copy(self, clip: Input, frames: int) -> None:
-        has_codec = stream_info.codec_name(clip.stream) == self._codec
+        has_codec = stream_info.codec_name(clip.stream) == self.codec
         if not has_codec or sum(1 for _ in clip.packets()) < frames:
             raise UnfitError("the frames did not come back")
 
     def _filter_for(self, container: Container) -> str | None:
         stream = self._source.stream
-        if self._codec == "mpeg4":
-            # DivX packs a B picture into the packet before its own, which only a first clip's
-            # decoder would be told about.
-            return "mpeg4_unpack_bframes"
+        if self.codec == "mpeg4":
+            return UNPACK_B_PICTURES
         aspect = stream_info.pixel_aspect(stream)
         is_overridden = aspect != (
             stream_info.fraction(stream.codec_context.sample_aspect_ratio) or 1
         )
-        if is_overridden and self._codec in ("h264", "hevc") and container.muxer == "matroska":
+        if is_overridden and self.codec in ("h264", "hevc") and container.muxer == "matroska":
             # PyAV cannot tell this muxer an aspect, so it goes into the codec's own headers.
             aspect = aspect.limit_denominator(10_000)
             ratio = f"{aspect.numerator}/{aspect.denominator}"
-            return f"{self._codec}_metadata=sample_aspect_ratio={ratio}"
+            return f"{self.codec}_metadata=sample_aspect_ratio={ratio}"
         return None
 
-    def _add_video(
-        self, output: OutputContainer, container: Container, first_frame: int | None = None
+    def add_stream(
+        self,
+        output: OutputContainer,
+        container: Container,
+        frame: int | None = None,
+        record: bytes | None = None,
+        tag: str | None = None,
     ) -> Stream:
+        """One for a clip that begins at a frame. A record and a tag replace the source's."""
         template = self._source.stream
         video = add_copy(output, template, keep_tag=False)
         if description := self._filter_for(container):
@@ -154,11 +182,15 @@ class Copier:
             return video
         context = cast(VideoCodecContext, video.codec_context)
         context.codec_tag = "\0\0\0\0"
-        if container.is_own:
+        if tag is not None:
+            context.codec_tag = tag
+        elif container.is_own:
             keep_codec_tag(template, video)
+        if record is not None:
+            context.extradata = record
         context.framerate = self._timeline.frame_rate
-        if first_frame is not None:
-            self._state_settings_at(first_frame, context)
+        if frame is not None:
+            self._state_settings_at(frame, context)
         # The template passes on the codec's aspect, which the container may have overridden.
         if aspect := stream_info.fraction(template.sample_aspect_ratio):
             context.sample_aspect_ratio = aspect
@@ -180,20 +212,6 @@ class Copier:
             for shown in self._video.frames([frame], 1):
                 context.width, context.height = shown.frame.width, shown.frame.height
 
-    def _packets(self, cursor: PacketCursor, plan: Plan, container: Container) -> Iterator[Packet]:
-        """Those of the plan. A filter is given those between them too, as it may hold data back."""
-        description = self._filter_for(container)
-        packet_filter = description and BitStreamFilterContext(description, self._source.stream)
-        for number in range(min(plan), max(plan) + 1):
-            packet = cursor(number)
-            if packet is None:
-                raise UnsupportedStreamError("it became shorter while it was being read")
-            if packet_filter:
-                with contextlib.suppress(av.FFmpegError, ValueError):
-                    (packet,) = packet_filter.filter(with_prefix(packet, b""))  # It empties this.
-            if number in plan:
-                yield packet
-
     def _with_headers(self, packet: Packet, container: Container) -> Packet:
         """A stream may have its headers only at its start, and these formats keep none apart."""
         if container.muxer not in ("mpeg", "vob", "mpegts", "mxf", "gxf"):
@@ -203,12 +221,3 @@ class Copier:
         if not headers or b"\0\0" + first_code in bytes(memoryview(packet)[:_HEADER_SEARCH_BYTES]):
             return packet
         return with_prefix(packet, headers)
-
-
-def _from_zero(plan: Plan) -> Plan:
-    """AVI has no timestamps. FFmpeg would make up for a negative one by moving the sound."""
-    lead = -next(iter(plan.values())).dts
-    return {
-        number: stamps._replace(pts=stamps.pts + lead, dts=stamps.dts + lead)
-        for number, stamps in plan.items()
-    }

@@ -3,6 +3,7 @@
 Timestamps are made afresh from the timeline, so raw streams and joins come out clean.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -20,8 +21,8 @@ TIME_BASE = Fraction(1, 720_000)  # a multiple of MPEG's 90 kHz, and exact at NT
 _ALWAYS_A_FRAME = ("hevc", *stream_info.MPEG_CODECS)
 
 
-class _Showing(NamedTuple):
-    """When a packet is shown, in seconds from the start of its clip."""
+class Showing(NamedTuple):
+    """When a packet is shown, in seconds on the video's timeline."""
 
     start: Fraction
     duration: Fraction
@@ -35,8 +36,17 @@ class Stamps(NamedTuple):
     duration: int
 
 
-# The packets of a clip, by number and in order.
-Plan = dict[int, Stamps]
+def stamps_of(showings: Sequence[Showing], start: Fraction) -> list[Stamps]:
+    """Those of the packets, in stored order, of a clip that begins at this time."""
+    pts_values = [round((showing.start - start) / TIME_BASE) for showing in showings]
+    # Packets are decoded at the rising times of display, all moved back just far enough for
+    # none to be decoded after it is shown.
+    rising = sorted(pts_values)
+    delay = max(time - pts for time, pts in zip(rising, pts_values))
+    return [
+        Stamps(pts, time - delay, round(showing.duration / TIME_BASE))
+        for showing, pts, time in zip(showings, pts_values, rising)
+    ]
 
 
 class PacketPlanner:
@@ -48,6 +58,7 @@ class PacketPlanner:
         self._has_slots = stream.container.format.name == "avi"
         self._packet_of_frame = table.frames["packet"]
         self._frame_of_packet = table.packets["frame"]
+        self._is_second_field = table.packets["is_second_field"]
         if np.count_nonzero(self._frame_of_packet != NO_FRAME) < len(table):
             raise UnsupportedStreamError(
                 "its frames cannot be traced to packets; split without --copy"
@@ -70,49 +81,37 @@ class PacketPlanner:
         last_frame = int(self._frame_of_packet[first_packet : last_packet + 1].max())
         return max(last_frame + 1, end)
 
-    def packets_of(self, start: int, end: int) -> range:
-        """The packets among which are those that frames [start, end) need."""
-        first = int(self._packet_of_frame[start])
-        if start == 0:
+    def showing(self, frame: int) -> Showing:
+        start = self._timeline.time(frame)
+        return Showing(start, self._timeline.time(frame + 1) - start)
+
+    def showings(self, frames: range, *, exact: bool = False) -> dict[int, Showing]:
+        """The packets that these frames need, by number and in order.
+
+        Unless it must be `exact`, a clip of the first frame has all that leads up to that.
+        """
+        first = int(self._packet_of_frame[frames.start])
+        last = int(self._packet_of_frame[frames.start : frames.stop].max())
+        # The packets after the very first frame may be B pictures of an earlier GOP.
+        first_frameless = first + 1 + (frames.start == 0 and self._codec == "h264")
+        if frames.start == 0 and not exact:
             first = min([first - self._lead_in, *self._hidden])
         # The packet after the last may hold that frame's second field.
-        last = int(self._packet_of_frame[start:end].max()) + (self._codec == "h264")
-        return range(first, min(last + 1, len(self._frame_of_packet)))
+        end = min(last + 1 + (self._codec == "h264"), len(self._frame_of_packet))
 
-    def plan(self, start: int, end: int) -> Plan:
-        showings = self._showings(start, end)
-        pts_values = [round(showing.start / TIME_BASE) for showing in showings.values()]
-        # Packets are decoded at the rising times of display, all moved back just far enough for
-        # none to be decoded after it is shown.
-        rising = sorted(pts_values)
-        delay = max(time - pts for time, pts in zip(rising, pts_values))
-        plan = {}
-        for (number, showing), pts, time in zip(showings.items(), pts_values, rising):
-            plan[number] = Stamps(pts, time - delay, round(showing.duration / TIME_BASE))
-        return plan
-
-    def _showings(self, start: int, end: int) -> dict[int, _Showing]:
-        """The packets that frames [start, end) need, by number and in order."""
-        time = self._timeline.time
-        start_time = time(start)
-        last_packet = int(self._packet_of_frame[start:end].max())
-        # The packets after the very first frame may be B pictures of an earlier GOP.
-        first_frameless = int(self._packet_of_frame[start]) + 1
-        if start == 0 and self._codec == "h264":
-            first_frameless += 1
-
-        showings: dict[int, _Showing] = {}
-        for number in self.packets_of(start, end):
+        showings: dict[int, Showing] = {}
+        for number in range(first, end):
             frame = int(self._frame_of_packet[number])
-            if frame >= start and number <= last_packet:
-                showings[number] = _Showing(time(frame) - start_time, time(frame + 1) - time(frame))
-            elif number in self._hidden and number <= last_packet:
-                showings[number] = self._hidden_showing(number, start_time)
-            elif number < self._lead_in:
+            if frame >= frames.start and number <= last:
+                showings[number] = self.showing(frame)
+            elif number in self._hidden and number <= last and not exact:
+                showings[number] = self._hidden_showing(number)
+            elif number < self._lead_in and not exact:
                 ahead = (self._lead_in - number) * self._frame_period
-                showings[number] = _Showing(-ahead, self._frame_period)
-            elif (
-                self._may_be_needed(number) and number >= first_frameless and number - 1 in showings
+                showings[number] = Showing(self._timeline.time(0) - ahead, self._frame_period)
+            elif number - 1 in showings and (
+                self._is_second_field[number]
+                or (self._may_be_needed(number) and number >= first_frameless)
             ):
                 showings[number] = self._showing_after(showings[number - 1])
         return showings
@@ -121,7 +120,7 @@ class PacketPlanner:
         is_frameless = self._frame_of_packet[number] == NO_FRAME and number not in self._hidden
         return is_frameless and self._codec not in _ALWAYS_A_FRAME
 
-    def _hidden_showing(self, number: int, start_time: Fraction) -> _Showing:
+    def _hidden_showing(self, number: int) -> Showing:
         """An edit list hides these frames, but those that are shown are predicted from them."""
         time = self._hidden[number]
         if self._timeline.time(0) <= time < self._timeline.time(len(self._timeline) - 1):
@@ -130,11 +129,11 @@ class PacketPlanner:
                 "split without --copy"
             )
         self.shows_hidden_frames |= time >= self._timeline.time(0)
-        return _Showing(time - start_time, self._frame_period)
+        return Showing(time, self._frame_period)
 
-    def _showing_after(self, before: _Showing) -> _Showing:
+    def _showing_after(self, before: Showing) -> Showing:
         """A packet without a frame shares the time of the one before."""
         first_part = min(before.duration, self._frame_period)
         if not self._has_slots or first_part == before.duration:
             first_part /= 2
-        return _Showing(before.start + first_part, before.duration - first_part)
+        return Showing(before.start + first_part, before.duration - first_part)

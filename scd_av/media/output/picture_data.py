@@ -1,19 +1,29 @@
-"""What decoded frames carry besides their pixels, and how much of it H.264 can be given."""
+"""What decoded frames carry besides their pixels, and how much of it an encoder can be given."""
 
 import struct
 
 from av.sidedata.sidedata import Type
+from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 
 from scd_av.bitstream.hdr_boxes import box
+from scd_av.media.frames import UNSPECIFIED
 
 _CHROMATICITY_STEPS = 50_000  # H.264, D.2.29
 _LUMINANCE_STEPS = 10_000
-_NOT_KEPT = {
+_PARAMETER_NAMES = {
+    "libx264": ("mastering-display", "cll"),
+    "libx265": ("master-display", "max-cll"),
+}
+_RESERVED = 3  # as a matrix, a transfer or primaries
+_IN_EACH_PACKET = {
     Type.DYNAMIC_HDR_PLUS: "the HDR10+ metadata",
     Type.DYNAMIC_HDR_VIVID: "the HDR Vivid metadata",
     Type.DOVI_RPU_BUFFER: "the Dolby Vision metadata",
     Type.DOVI_METADATA: "the Dolby Vision metadata",
+}
+_NOT_KEPT = {
+    **_IN_EACH_PACKET,
     Type.SPHERICAL: "the spherical projection",
     Type.ICC_PROFILE: "the ICC profile",
     Type.AMBIENT_VIEWING_ENVIRONMENT: "the ambient viewing environment",
@@ -35,14 +45,16 @@ class StaticHdr:
             levels = struct.unpack_from("=2I", bytes(data))
             self._light_levels = [min(level, 65535) for level in levels]
 
-    def x264_parameters(self) -> str:
+    def encoder_parameters(self, encoder: str) -> list[str]:
+        """For libx264 or libx265, which differ only in the names."""
+        display, levels = _PARAMETER_NAMES[encoder]
         parameters = []
         if self._display:
-            form = "mastering-display=G({},{})B({},{})R({},{})WP({},{})L({},{})"
-            parameters.append(form.format(*self._display))
+            points = "G({},{})B({},{})R({},{})WP({},{})L({},{})".format(*self._display)
+            parameters.append(f"{display}={points}")
         if self._light_levels:
-            parameters.append("cll={},{}".format(*self._light_levels))
-        return ":".join(parameters)
+            parameters.append("{}={},{}".format(levels, *self._light_levels))
+        return parameters
 
     def mp4_boxes(self) -> bytes:
         boxes = b""
@@ -68,3 +80,16 @@ def _mastering_display(data: bytes) -> list[int]:
 
 def not_kept(frame: VideoFrame) -> list[str]:
     return [name for kind, name in _NOT_KEPT.items() if frame.side_data.get(kind) is not None]
+
+
+def per_frame(frame: VideoFrame) -> list[str]:
+    """What is lost of it even among copied frames, whose container keeps the rest."""
+    return [name for kind, name in _IN_EACH_PACKET.items() if frame.side_data.get(kind) is not None]
+
+
+def copy_colours(frame: VideoFrame, context: VideoCodecContext) -> None:
+    context.color_primaries, context.color_trc, context.colorspace = (
+        UNSPECIFIED if code == _RESERVED else code
+        for code in (frame.color_primaries, frame.color_trc, frame.colorspace)
+    )
+    context.color_range = frame.color_range

@@ -1,0 +1,1 @@
+"""Edits the headers of copied and of newly encoded pictures, so that they make one stream."""
