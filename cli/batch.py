@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Unpack
 
 import scd_av
 from scd_av.formatting import counted
-from scd_av.options import CLIPS, IMAGES, BatchOptions
+from scd_av.options import CLIPS, IMAGES, INPUT, BatchOptions
 from scd_av.positions import clock
 
 from . import flags, terminal
@@ -56,6 +56,9 @@ def batch(
         str | None, flags.option(flags.OUTPUT, "DIR", "Write each file's scores under here.")
     ] = None,
     quiet: flags.Quiet = False,
+    all_titles: Annotated[
+        bool, flags.option(INPUT, None, "Take every title of each disc, and write shots.csv.")
+    ] = False,
     jobs: Annotated[
         int | None,
         flags.option(WORKERS, "N", "Files at a time. Default: the cores.", "--jobs", "-j"),
@@ -84,6 +87,7 @@ def batch(
         result = scd_av.batch(
             paths,
             output,
+            all_titles=all_titles,
             jobs=jobs,
             scheduler=scheduler,
             clips=clips,
@@ -98,11 +102,15 @@ def batch(
         )
     terminal.report(result, format, None, _layout)
     for file in result.files:
-        if file.message and file.status != "skipped":
+        if file.message and (file.status != "skipped" or file.result is None):
             level = "error" if file.status == "failed" else "warning"
-            terminal.complain(level, f"{file.path}: {file.message}")
+            terminal.complain(level, f"{_name(file)}: {file.message}")
     if result.failed:
         raise SystemExit(1)
+
+
+def _name(file: "FileResult") -> str:
+    return file.path if file.title is None else f"{file.path}, title {file.title}"
 
 
 def _layout(result: "scd_av.Batch") -> Iterator[terminal.Part]:
@@ -111,7 +119,7 @@ def _layout(result: "scd_av.Batch") -> Iterator[terminal.Part]:
     rows = []
     for file in result.files:
         length = None if file.duration is None else clock(file.duration)
-        rows.append((file.path, file.status, length, file.shots, file.clips)[: len(headers)])
+        rows.append((_name(file), file.status, length, file.shots, file.clips)[: len(headers)])
     if len(rows) <= _MAX_ROWS:
         yield terminal.table(headers, rows, left=[0, 1])
     else:

@@ -7,7 +7,7 @@ from scd_av.export import FORMATS, format_result, format_warnings, load_writer
 from scd_av.files import outputs
 from scd_av.formatting import counted, percent
 from scd_av.positions import clock
-from scd_av.results import Analysis, chapter_of, openings
+from scd_av.results import Analysis, chapter_of, lasting_warnings, openings
 from scd_av.sources.locating import files_of_source
 
 from . import terminal
@@ -41,7 +41,7 @@ def write_saved(
     """The same for a result that was read back, whose video must not be written over either."""
     outputs.check_files([path], files_of_source(analysis.source))
     write(analysis, format, path, text)
-    terminal.warn(analysis.warnings, saved_as)
+    terminal.warn(lasting_warnings(analysis), saved_as)
 
 
 def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 KINDS = ("cut", "dissolve", "fade", "wipe", "gradual")
 SOURCE_KINDS = ("file", "parts", "disc", "images", "url", "pipe", "memory")
+TITLE_NOTE = "took title "  # The warning that names a disc's other titles begins so.
 # A JSON object. Its values have no one type, and callers index into them freely.
 Document = dict[str, Any]
 # These are the keys of `Analysis.rows`, and the header of the CSV. New ones go at the end.
@@ -227,6 +228,11 @@ def chapter_of(source: Source, shot: Shot) -> int | None:
     """Its number, from 1. A chapter often begins a few frames off a cut, so the middle decides."""
     middle = (shot.start + shot.end - 1) // 2
     return bisect_right(source.chapters, middle, key=lambda chapter: chapter.start) or None
+
+
+def lasting_warnings(analysis: Analysis) -> tuple[str, ...]:
+    """Those that are worth repeating when a saved result is used again."""
+    return tuple(each for each in analysis.warnings if not each.startswith(TITLE_NOTE))
 
 
 def _in_brief(analysis: Analysis) -> str:

@@ -111,7 +111,6 @@ def test_a_plain_analysis_loads_no_extras(mpeg):
         "rich",
         "scd_av.ratecontrol",
         "fsspec",
-        "pycdlib",
         "starlette",
         "pyarrow",
         "scd_av.sources.discs",

@@ -11,10 +11,11 @@ from av.video.stream import VideoStream
 
 from scd_av.formatting import is_url, without_secrets
 from scd_av.media.input import stream_info
+from scd_av.media.input.chapters import chapters_of
 from scd_av.media.input.container import Input
 from scd_av.media.input.geometry import geometry_of
 from scd_av.media.input.timeline import Timeline
-from scd_av.results import AudioTrack, Chapter, Part, Source
+from scd_av.results import AudioTrack, Part, Source, SubtitleTrack
 from scd_av.routes.protocol import Route
 
 
@@ -54,7 +55,7 @@ def with_frames(described: Source, route: Route, frames: int) -> Source:
     )
 
 
-def with_origin(described: Source, source: Input, *, has_ended: bool) -> Source:
+def with_origin(described: Source, source: Input, timeline: Timeline, *, has_ended: bool) -> Source:
     """Add what only the reader of the whole file knows: its sound, and where it is kept."""
     byte_source = source.byte_source
     origin = stream_info.origin(source.stream) or 0
@@ -73,24 +74,15 @@ def with_origin(described: Source, source: Input, *, has_ended: bool) -> Source:
         audio=_audio_tracks(source.companions),
         timecode=timecode or described.timecode,
         whole_duration=stream_info.stated_duration(source.stream) if is_longer else None,
+        chapters=tuple(
+            each for each in chapters_of(source, timeline) if each.start < described.frames
+        ),
+        subtitles=_subtitle_tracks(source),
         kind=byte_source.kind,
         parts=tuple(parts),
         title=byte_source.title,
         folder=os.getcwd() if is_relative and byte_source.files else None,  # noqa: PTH109
     )
-
-
-def chapters_of(source: Input, timeline: Timeline) -> tuple[Chapter, ...]:
-    """Those of the container that begin among the frames that have been read."""
-    origin = stream_info.origin(source.stream) or 0
-    chapters = []
-    for stated in source.container.chapters():
-        time = stated["start"] * (stream_info.fraction(stated["time_base"]) or 0) - origin
-        frame = timeline.nearest_frame(Fraction(time))
-        if frame < len(timeline):
-            title = stated["metadata"].get("title")
-            chapters.append(Chapter(frame, float(timeline.time(frame)), title))
-    return tuple(sorted(chapters, key=lambda chapter: chapter.start))
 
 
 def _audio_tracks(streams: Iterable[Stream]) -> tuple[AudioTrack, ...]:
@@ -99,9 +91,25 @@ def _audio_tracks(streams: Iterable[Stream]) -> tuple[AudioTrack, ...]:
         if stream.type == "audio":
             channels = getattr(stream.codec_context, "channels", 0)
             sample_rate = getattr(stream.codec_context, "sample_rate", 0)
-            language = stream.language if stream.language != "und" else None
-            tracks.append(AudioTrack(stream.index, channels, sample_rate, language))
+            tracks.append(AudioTrack(stream.index, channels, sample_rate, _language(stream)))
     return tuple(tracks)
+
+
+def _subtitle_tracks(source: Input) -> tuple[SubtitleTrack, ...]:
+    """A disc's are all listed, though FFmpeg knows only those that begin in the first seconds."""
+    met = [stream for stream in source.companions if stream.type == "subtitle"]
+    stated = source.byte_source.tracks
+    if stated is None:
+        return tuple(SubtitleTrack(each.index, _language(each)) for each in met)
+    indices = {stream.id: stream.index for stream in met}
+    return tuple(
+        SubtitleTrack(indices.get(stream_id), language, stated.palette)
+        for stream_id, language in sorted((dict.fromkeys(indices) | stated.subtitles).items())
+    )
+
+
+def _language(stream: Stream) -> str | None:
+    return stream.language if stream.language != "und" else None
 
 
 def _ratio(value: Fraction) -> str:

@@ -139,7 +139,8 @@ def run(
         analysis = stream_pass.result(
             source.warnings, [*losses, *_damaged_images(source, route.table)]
         )
-        described = with_origin(analysis.source, source, has_ended=options["end"] is None)
+        has_ended = options["end"] is None
+        described = with_origin(analysis.source, source, route.table.timeline, has_ended=has_ended)
         analysis = replace(analysis, source=described)
         if source.byte_source.was_interrupted:
             note = "it was interrupted, so the result is partial: it has the shots up to there"

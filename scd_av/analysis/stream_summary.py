@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scd_av.analysis.description import chapters_of
 from scd_av.analysis.inspection import PictureTypeSummary, SoundSummary, StreamSummary
 from scd_av.formatting import percent
 from scd_av.media.input import signalling, stream_info
+from scd_av.media.input.chapters import chapters_of
 from scd_av.media.input.container import Input
 from scd_av.media.input.frame_table import TYPE_NAMES, Rows
 from scd_av.media.input.timeline import Timeline

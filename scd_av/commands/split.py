@@ -1,6 +1,6 @@
 """`split`: one clip for each shot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 from scd_av.analysis import file_pass
@@ -20,7 +20,7 @@ from scd_av.options import (
     spell_out_options,
     thread_count,
 )
-from scd_av.results import Analysis, Clip, Document
+from scd_av.results import Analysis, Clip, Document, lasting_warnings
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ def split(
         analysis = listed.saved
     if analysis is not None:
         check_no_shot_options(options)
+        analysis = replace(analysis, warnings=lasting_warnings(analysis))
     outputs.check_folder(output)
     opening = listed.located(path, options) if listed else source_of(path, analysis, options)
     with opening as byte_source:

@@ -67,7 +67,7 @@ class Cutter:
         self._folder = folder
         self._options = options
         shots = len(analysis.shots)
-        self._namer = names.Namer(options["name"], video.byte_source.stem, analysis.source, shots)
+        self._namer = names.Namer(options["name"], video.byte_source, analysis.source, shots)
         self._clips: list[Clip] = []
         self._paths: dict[str, dict[int, str]] = {}  # Each extension has each shot's path.
         self._older: set[str] = set()

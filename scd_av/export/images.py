@@ -215,7 +215,7 @@ class ImageWriter:
             self._previews.setdefault(frame, kept)
 
     def _new_namer(self, source: Source, shots: int) -> names.Namer:
-        return names.Namer(self._options["name"], self._video.byte_source.stem, source, shots)
+        return names.Namer(self._options["name"], self._video.byte_source, source, shots)
 
     def _paths(self, namer: names.Namer, index: int, shot: Shot, count: int) -> list[str]:
         if self._folder is None:

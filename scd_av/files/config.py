@@ -36,6 +36,8 @@ _OVERRULES = {
     "crf": ("copy", "smart"),
     "clip_height": ("copy", "smart"),
     "codec": ("copy", "smart"),
+    "title": ("all_titles",),
+    "all_titles": ("title",),
     "total": ("per_shot",),
     "per_shot": ("total",),
     "from": ("detector", "sensitivity", "set"),
@@ -68,6 +70,7 @@ def keys_by_command() -> dict[str, Keys]:
     files = dict.fromkeys(("html", "scores", "keyframes", "contact_sheet"), _TEXT)
     scoring = {"truth": _TEXT, "tolerance": _WHOLE}
     workers = {"jobs": _WHOLE, "scheduler": _TEXT, "clips": _TEXT, "manifest": _TEXT}
+    discs = {"all_titles": _SWITCH}
     coding = {"bitrate": (str, int), "rate_control": _TEXT, "gop": _WHOLE, "b_frames": _WHOLE}
     findings = {"compare": _SWITCH, "stats": _TEXT, "html": _TEXT}
     serving = {
@@ -82,7 +85,7 @@ def keys_by_command() -> dict[str, Keys]:
     timing = {"detector": (str, list), "repeat": _WHOLE, "html": _TEXT}
     return {
         "analyze": report | files | {"from": _TEXT} | _keys_of(options.AnalyzeOptions),
-        "batch": report | files | workers | _keys_of(options.BatchOptions),
+        "batch": report | files | workers | discs | _keys_of(options.BatchOptions),
         "split": report | {"from": _TEXT} | _keys_of(options.SplitOptions),
         "review": serving | _keys_of(options.FileOptions),
         "edit": {"format": _TEXT, "output": _TEXT},

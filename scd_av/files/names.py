@@ -13,9 +13,10 @@ from scd_av.errors import OptionError
 from scd_av.formatting import allowed_name
 from scd_av.options import FilePath
 from scd_av.results import Source
+from scd_av.sources.byte_source import ByteSource
 from scd_av.timecodes import timecode_after
 
-FIELDS = ("stem", "shot", "start", "end", "start_time", "end_time", "timecode", "image")
+FIELDS = ("stem", "shot", "start", "end", "start_time", "end_time", "timecode", "image", "title")
 _FILE_NAME_BYTES = 255  # File systems allow no more.
 _MAX_STEM_BYTES = 200
 _MAX_NAME_BYTES = 245
@@ -30,13 +31,16 @@ class _Seconds(float):
 class Namer:
     """Names the files of one video's shots. Names have no extension, and may have folders."""
 
-    def __init__(self, template: str | None, stem: str, source: Source, shots: int) -> None:
+    def __init__(self, template: str | None, video: ByteSource, source: Source, shots: int) -> None:
         self._template = template
         self._source = source
+        self._title = video.title or 1
         self._digits = max(len(str(shots)), _MIN_DIGITS)
-        self.stem = allowed_name(stem)
+        self.stem = allowed_name(video.stem)
         while len(os.fsencode(self.stem)) > _MAX_STEM_BYTES:
             self.stem = self.stem[:-1]
+        if not video.is_main_title and "title" not in _fields_of(template or ""):
+            self.stem += title_ending(self._title)
 
     def is_like(self, other: "Namer") -> bool:
         """Whether another for the same video, made when less was known, gives the same names."""
@@ -59,8 +63,12 @@ class Namer:
         rate = Fraction(self._source.frame_rate)
         elapsed = round((times[0] - self._source.start_time) * rate)
         timecode = timecode_after(self._source.timecode, elapsed, rate)
-        name = _fill(self._template, self.stem, shot, frames, times, timecode, image)
+        name = _fill(self._template, self.stem, shot, frames, times, timecode, image, self._title)
         return name if "image" in _fields_of(self._template) else name + ending
+
+
+def title_ending(title: int) -> str:
+    return f"-title{title:02d}"
 
 
 def check_template(template: str | None) -> None:
@@ -118,9 +126,10 @@ def _fill(
     times: tuple[float, float],
     timecode: str,
     image: int,
+    title: int = 1,
 ) -> str:
     safe_timecode = re.sub("[:;]", "-", timecode)  # Windows and macOS allow no colon in a name.
-    values = (stem, shot, *frames, *map(_Seconds, times), safe_timecode, image)
+    values = (stem, shot, *frames, *map(_Seconds, times), safe_timecode, image, title)
     try:
         name = template.format(**dict(zip(FIELDS, values)))
     except (ValueError, OverflowError) as error:

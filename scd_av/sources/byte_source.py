@@ -10,11 +10,20 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path, PurePath
+from typing import TYPE_CHECKING, NamedTuple
 
 from scd_av.errors import InputError, cause_of
 
+if TYPE_CHECKING:
+    from scd_av.bitstream.ifo import Tracks
+
 _CHECKED_BYTES = 1 << 12
 HEAD_BYTES = 1 << 19  # This much of a source's start tells what kind of input it is.
+
+
+class DiscChapter(NamedTuple):
+    seconds: float  # This is the sum of the lengths that the disc states for the cells before it.
+    clock_time: Fraction | None  # This is when it begins on the stream's own clock.
 
 
 class ByteSource(ABC):
@@ -25,6 +34,8 @@ class ByteSource(ABC):
     # These are set by the kinds that they apply to.
     parts: Sequence["ByteSource"] = ()
     title: int | None = None
+    is_main_title = True  # Other titles have their numbers in the names of their files.
+    tracks: "Tracks | None" = None
     rate: Fraction | None = None
     # Whether the parts are whole videos, each with its own header. None until they are examined.
     parts_stand_alone: bool | None = False
@@ -76,6 +87,11 @@ class ByteSource(ABC):
     def files(self) -> list[str]:
         """The files that it is read from, which no output may replace."""
         return [file for part in self.parts for file in part.files]
+
+    @property
+    def chapters(self) -> Sequence[DiscChapter]:
+        """Those that are stated outside the stream."""
+        return ()
 
     @property
     def named_parts(self) -> Sequence["ByteSource"]:

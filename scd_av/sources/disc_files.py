@@ -2,15 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from scd_av.bitstream.ifo import SECTOR_BYTES
-from scd_av.errors import InputError
+from scd_av.bitstream import disc_image
 from scd_av.sources.byte_source import ByteSource, LocalFile, names_in
 from scd_av.sources.parts import Extent
-
-if TYPE_CHECKING:
-    import pycdlib
 
 VIDEO_FOLDER = "VIDEO_TS"
 TITLE_VOB = re.compile(r"VTS_(\d\d)_([1-9])\.VOB")  # VTS_nn_0.VOB is a menu.
@@ -47,34 +42,12 @@ def files_in_folder(folder: Path) -> DiscFiles:
 def files_in_image(image: ByteSource) -> DiscFiles:
     """A DVD's files are each in one piece, so the directory tells where to read them."""
     try:
-        import pycdlib
-    except ImportError:
-        raise image.error("a disc image needs pycdlib: pip install 'scd-av[dvd]'") from None
-    with image.open() as reader:
-        disc = pycdlib.PyCdlib()
-        try:
-            disc.open_fp(reader)
-            places = _places_in(disc)
-        except InputError:
-            raise
-        except Exception as error:  # pycdlib has no one error for a damaged image.
-            raise image.error(f"not a disc image, or a damaged one ({error})") from None
+        places = disc_image.files_in(image.read_at, VIDEO_FOLDER, is_disc_file)
+    except disc_image.ImageError as error:
+        raise image.error(f"not a disc image, or a damaged one ({error})") from None
     if not places:
         raise image.error(f"not a DVD: it has no {VIDEO_FOLDER}")
     return {
         name: Extent(image, start, max(min(size, image.size - start), 0))
         for name, (start, size) in places.items()
     }
-
-
-def _places_in(disc: "pycdlib.PyCdlib") -> dict[str, tuple[int, int]]:
-    places = {}
-    for folder in disc.list_children(iso_path="/"):
-        folder_name = folder.file_identifier().decode("latin-1")
-        if folder_name.upper() != VIDEO_FOLDER:
-            continue
-        for record in disc.list_children(iso_path=f"/{folder_name}"):
-            name = record.file_identifier().decode("latin-1").partition(";")[0].upper()
-            if is_disc_file(name):
-                places[name] = (record.extent_location() * SECTOR_BYTES, record.get_data_length())
-    return places

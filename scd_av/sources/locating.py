@@ -12,13 +12,16 @@ import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from scd_av.errors import InputError, OptionError
-from scd_av.formatting import is_url, is_web_url
+from scd_av.formatting import is_url, is_web_url, without_secrets
 from scd_av.options import Rate, Video, parse_rate
 from scd_av.results import Source
 from scd_av.sources.byte_source import ByteSource, LocalFile, names_in
+
+if TYPE_CHECKING:
+    from scd_av.sources.disc_titles import Titles
 
 
 @contextlib.contextmanager
@@ -61,6 +64,23 @@ def located_again(
         raise OptionError(f"the result is of title {source.title}, and not of title {title}")
     title = source.title if title is None else title
     return located(video, title, rate or own_rate, where_they_apply=True)
+
+
+def titles_of(name: str) -> "Titles | None":
+    """Those of a disc. Of any other source, nothing is opened."""
+    path = Path(without_secrets(name))
+    if os.path.isdir(name):  # noqa: PTH112
+        from scd_av.sources import disc_files
+
+        is_disc = disc_files.video_folder(path) is not None
+    else:
+        is_disc = path.suffix.lower() == ".iso" or path.name.upper() == "VIDEO_TS.IFO"
+    if not is_disc or is_pipe(name):
+        return None
+    from scd_av.sources.discs import Disc
+
+    with located(name) as disc:
+        return disc.titles if isinstance(disc, Disc) else None
 
 
 def files_of_source(source: Source) -> list[str]:

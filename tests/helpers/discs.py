@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import pytest
+from PIL import Image
 
 from helpers import media
 
@@ -34,3 +35,35 @@ def author(folder):
     subprocess.run(["dvdauthor", "-o", "Harbour", "-x", "layout.xml"], env=environment, **run)
     subprocess.run(["genisoimage", "-dvd-video", "-o", "Harbour.iso", "Harbour"], **run)
     return folder / "Harbour"
+
+
+# Title 1 has three chapters, two languages and subtitles. Title 2 is in another set.
+_FEATURE_LAYOUT = """<dvdauthor><vmgm/>
+<titleset><titles><audio lang="fi"/><audio lang="fr"/><subpicture lang="de"/>
+  <pgc><vob file="feature.mpg" chapters="0,1.6"/><vob file="short.mpg"/></pgc>
+</titles></titleset>
+<titleset><titles><pgc><vob file="short.mpg"/></pgc><pgc><vob file="short.mpg"/></pgc></titles>
+</titleset></dvdauthor>"""
+_SUBTITLES = """<subpictures format="PAL"><stream>
+<spu start="0.4" end="3.0" image="cue.png" xoffset="20" yoffset="20"/></stream></subpictures>"""
+SUBTITLE_COLOUR = (240, 200, 32)
+
+
+def author_feature(folder):
+    """Returns the folder of a disc with tracks and chapters. `author` must have run there."""
+    tracks = ("-map", "0:v", "-map", "0:a", "-map", "0:a", "-c", "copy", "-f", "dvd")
+    media.ffmpeg("-i", folder / "long.mpg", *tracks, folder / "dubbed.mpg")
+    cue = Image.new("RGBA", (64, 32))
+    cue.paste((*SUBTITLE_COLOUR, 255), (8, 8, 56, 24))
+    cue.save(folder / "cue.png")
+    (folder / "cues.xml").write_text(_SUBTITLES)
+    (folder / "feature.xml").write_text(_FEATURE_LAYOUT)
+    environment = os.environ | {"VIDEO_FORMAT": "PAL"}
+    run = {"cwd": folder, "check": True, "capture_output": True, "env": environment}
+    with (folder / "dubbed.mpg").open("rb") as dubbed:
+        (folder / "feature.mpg").write_bytes(
+            subprocess.run(["spumux", "cues.xml"], stdin=dubbed, **run).stdout
+        )
+    subprocess.run(["dvdauthor", "-o", "Feature", "-x", "feature.xml"], **run)
+    subprocess.run(["genisoimage", "-dvd-video", "-o", "Feature.iso", "Feature"], **run)
+    return folder / "Feature"

@@ -1,4 +1,4 @@
-"""The fuzz target of the readers of IFO files, transport tables and image headers.
+"""The fuzz target of the readers of disc images, IFO files, transport tables and image headers.
 
 `make fuzz` runs it under libFuzzer. The tests call `exercise` too.
 """
@@ -8,15 +8,47 @@ import sys
 import tempfile
 from pathlib import Path
 
+# An image is mostly zeros, so the fuzzer's is a list of the sectors that matter: each is its number
+# and its first bytes.
+_KEPT_BYTES = 510
+
+
+def _sparse_image(data):
+    step = 2 + _KEPT_BYTES
+    sectors = {
+        int.from_bytes(data[n : n + 2]): data[n + 2 : n + step] for n in range(0, len(data), step)
+    }
+    return lambda position, size: sectors.get(position // 2048, b"")[position % 2048 :][:size]
+
+
+def sparse_seed(image):
+    from scd_av.bitstream import disc_image
+
+    read = {}
+
+    def read_at(position, size):
+        sector = position // 2048
+        read[sector] = image[sector * 2048 :][:_KEPT_BYTES]
+        return image[position : position + size]
+
+    disc_image.files_in(read_at, "VIDEO_TS", lambda name: name.startswith("VTS_01_1"))
+    return b"".join(sector.to_bytes(2) + data for sector, data in read.items() if any(data))
+
 
 def exercise(data):
-    from scd_av.bitstream import ifo, image_headers, packs, transport
+    from scd_av.bitstream import disc_image, ifo, image_headers, packs, transport
 
     with contextlib.suppress(ifo.IfoError):
         assert 1 <= len(ifo.read_title_table(data)) <= 99
     with contextlib.suppress(ifo.IfoError):
-        for cells in ifo.read_title_set(data):
-            assert all(0 <= cell.start < cell.end and cell.seconds >= 0 for cell in cells)
+        for title in ifo.read_title_set(data, {}):
+            if not isinstance(title, ifo.IfoError):
+                assert all(0 <= cell.start < cell.end and cell.seconds >= 0 for cell in title.cells)
+                assert all(index < len(title.cells) for index in title.chapters)
+    ifo.unit_start_time(data)
+    with contextlib.suppress(disc_image.ImageError):
+        files = disc_image.files_in(_sparse_image(data), "VIDEO_TS", bool)
+        assert all(place.position >= 0 <= place.size for place in files.values())
     with contextlib.suppress(ifo.IfoError):
         length, distance = ifo.interleaved_unit(data)
         assert length > 0 and distance != 0
@@ -42,6 +74,11 @@ def _write_seeds(corpus):
             media.write(
                 seeds[-1], media.scene(0, 1, (16, 16)), name, pix_fmt=pixels, muxer="image2pipe"
             )
+        image = (folder / "Harbour.iso").read_bytes()
+        (corpus / "udf").write_bytes(sparse_seed(image))
+        (corpus / "iso").write_bytes(
+            sparse_seed(image[: 256 * 2048] + bytes(2048) + image[257 * 2048 :])
+        )
         for seed in seeds:
             (corpus / seed.name).write_bytes(seed.read_bytes()[:8192])
 

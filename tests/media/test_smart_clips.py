@@ -155,7 +155,9 @@ def test_nothing_is_encoded_where_every_cut_is_at_an_i_frame(tmp_path, name, set
     path = media.write(tmp_path / name, media.scene(0, 30, SMALL), **settings)
     result = split(path, tmp_path, cuts, smart=True)
     assert [clip.copied_frames for clip in result.clips] == np.diff([0, *cuts, 30]).tolist()
-    assert [each for clip in result.clips for each in media.packets(clip.path)] == media.packets(path)
+    assert [each for clip in result.clips for each in media.packets(clip.path)] == media.packets(
+        path
+    )
     assert result.warnings == ()
 
 
@@ -241,7 +243,9 @@ def test_a_seam_that_fails_its_proof_is_not_handed_over(tmp_path, mpeg, monkeypa
 
     monkeypatch.setattr(mpeg2.Mpeg2Splicer, "copied", garbled)
     result = split(mpeg, tmp_path, smart=True)
-    assert [(Path(clip.path).suffix, clip.copied_frames) for clip in result.clips] == [(".mp4", 0)] * 4
+    assert [(Path(clip.path).suffix, clip.copied_frames) for clip in result.clips] == [
+        (".mp4", 0)
+    ] * 4
     assert "4 clips were re-encoded whole" in result.warnings[0]
 
 
@@ -254,7 +258,11 @@ def test_escaping_leaves_no_start_code_and_can_be_undone(data):
 
 @pytest.mark.parametrize(
     ("name", "splicer"),
-    [("open-cavlc.ts", h264.H264Splicer), ("hevc-closed.ts", hevc.HevcSplicer), ("closed.ts", mpeg2.Mpeg2Splicer)],
+    [
+        ("open-cavlc.ts", h264.H264Splicer),
+        ("hevc-closed.ts", hevc.HevcSplicer),
+        ("closed.ts", mpeg2.Mpeg2Splicer),
+    ],
 )
 def test_damaged_headers_are_edited_or_refused(tmp_path, name, splicer):
     packets = media.packets(media.write(tmp_path / name, FILM[:30], **SOURCES[name]))
@@ -275,19 +283,31 @@ def test_damaged_headers_are_edited_or_refused(tmp_path, name, splicer):
 @media.needs_ffmpeg
 @pytest.mark.parametrize(
     ("codec", "suffix", "sound", "least"),
-    [("hevc", ".mp4", "aac", 34), ("prores", ".mov", "pcm_s24le", 40), ("ffv1", ".mkv", "flac", np.inf)],
+    [
+        ("hevc", ".mp4", "aac", 34),
+        ("prores", ".mov", "pcm_s24le", 40),
+        ("ffv1", ".mkv", "flac", np.inf),
+    ],
 )
 def test_each_codec_has_its_container_and_its_sound(tmp_path, codec, suffix, sound, least):
     wide = {"sample_aspect_ratio": Fraction(4, 3), "audio": "mp2"}
     path = media.write(tmp_path / "a.ts", FILM, options=INTERLACED, **wide)
     (clip,) = split(path, tmp_path, codec=codec, shots=2).clips
     video, audio = media.ffprobe(clip.path)["streams"]
-    assert (Path(clip.path).name, video["codec_name"], audio["codec_name"]) == (f"a-0002{suffix}", codec, sound)
-    assert float(Fraction(video["sample_aspect_ratio"].replace(":", "/"))) == pytest.approx(4 / 3, abs=0.005)
+    assert (Path(clip.path).name, video["codec_name"], audio["codec_name"]) == (
+        f"a-0002{suffix}",
+        codec,
+        sound,
+    )
+    assert float(Fraction(video["sample_aspect_ratio"].replace(":", "/"))) == pytest.approx(
+        4 / 3, abs=0.005
+    )
     assert codec == "hevc" or video["field_order"] in ("tt", "tb")
     for frame, source in zip(media.decode(clip.path), media.decode(path)[20:43], strict=True):
         assert psnr(frame.reformat(format="yuv420p"), source) >= least
-    assert media.sound(clip.path)[4000:9000].std() * 2**0.5 == pytest.approx(media.loudness(1), abs=0.02)
+    assert media.sound(clip.path)[4000:9000].std() * 2**0.5 == pytest.approx(
+        media.loudness(1), abs=0.02
+    )
     assert complaints(clip.path) == ""
 
 
@@ -302,7 +322,11 @@ def test_ffv1_keeps_rgb_with_alpha_and_an_odd_size(tmp_path):
 def test_only_the_chosen_shots_are_cut_under_their_usual_names(tmp_path, mpeg):
     clips = media.cli_json("split", mpeg, "--smart", "--shots", "1,3-", "-o", tmp_path)["clips"]
     assert [(clip["shot"], clip["start"]) for clip in clips] == [(1, 0), (3, 43), (4, 66)]
-    assert sorted(path.stem for path in tmp_path.iterdir()) == ["film-0001", "film-0003", "film-0004"]
+    assert sorted(path.stem for path in tmp_path.iterdir()) == [
+        "film-0001",
+        "film-0003",
+        "film-0004",
+    ]
     with pytest.raises(scd_av.OptionError, match="no shot 5; the last is shot 4"):
         scd_av.split(mpeg, tmp_path, shots=[2, 5])
 

@@ -1,6 +1,5 @@
 import random
 import shutil
-import sys
 
 import pytest
 
@@ -45,14 +44,6 @@ def test_another_title_can_be_chosen_and_is_found_again(disc, tmp_path):
         scd_av.analyze(disc, title=7)
     with pytest.raises(scd_av.OptionError, match="is of title 1"):
         scd_av.split(None, tmp_path, from_=tmp_path / "a.json", title=2)
-
-
-def test_clips_of_a_disc_with_several_tracks_name_what_only_its_ifo_has(original, tmp_path):
-    (tmp_path / "VIDEO_TS").mkdir()
-    tracks = ("-map", "0:v", "-map", "0:a", "-map", "0:a", "-c", "copy", "-f", "dvd")
-    media.ffmpeg("-i", original.parent / "short.mpg", *tracks, tmp_path / "VIDEO_TS/VTS_01_1.VOB")
-    assert "languages" in scd_av.split(tmp_path, tmp_path / "a").warnings[-1]
-    assert scd_av.split(original, tmp_path / "b", title=1).warnings == ()
 
 
 def test_names_in_lower_case_and_a_title_in_several_files(disc):
@@ -120,17 +111,11 @@ def test_the_other_commands_read_a_disc(disc):
         scd_av.format_result(scd_av.analyze(disc), "edl")
 
 
-def test_an_image_without_the_extra_says_how_to_get_it(original, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pycdlib", None)
-    with pytest.raises(scd_av.InputError, match=r"pip install .*\[dvd\]"):
-        scd_av.analyze(original.parent / "Harbour.iso")
-
-
 def test_mutated_tables_are_read_or_refused(original, tmp_path):
     rng = random.Random(0)
     seeds = [*sorted(original.rglob("*.IFO")), media.write(tmp_path / "a.ts", audio="mp2")]
-    for seed in seeds:
-        intact = seed.read_bytes()[:8192]
+    image = fuzz_containers.sparse_seed((original.parent / "Harbour.iso").read_bytes())
+    for intact in (*(seed.read_bytes()[:8192] for seed in seeds), image):
         used = [place for place, byte in enumerate(intact) if byte not in (0, 255)]
         for _ in range(300):
             data = bytearray(intact)

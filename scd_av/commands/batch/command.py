@@ -5,13 +5,15 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
+from scd_av.commands.batch.catalogue import write_catalogue
 from scd_av.commands.batch.finding import find_videos
 from scd_av.commands.batch.local import check_can_start_workers, run_locally
 from scd_av.commands.batch.manifest import check_manifest, write_manifest
 from scd_av.commands.batch.tasks import FileResult, Settings, Task, absolute
+from scd_av.commands.batch.titles import with_titles
 from scd_av.detectors import registry
 from scd_av.errors import CallError, OptionError
 from scd_av.files import names, outputs
@@ -36,6 +38,7 @@ from scd_av.results import Document
 
 _REMOTE_CHECKS_AT_ONCE = 16
 SUMMARY_NAME = "summary.csv"
+CATALOGUE_NAME = "shots.csv"
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ def batch(
     paths: FilePath | Iterable[FilePath],
     output: FilePath,
     *,
+    all_titles: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     clips: FilePath | None = None,
@@ -83,6 +87,7 @@ def batch(
     Args:
         paths: Videos and discs, folders to search for them, and URLs, prefixes or patterns.
         output: The folder for `summary.csv` and each file's JSON, in a tree like the inputs'.
+        all_titles: Take every title of each disc, and list every shot in `shots.csv`.
         jobs: How many files to analyse at a time. By default it is the cores.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         clips: A folder under which to write each file's clips.
@@ -113,6 +118,8 @@ def batch(
     }
     folders = {name: folder for name, folder in targets.items() if folder is not None}
     changed_options = _changed_options(options)
+    if all_titles and "title" in changed_options:
+        raise OptionError("--all-titles takes every title, so it takes no --title")
     if jobs is not None:
         check_range("jobs", jobs, 1, 100_000)
     if manifest is not None:
@@ -123,12 +130,17 @@ def batch(
     for folder in output_folders:
         outputs.check_folder(folder)
     videos, warnings = find_videos(inputs, output_folders, "rate" in changed_options)
+    videos, disc_warnings = with_titles(videos, output, changed_options.get("title"), all_titles)
+    warnings += disc_warnings
     if clips is None and changed_options.keys() & ClipOptions.__annotations__.keys():
         warnings.append("the options for clips do nothing without --clips")
     if keyframes is None and changed_options.keys() & BudgetOptions.__annotations__.keys():
         warnings.append("the counts of images do nothing without --keyframes; see sample_frames")
     summary_path = outputs.under(output, SUMMARY_NAME)
-    outputs.check_files([summary_path, manifest], [video.source for video in videos])
+    catalogue_path = outputs.under(output, CATALOGUE_NAME) if all_titles else None
+    outputs.check_files(
+        [summary_path, catalogue_path, manifest], [video.source for video in videos]
+    )
 
     settings = Settings(
         absolute(output),
@@ -136,7 +148,13 @@ def batch(
         None if clips is None else absolute(clips),
         changed_options,
     )
-    ledger = _Ledger([Task(video, settings) for video in videos], progress, on_file)
+    tasks = []
+    for video in videos:
+        own = {"title": video.title} if all_titles and video.title else {}
+        tasks.append(
+            Task(video, replace(settings, options=changed_options | own) if own else settings)
+        )
+    ledger = _Ledger(tasks, progress, on_file)
 
     def update_manifest() -> None:
         if manifest is not None and clips is not None:
@@ -152,6 +170,8 @@ def batch(
                 update_manifest()
             ledger.run(waiting, scheduler, jobs)
         update_manifest()
+        if catalogue_path is not None:
+            write_catalogue(catalogue_path, ledger.finished(), clips)
         result = Batch(ledger.in_order(), tuple(warnings))
         outputs.write_file(summary_path, csv_table(result.rows()))
     return result
@@ -199,7 +219,7 @@ class _Ledger:
 
     def finished(self) -> list[Task]:
         places = sorted(self._results)
-        return [self._tasks[place] for place in places if self._results[place].status != "failed"]
+        return [self._tasks[place] for place in places if self._results[place].result is not None]
 
     def in_order(self) -> tuple[FileResult, ...]:
         return tuple(self._results[place] for place in range(len(self._tasks)))

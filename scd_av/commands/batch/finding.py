@@ -21,6 +21,8 @@ class Found(NamedTuple):
     place: str  # This is its path in the outputs' trees.
     size: int
     version: int | str  # It changes with the content: the time of the last change, or an ETag.
+    title: int | None = None  # This is the one that is taken of a disc.
+    repeats: int | None = None  # That title plays all the cells of this one.
 
 
 def find_videos(

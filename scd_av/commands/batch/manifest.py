@@ -75,7 +75,7 @@ def _rows(tasks: Sequence[Task], clips: FilePath, keyframes: FilePath | None) ->
     copied = {original for place, original in enumerate(originals) if original != place}
     clip_of: dict[int, str] = {}
     for place, (task, row) in enumerate(_recorded(tasks)):
-        clip = outputs.under(outputs.shown(outputs.under(clips, task.video.place)), row.clip)
+        clip = task.clip_as_named(clips, row)
         image = row.keyframe
         if image is not None and keyframes is not None:
             name = image.removeprefix(outputs.shown(task.settings.folders["keyframes"]))

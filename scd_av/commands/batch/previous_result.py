@@ -23,11 +23,14 @@ class PreviousResult:
         self._data = outputs.read_back(path) or b""
         self._text = ""
         self._is_corrected = False
+        self.title: int | None = None
         self.fingerprint: Document | None = None
         with contextlib.suppress(Error, ValueError, KeyError, TypeError, RecursionError):
             self._text = decode_text(self._data, self._name, lenient=False)
-            self.fingerprint = dict(json.loads(self._text)["batch"])
+            document = json.loads(self._text)
+            self.fingerprint = dict(document["batch"])
             self._is_corrected = self.fingerprint.pop(CORRECTED, False)
+            self.title = int(document["source"]["title"])
 
     def analysis(self) -> Analysis:
         """Raises InputError if it was changed by hand, and the meaning is not plain."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from scd_av.commands.batch.finding import Found
 from scd_av.commands.batch.previous_result import PreviousResult
-from scd_av.commands.batch.records import ClipRecord
+from scd_av.commands.batch.records import ClipRecord, ClipRow
 from scd_av.errors import Error
 from scd_av.files import outputs
 from scd_av.files.names import with_ending
@@ -34,6 +34,7 @@ class FileResult:
     seconds: float | None = None
     message: str = ""  # It is the error, or the warnings.
     clips: int | None = None
+    title: int | None = None  # This is a disc's.
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Task:
     def clip_folder(self) -> str:
         assert self.settings.clips is not None
         return outputs.under(self.settings.clips, self.video.place)
+
+    def clip_as_named(self, clips: FilePath, row: ClipRow) -> str:
+        """`clips` is the folder as the user named it, so the path opens from where they are."""
+        return outputs.under(outputs.shown(outputs.under(clips, self.video.place)), row.clip)
 
     @property
     def targets(self) -> dict[str, str]:
@@ -135,6 +140,10 @@ class Task:
         return current
 
     def already_done(self) -> FileResult | None:
+        video = self.video
+        if video.repeats is not None:
+            note = f"it only repeats cells of title {video.repeats}"
+            return FileResult(video.path, "skipped", message=note, title=video.title)
         try:
             analysis = self.earlier_analysis()
             if analysis is None:
@@ -147,7 +156,7 @@ class Task:
         return None if record is None else self.summary(analysis, record, None)
 
     def failure(self, cause: str) -> FileResult:
-        return FileResult(self.video.path, "failed", message=cause)
+        return FileResult(self.video.path, "failed", message=cause, title=self.video.title)
 
     def summary(
         self, analysis: Analysis, record: ClipRecord | None, seconds: float | None
@@ -163,4 +172,5 @@ class Task:
             seconds=seconds,
             message="; ".join([*analysis.warnings, *(record.warnings if record else ())]),
             clips=None if record is None else len(record.rows),
+            title=analysis.source.title,
         )

@@ -50,6 +50,7 @@ class Input:
             self._closers.callback(self.demuxer.close)
             self.container = self.demuxer.container
             self.stream = streams.choose_video(self.demuxer, stream, self.warnings)
+            streams.describe_as_the_disc_does(self.demuxer, self.stream, self.byte_source.tracks)
             check_picture_size(self.stream.codec_context.width, self.stream.codec_context.height)
         except BaseException as error:
             self.__exit__(None, error, None)

@@ -1,11 +1,16 @@
 """Picks the video stream of a container, and the other streams of its programme."""
 
+from typing import TYPE_CHECKING
+
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from scd_av.bitstream.transport import Programme, read_programmes
 from scd_av.media.input import stream_info
 from scd_av.media.input.demuxer import Demuxer
+
+if TYPE_CHECKING:
+    from scd_av.bitstream.ifo import Tracks
 
 # FFmpeg opens text files as video, and draws them as terminal art.
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
@@ -28,6 +33,21 @@ def video_streams(demuxer: Demuxer) -> list[VideoStream]:
     if container.streams.audio:
         raise demuxer.byte_source.error("no video stream, only audio")
     raise demuxer.byte_source.error("no video stream")
+
+
+def describe_as_the_disc_does(
+    demuxer: Demuxer, video: VideoStream, tracks: "Tracks | None"
+) -> None:
+    """Give the streams the languages and colours that a DVD keeps only in its IFO files."""
+    if tracks is None:
+        return
+    for stream in demuxer.container.streams:
+        if language := (tracks.audio | tracks.subtitles).get(stream.id):
+            stream.metadata["language"] = language
+        if stream.type == "subtitle" and stream.codec_context is not None:
+            size = f"{video.codec_context.width}x{video.codec_context.height}"
+            header = f"size: {size}\npalette: {', '.join(tracks.palette)}\n"  # This is VobSub's.
+            stream.codec_context.extradata = header.encode()
 
 
 def choose_video(demuxer: Demuxer, index: int | None, warnings: list[str]) -> VideoStream:

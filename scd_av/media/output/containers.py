@@ -47,6 +47,10 @@ _EXTENSIONS = {
 def containers_for(source: Input) -> list[Container]:
     """Those to try for copies, the most wanted first."""
     own = [container._replace(is_own=True) for container in _own_containers(source)]
+    stated = source.byte_source.tracks
+    if stated is not None and (stated.subtitles or any(stated.audio.values())):
+        # A program stream has no place for a disc's languages and colours.
+        return [MATROSKA, *own]
     # A muxer refuses a codec tag that it does not know, and will then pick one itself.
     return [*own, *(container._replace(is_own=False) for container in own), *_FALLBACKS]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from av.container import OutputContainer
 from av.stream import Stream
 
-from scd_av.media.input import stream_info, streams
+from scd_av.media.input import streams
 from scd_av.media.input.container import Input
 from scd_av.media.input.frame_table import FrameTable
 from scd_av.media.input.indexed_video import IndexedVideo
@@ -75,6 +75,7 @@ class Contents:
         read = [track.stream for track in self.tracks if track.reads_packets]
         self._reader = SideReader(self._source, read, table)
         self._table = table
+        self._chapters = tags.stated_chapters(self._source, table.timeline)
         self._timecode = timecode
 
     @contextlib.contextmanager
@@ -92,8 +93,7 @@ class Contents:
         has_cover_art = any(isinstance(track, CoverArt) for track in self.tracks)
         options = tags.muxer_options(self.container.muxer, self._tags, has_cover_art)
         options.update(self.container.options)
-        origin = stream_info.origin(self._source.stream) or 0
-        chapters = tags.chapters_within(self._source.container, origin + start, origin + end)
+        chapters = tags.chapters_within(self._chapters, start, end)
         expected = read_back.Expected(
             self._source.stream, self.tracks, self._tags, self._timecode_at(start), bool(chapters)
         )
@@ -135,9 +135,6 @@ class Contents:
             f"parts of stream {index}, which are stored too far from their pictures"
             for index in sorted(self._reader.late_streams)
         ]
-        # With sound alone, in one language, there is little to lose.
-        if self._source.byte_source.kind == "disc" and len(self.tracks) + len(self.left_out) > 1:
-            lost.append("any languages, chapters or subtitle colours in the disc's IFO files")
         return [*lost, *self._source.reader.warnings, *self._found_missing]
 
     @property

@@ -1,12 +1,18 @@
 """A clip's tags, timecode and chapters, from those of its source."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from av.container import InputContainer, OutputContainer
+from av.container import OutputContainer
 from av.stream import Stream
+
+from scd_av.media.input import stream_info
+from scd_av.media.input.chapters import chapters_of
+from scd_av.media.input.container import Input
+from scd_av.media.input.timeline import Timeline
 
 if TYPE_CHECKING:
     from av.container.core import Chapter
@@ -59,16 +65,34 @@ def muxer_options(muxer: str, tags: Mapping[str, str], has_cover_art: bool) -> d
     return {}
 
 
-def chapters_within(source: InputContainer, start: Fraction, end: Fraction) -> list["Chapter"]:
-    """`start` and `end` are seconds on the source's own clock."""
+class TimedChapter(NamedTuple):
+    start: Fraction  # Both are seconds on the video's timeline.
+    end: Fraction
+    tags: dict[str, str]
+
+
+def stated_chapters(source: Input, timeline: Timeline) -> list[TimedChapter]:
+    """A disc's have no names, and one alone divides nothing."""
+    if len(source.byte_source.chapters) > 1:
+        frames = [*(chapter.start for chapter in chapters_of(source, timeline)), len(timeline)]
+        edges = itertools.pairwise(map(timeline.time, frames))
+        return [TimedChapter(*each, {"title": f"Chapter {n}"}) for n, each in enumerate(edges, 1)]
+    origin = stream_info.origin(source.stream) or 0
+    chapters = []
+    for chapter in source.container.chapters():
+        if time_base := stream_info.fraction(chapter["time_base"]):
+            start, end = (
+                stamp * time_base - origin for stamp in (chapter["start"], chapter["end"])
+            )
+            chapters.append(TimedChapter(start, end, chapter["metadata"]))
+    return chapters
+
+
+def chapters_within(stated: list[TimedChapter], start: Fraction, end: Fraction) -> list["Chapter"]:
     chapters: list[Chapter] = []
-    for chapter in source.chapters():
-        stated_base = chapter["time_base"]
-        if not stated_base:
-            continue
-        time_base = Fraction(stated_base.numerator, stated_base.denominator)
-        first = max(chapter["start"] * time_base, start) - start
-        last = min(chapter["end"] * time_base, end) - start
+    for chapter in stated:
+        first = max(chapter.start, start) - start
+        last = min(chapter.end, end) - start
         if first < last:
             chapters.append(
                 {
@@ -76,7 +100,7 @@ def chapters_within(source: InputContainer, start: Fraction, end: Fraction) -> l
                     "start": round(first / _CHAPTER_TIME_BASE),
                     "end": round(last / _CHAPTER_TIME_BASE),
                     "time_base": _CHAPTER_TIME_BASE,
-                    "metadata": chapter["metadata"],
+                    "metadata": chapter.tags,
                 }
             )
     return chapters

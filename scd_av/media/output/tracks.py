@@ -157,6 +157,9 @@ class CopiedTrack(Track):
 
     def _add_stream(self, output: OutputContainer) -> Stream:
         stream = add_copy(output, self.stream, keep_tag=self._keep_tag)
+        if self.codec == "dvd_subtitle" and stream.codec_context is not None:
+            # A disc's colours were given to the decoder, and a template passes on the demuxer's.
+            stream.codec_context.extradata = self.stream.codec_context.extradata
         if self._first is not None and self._first.setup and stream.codec_context is not None:
             context = cast(AudioCodecContext, stream.codec_context)
             context.extradata = self._first.setup
