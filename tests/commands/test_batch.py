@@ -14,7 +14,7 @@ import pytest
 import scd_av
 from helpers import media, servers
 from helpers.media import wait_for
-from scd_av.commands.batch import cluster
+from scd_av.commands.batch import cluster, worker
 
 
 @pytest.fixture
@@ -100,11 +100,11 @@ def test_a_kill_loses_only_the_file_in_hand(tmp_path, archive, victim):
     os.mkfifo(fifo := archive / "b.ts")
     arguments = [archive / "a.mp4", archive / "a.mpg", fifo, archive, "-o", tmp_path / "out", "-j1"]
     with subprocess.Popen([*media.COMMAND, "batch", *arguments], stderr=subprocess.PIPE) as batch:
-        pipe, worker = reader_of(fifo, psutil.Process(batch.pid).children)
-        (worker if victim == "worker" else batch).kill()
+        pipe, reader = reader_of(fifo, psutil.Process(batch.pid).children)
+        (reader if victim == "worker" else batch).kill()
         assert batch.wait(60) == (1 if victim == "worker" else -signal.SIGKILL)
         assert victim == "batch" or b"b.ts: the worker process died" in batch.stderr.read()
-        wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+        wait_for(lambda: not reader.is_running() or reader.status() == psutil.STATUS_ZOMBIE)
     os.close(pipe)
     fifo.unlink()
     last = "skipped" if victim == "worker" else "done"
@@ -133,7 +133,7 @@ def test_a_cluster_that_cuts_clips_outlives_one_of_its_workers(tmp_path, archive
 
 
 def helpers_of(workers):
-    return [child for worker in workers for child in psutil.Process(worker.pid).children()]
+    return [child for each in workers for child in psutil.Process(each.pid).children()]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -165,3 +165,12 @@ def test_a_scheduler_that_stops_ends_the_batch_and_finished_files_stay(
     assert [file.status for file in result.files] == ["done", "failed", "failed"]
     assert "does not answer" in result.failed[0].message
     assert media.cuts_of(scd_av.read_result(result.files[0].result)) == media.CUTS
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a named pipe")
+def test_a_file_that_makes_no_progress_fails_alone(tmp_path, mpeg, monkeypatch):
+    impatient = "import scd_av.commands.batch.work as work; work.STALL_SECONDS = 2; "
+    monkeypatch.setattr(worker, "_PROGRAM", impatient + worker._PROGRAM)
+    os.mkfifo(tmp_path / "silent.ts")
+    stalled, sound = scd_av.batch([tmp_path / "silent.ts", mpeg], tmp_path / "out", jobs=1).files
+    assert ("made no progress" in stalled.message, sound.status) == (True, "done")

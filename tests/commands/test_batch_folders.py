@@ -66,17 +66,17 @@ def test_a_folder_that_is_in_use_is_refused(tmp_path, mpeg):
         scd_av.batch(mpeg, tmp_path)
 
 
-def test_a_script_without_a_main_guard_is_told_so(tmp_path, mpeg):
-    (tmp_path / "a.py").write_text(f"import scd_av\nscd_av.batch({str(mpeg)!r}, 'out')")
+def test_a_script_needs_no_main_guard(tmp_path, mpeg):
+    (tmp_path / "a.py").write_text(
+        f"import scd_av\nprint(scd_av.batch({str(mpeg)!r}, 'out').files[0].status)"
+    )
     done = subprocess.run([sys.executable, "a.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stderr.count("Traceback") == 1
-    assert 'call it under `if __name__ == "__main__":`' in done.stderr
+    assert (done.stdout, done.stderr) == ("done\n", "")
 
 
-def test_a_daemon_process_is_told_what_to_call(tmp_path, mpeg, monkeypatch):
+def test_a_daemon_process_may_run_a_batch(tmp_path, mpeg, monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
-    with pytest.raises(scd_av.OptionError, match="call analyze for each file"):
-        scd_av.batch(mpeg, tmp_path)
+    assert not scd_av.batch(mpeg, tmp_path).failed
 
 
 def test_trimming_leaves_no_short_clip_where_short_shots_are_dropped(tmp_path, mpeg):

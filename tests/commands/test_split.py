@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from fractions import Fraction
 
 import av
@@ -131,3 +133,27 @@ def test_copying_keeps_an_aspect_that_only_the_container_states(tmp_path, name, 
     )
     with av.open(scd_av.split(path, tmp_path / "out", copy=True).clips[0].path) as file:
         assert float(file.streams.video[0].sample_aspect_ratio) == 4 / 3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_a_kill_in_mid_clip_leaves_whole_clips_and_nothing_else(tmp_path, mpeg):
+    script = """if True:
+        import os, signal, sys
+        from scd_av.media.output.encoding import _Encoding
+        from scd_av_cli.main import run
+
+        add = _Encoding.add
+
+        def add_until_killed(self, timed):
+            if timed.number == 30:
+                os.kill(os.getpid(), signal.SIGTERM)
+            return add(self, timed)
+
+        _Encoding.add = add_until_killed
+        run()
+    """
+    done = subprocess.run(
+        [sys.executable, "-c", script, "split", mpeg, "-o", tmp_path], capture_output=True
+    )
+    assert (done.returncode, done.stderr) == (130, b"")
+    assert [len(media.decode(path)) for path in tmp_path.iterdir()] == [20]

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import queue
+import re
 import subprocess
 import threading
 from fractions import Fraction
@@ -112,3 +113,17 @@ def test_an_i_picture_that_is_no_access_point_is_decoded_by_itself(tmp_path, suf
     assert [each.number for each in shown] == alone
     for each in shown:
         assert np.array_equal(each.frame.to_ndarray(), frames[each.number].to_ndarray())
+
+
+def test_a_frame_that_cannot_be_decoded_is_named_in_a_warning(tmp_path):
+    """FFmpeg refuses D pictures, which our parser counts."""
+    path = media.write(tmp_path / "a.m1v", media.scene(0, 6), "mpeg1video", options={"g": "1"})
+    as_d_pictures = re.sub(
+        rb"(?s)(\0\0\x01\0.)(.)",
+        lambda found: found[1] + bytes([found[2][0] & 0xC7 | 0x20]),
+        path.read_bytes(),
+    )
+    path.write_bytes(as_d_pictures)
+    analysis = scd_av.analyze(path, keyframes=tmp_path / "out")
+    assert analysis.warnings[-1] == "1 frame could not be decoded for images"
+    assert (analysis.shots[0].images, list(tmp_path.rglob("*.jpg"))) == ((), [])

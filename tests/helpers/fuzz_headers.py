@@ -1,8 +1,9 @@
-"""The fuzz target of the header readers: any bytes, as the extradata and packets of any codec.
+"""The fuzz target of the header readers and splicers: any bytes, as extradata and packets.
 
 `make fuzz` runs it under libFuzzer with the sanitizers. The tests call `exercise` too.
 """
 
+import contextlib
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +13,10 @@ import numpy as np
 from scd_av.bitstream.av1 import Av1Reader
 from scd_av.bitstream.h264 import H264Reader
 from scd_av.bitstream.hevc import HevcReader
+from scd_av.bitstream.splicing.h264 import H264Splicer, moved_to_record
+from scd_av.bitstream.splicing.hevc import HevcSplicer
+from scd_av.bitstream.splicing.mpeg2 import Mpeg2Splicer
+from scd_av.bitstream.splicing.splicer import SeamError
 from scd_av.bitstream.vp8_mpeg4 import Mpeg4Reader, Vp8Reader
 from scd_av.bitstream.vp9 import Vp9Reader
 from scd_av.kernels.references import with_references
@@ -24,6 +29,8 @@ READERS = {
     "vp8": Vp8Reader,
     "mpeg4": Mpeg4Reader,
 }
+# Any start codes serve the splicer of MPEG-1/2, which has no reader here.
+SPLICERS = {"h264": H264Splicer, "hevc": HevcSplicer, "mpeg4": Mpeg2Splicer}
 SEPARATOR = b"NEXT"
 
 
@@ -44,9 +51,27 @@ def exercise(codec, extradata, packets):
     return headers
 
 
+def splice(codec, extradata, packets):
+    """Returns how many packets were edited before any was refused."""
+    headers = packets[0] if codec == "mpeg4" else READERS[codec](extradata).parameter_sets()
+    splicer = SPLICERS[codec](extradata, headers, "00:00:00:00")
+    count = 0
+    with contextlib.suppress(SeamError):
+        for packet in packets[1:]:
+            splicer.with_headers(splicer.copied(packet), headers)
+            count += 1
+    with contextlib.suppress(SeamError):
+        splicer.encoder_options()
+        moved_to_record(extradata, packets[:1])
+    return count
+
+
 def _one_input(data):
     extradata, *packets = data[1:].split(SEPARATOR)
-    exercise(list(READERS)[sum(data[:1]) % len(READERS)], extradata, packets)
+    codec = list(READERS)[sum(data[:1]) % len(READERS)]
+    exercise(codec, extradata, packets)
+    if codec in SPLICERS and packets:
+        splice(codec, extradata, packets)
 
 
 def _write_seeds(corpus):
@@ -59,6 +84,12 @@ def _write_seeds(corpus):
             if codec in READERS:
                 choice = bytes([list(READERS).index(codec)])
                 (corpus / name).write_bytes(choice + SEPARATOR.join(parts))
+                # The splicers begin at the second packet, and have most to do at an open GOP.
+                is_key = READERS[codec](extradata).read(packets, [False] * len(packets))[0][
+                    "is_key"
+                ]
+                later = parts[max(np.flatnonzero(is_key[:20])[-1], 1) :]
+                (corpus / f"{name}-later").write_bytes(choice + SEPARATOR.join([extradata, *later]))
 
 
 if __name__ == "__main__":

@@ -13,10 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scd_av
-from helpers import media
+from helpers import fuzz_headers, media
 from helpers.media import CUTS
-from scd_av.bitstream.splicing import h264, hevc, mpeg2, units
-from scd_av.bitstream.splicing.splicer import SeamError
+from scd_av.bitstream.splicing import mpeg2, units
 
 SMALL = (128, 96)
 FILM = media.film(size=SMALL)
@@ -257,27 +256,19 @@ def test_escaping_leaves_no_start_code_and_can_be_undone(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "splicer"),
-    [
-        ("open-cavlc.ts", h264.H264Splicer),
-        ("hevc-closed.ts", hevc.HevcSplicer),
-        ("closed.ts", mpeg2.Mpeg2Splicer),
-    ],
+    ("name", "codec"),
+    [("open-cavlc.ts", "h264"), ("hevc-closed.ts", "hevc"), ("closed.ts", "mpeg4")],
 )
-def test_damaged_headers_are_edited_or_refused(tmp_path, name, splicer):
+def test_damaged_headers_are_edited_or_refused(tmp_path, name, codec):
     packets = media.packets(media.write(tmp_path / name, FILM[:30], **SOURCES[name]))
     rng = np.random.default_rng(0)
-    outcomes = set()
+    counts = []
     for _ in range(200):
-        editor = splicer(b"", packets[0], "00:00:00:00")
-        try:
-            for packet in packets[8:16]:
-                data = bytearray(packet[: rng.integers(1, 200)])
-                data[rng.integers(min(len(data), 24))] = rng.integers(256)
-                outcomes.add(type(editor.copied(bytes(data))))
-        except SeamError:
-            continue
-    assert outcomes == {bytes}
+        damaged = [bytearray(packet[: rng.integers(60, 200)]) for packet in packets[8:16]]
+        for data in damaged:
+            data[rng.integers(min(len(data), 24))] ^= 1 << rng.integers(8)
+        counts.append(fuzz_headers.splice(codec, packets[0], [packets[0], *map(bytes, damaged)]))
+    assert max(counts) == 8
 
 
 @media.needs_ffmpeg

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from scd_av.commands.batch.local import Record
-from scd_av.commands.batch.task_process import run_in_process
 from scd_av.commands.batch.tasks import FileResult, Task
+from scd_av.commands.batch.worker import Worker
 from scd_av.errors import InputError
 from scd_av.formatting import without_secrets
 
@@ -21,6 +21,15 @@ _CONNECT_SECONDS = 15
 _MAX_SILENT_SECONDS = 60
 _MAX_SECONDS_WITHOUT_WORKERS = 120
 _CLOSING_SECONDS = 5
+_thread = threading.local()
+
+
+def run_in_process(task: Task) -> FileResult:
+    """Each thread of a cluster's worker has a process of its own."""
+    if not hasattr(_thread, "worker"):
+        _thread.worker = Worker()
+    worker: Worker = _thread.worker
+    return worker.run(task, threads=1)
 
 
 def run_on_cluster(tasks: Sequence[Task], address: str, jobs: int | None, record: Record) -> None:

@@ -10,7 +10,7 @@ from typing import Unpack
 
 from scd_av.commands.batch.catalogue import write_catalogue
 from scd_av.commands.batch.finding import find_videos
-from scd_av.commands.batch.local import check_can_start_workers, run_locally
+from scd_av.commands.batch.local import run_locally
 from scd_av.commands.batch.manifest import check_manifest, write_manifest
 from scd_av.commands.batch.tasks import FileResult, Settings, Task, absolute
 from scd_av.commands.batch.titles import with_titles
@@ -82,8 +82,6 @@ def batch(
 ) -> Batch:
     """Analyse many videos and cut them into clips, skipping what an earlier run has done.
 
-    Workers are new processes, so a script must call this under `if __name__ == "__main__"`.
-
     Args:
         paths: Videos and discs, folders to search for them, and URLs, prefixes or patterns.
         output: The folder for `summary.csv` and each file's JSON, in a tree like the inputs'.
@@ -107,7 +105,6 @@ def batch(
         InputError: There is no video among the paths, or the scheduler cannot be reached.
         OutputError: A folder or the summary cannot be written.
     """
-    check_can_start_workers(is_needed=scheduler is None)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     inputs = [os.fspath(path) for path in given]
     targets = {
@@ -186,7 +183,7 @@ class _Ledger:
         progress: Progress | None,
         on_file: Callable[[FileResult, int], None] | None,
     ) -> None:
-        self._tasks = tasks
+        self._tasks = list(tasks)
         self._results: dict[int, FileResult] = {}
         self._progress = progress
         self._on_file = on_file
@@ -199,9 +196,11 @@ class _Ledger:
         """Record what an earlier run has done. Returns the places of the other tasks."""
         with ThreadPoolExecutor(_REMOTE_CHECKS_AT_ONCE) as pool:
             each = pool.map if in_parallel else map
-            for place, result in enumerate(each(Task.already_done, self._tasks)):
-                if result is not None:
-                    self._record(place, result)
+            for place, outcome in enumerate(each(Task.resumed, self._tasks)):
+                if isinstance(outcome, FileResult):
+                    self._record(place, outcome)
+                else:
+                    self._tasks[place] = outcome
         return [place for place in range(len(self._tasks)) if place not in self._results]
 
     def run(self, places: list[int], scheduler: str | None, jobs: int | None) -> None:

@@ -1,7 +1,7 @@
 """One video of a batch: where its files go, and whether an earlier run has made them."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from scd_av.commands.batch.finding import Found
@@ -55,6 +55,7 @@ def absolute(folder: FilePath) -> str:
 class Task:
     video: Found
     settings: Settings
+    is_analysed: bool = False  # An earlier run's result still holds, so only clips are to be made.
 
     @property
     def result_path(self) -> str:
@@ -139,7 +140,8 @@ class Task:
             current.write(self.record_path)
         return current
 
-    def already_done(self) -> FileResult | None:
+    def resumed(self) -> "FileResult | Task":
+        """The result, if an earlier run has left nothing to do, or else the task that is left."""
         video = self.video
         if video.repeats is not None:
             note = f"it only repeats cells of title {video.repeats}"
@@ -147,13 +149,15 @@ class Task:
         try:
             analysis = self.earlier_analysis()
             if analysis is None:
-                return None
+                return self
             if self.settings.clips is None:
                 return self.summary(analysis, None, None)
             record = self.earlier_clips(analysis)
         except Error as error:
             return self.failure(str(error))
-        return None if record is None else self.summary(analysis, record, None)
+        if record is None:
+            return replace(self, is_analysed=True)
+        return self.summary(analysis, record, None)
 
     def failure(self, cause: str) -> FileResult:
         return FileResult(self.video.path, "failed", message=cause, title=self.video.title)

@@ -81,10 +81,12 @@ class _Work:
             targets.check(byte_source.files)
             if self._wants_clips or targets.need_pictures:
                 byte_source.expect_rereading()
-            analysis = task.earlier_analysis() or self._analyze(byte_source, targets)
+            earlier = task.earlier_analysis() if task.is_analysed else None
+            analysis = earlier or self._analyze(byte_source, targets)
             if not self._wants_clips:
                 return analysis, None
-            return analysis, task.earlier_clips(analysis) or self._cut(byte_source, analysis)
+            kept = None if earlier else task.earlier_clips(analysis)
+            return analysis, kept or self._cut(byte_source, analysis)
 
     def _pass(
         self, byte_source: ByteSource, log_frames: bool, images: Follower | None = None
