@@ -163,13 +163,13 @@ def plan_output(
     path = None if output == "-" else output
     if format is None and path is not None and path.lower().endswith((".html", ".htm")):
         raise OptionError("output: for an HTML report, use --html")
+    outputs.check_files([path, *other_outputs], files_of(inputs))
     if path is not None and Path(path).suffix.lower() in _BINARY_SUFFIXES.split():
         cause = f"a {Path(path).suffix} file cannot be written; name a .csv, .json or .txt file"
         raise OptionError(f"output: {cause}")
     if not format and path:
         format = implied_format(path)
     check_choice("format", format or "table", formats)
-    outputs.check_files([path, *other_outputs], files_of(inputs))
     if format is None and path and Path(path).suffix.lower() not in ("", ".txt"):
         warn(["its extension implies no format, so it gets the table; see --format"], path)
     return format or "table", path

@@ -14,6 +14,7 @@ THUMBNAIL_SHAPE = (18, 32)
 COLOR_SHAPE = (2, 9, 16)
 NEEDS = frozenset({"dc", "macroblocks", "pixels", "rgb"})
 SCANS = ("progressive", "interlaced", "top field first", "bottom field first", "field pictures")
+STILL_SECONDS = 0.55  # A frame that is shown for longer is a still, as a slide is.
 SOME_DAMAGE = 1e-3  # It stands for a damaged share of a picture that is small or unknown.
 
 # These are the columns of Pictures.counts.

@@ -33,7 +33,6 @@ _WINDOWS_PER_STEP = 12
 
 _MAX_LEARNING_RATE = 5e-3
 _WARM_UP_SHARE = 0.1
-_WEIGHT_DECAY = 0.2
 _MAX_GRADIENT_NORM = 1.0
 _INITIAL_LOGIT = -3  # Few frames have a transition.
 # These are relative to the loss for being inside a gradual transition.
@@ -63,6 +62,7 @@ class Recipe(NamedTuple):
     # Each feature is offset by noise of this many standard deviations, the same in a whole window.
     feature_noise: float
     augment: Callable[[Generator, Floats], None] | None = None
+    weight_decay: float = 0.2
 
 
 RECIPES = {
@@ -71,7 +71,7 @@ RECIPES = {
     "fusion": Recipe(
         network.SHAPE, 1, real_share=0.48, dropout=0.12, feature_noise=0.15, augment=_vary_encoder
     ),
-    "check": Recipe(check.SHAPE, 0.5, real_share=0.5, dropout=0, feature_noise=0.1),
+    "check": Recipe(check.SHAPE, 0.3, real_share=0.5, dropout=0, feature_noise=0.1, weight_decay=1),
 }
 
 
@@ -120,7 +120,7 @@ def fit(
     )
 
     model = Model(recipe)
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=_WEIGHT_DECAY)
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=recipe.weight_decay)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, _MAX_LEARNING_RATE, total_steps=steps, pct_start=_WARM_UP_SHARE
     )

@@ -14,4 +14,5 @@ def render(analysis: Analysis) -> str:
         {"start_frame": start, "end_frame": end, "zone_overrides": None}
         for start, end in itertools.pairwise(edges)
     ]
-    return json.dumps({"frames": frames, "scenes": scenes}) + "\n"
+    # Av1an's later versions encode the second list, and refuse a file without it.
+    return json.dumps({"frames": frames, "scenes": scenes, "split_scenes": scenes}) + "\n"

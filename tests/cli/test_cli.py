@@ -153,11 +153,12 @@ def interruptible():
 
 
 @pytest.mark.usefixtures("interruptible")
-def test_ctrl_c_leaves_nothing(tmp_path, broadcast):
+def test_ctrl_c_keeps_the_shots_of_a_live_stream(tmp_path, broadcast):
     with live(broadcast, "-o", tmp_path / "a.json") as process:
         process.send_signal(signal.SIGINT)
-        assert (process.wait(30), process.stderr.read().strip()) == (130, b"")
-    assert not list(tmp_path.iterdir())
+        assert (process.wait(30), b"is partial" in process.stderr.read()) == (130, True)
+    (path,) = tmp_path.iterdir()
+    assert len(scd_av.read_result(path).shots) > 1
 
 
 @pytest.mark.parametrize(

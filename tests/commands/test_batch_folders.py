@@ -9,7 +9,7 @@ import pytest
 
 import scd_av
 from helpers import media
-from scd_av.commands.batch import local
+from scd_av.commands.batch import work
 from scd_av.commands.batch.finding import find_videos
 from scd_av.export.cutting import Cutter
 from scd_av.files import outputs
@@ -19,7 +19,7 @@ from scd_av.files import outputs
 def in_this_process(monkeypatch):
     def run(tasks, jobs, record):
         for number, task in enumerate(tasks):
-            record(number, local.run_task(task, 1))
+            record(number, work.run_task(task, 1))
 
     monkeypatch.setattr("scd_av.commands.batch.command.run_locally", run)
 

@@ -17,7 +17,7 @@ from scd_av.options import FileOptions, complete
 from scd_av.reviewing.document import ReviewedResult
 
 COLUMNS = """clip source shot start end start_time end_time duration width height frame_rate bytes
-brightness contrast motion blank transitions_inside"""
+brightness contrast motion blank transitions_inside keyframe fingerprint duplicate_of"""
 
 
 @pytest.fixture

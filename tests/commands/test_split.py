@@ -57,7 +57,8 @@ def test_sources_that_h264_cannot_take_as_they_are(tmp_path, codec, pix_fmt, siz
     made = scd_av.split(
         media.write(tmp_path / "a.avi", frames, codec, pix_fmt=pix_fmt), tmp_path / "out"
     ).clips[1]
-    assert np.abs(media.as_rgb(media.decode(made.path))[0] - frames[10].astype(float)).mean() < 5
+    even = frames[10][: size[1] // 2 * 2, : size[0] // 2 * 2].astype(float)
+    assert np.abs(media.as_rgb(media.decode(made.path))[0] - even).mean() < 5
 
 
 def test_transitions_and_blanks_can_be_left_out(tmp_path):
@@ -91,12 +92,12 @@ def test_copying_loses_no_frame_and_reports_what_moved(tmp_path, name, codec, ex
     for made in result.clips:
         assert np.array_equal(media.as_rgb(media.decode(made.path)), source[made.start : made.end])
         covered |= set(range(made.start, made.end))
-        note = f"shot {made.shot} starts at I-frame {made.start}, "
-        note += f"moved from frame {made.wanted_start}"
-        assert (note in result.warnings) == (made.start != made.wanted_start)
         if "audio" in extra:
             assert len(sound(made.path)) / 1920 == pytest.approx(made.end - made.start, abs=2)
     assert covered == set(range(len(source)))
+    moves = [abs(made.start - made.wanted_start) for made in result.clips]
+    note = f"{np.count_nonzero(moves)} boundaries were moved to an I-frame, by up to {max(moves)} "
+    assert any(warning.startswith(note) for warning in result.warnings) == any(moves)
 
 
 def test_a_saved_analysis_is_reused(tmp_path, mpeg):
@@ -110,7 +111,7 @@ def test_a_saved_analysis_is_reused(tmp_path, mpeg):
     done = media.cli(
         "split", short, "-o", tmp_path / "none", "--from", tmp_path / "a.json", status=1
     )
-    assert "short.mpg: it ends before frame 42" in done.stderr
+    assert "short.mpg: it ends before frame 89" in done.stderr
     assert not list(tmp_path.glob("none/*"))
 
 

@@ -1,15 +1,24 @@
 """The second stage of `fusion`, on made-up logits."""
 
 import itertools
+from contextlib import closing
+from fractions import Fraction
 from types import SimpleNamespace
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import scd_av
+from helpers import media
+from scd_av.analysis import file_pass
 from scd_av.detectors.fusion import candidates, feature_table
+from scd_av.detectors.fusion.blackouts import Blackouts
 from scd_av.detectors.fusion.check import Check
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS
+from scd_av.options import FileOptions, complete
+from scd_av.pictures import join_frames, take_frames
+from scd_av.sources.arrays import Arrays
 
 
 def test_peaks_and_runs_are_candidates():
@@ -42,3 +51,25 @@ def test_the_logits_do_not_depend_on_the_batches(seed, splits):
     whole = revised([0, 900])
     assert len(whole) == 900
     assert np.array_equal(revised([0, *sorted(splits), 900]), whole)
+
+
+def test_another_scene_that_bursts_out_of_a_blackout_is_a_cut_and_lightning_is_none():
+    def lit(seed):
+        return [
+            (image * gain).astype("u1")
+            for image, gain in zip(media.scene(seed, 6, speed=0), [1, 0.9, 0.4, 0.2, 0.5, 0.9])
+        ]
+
+    night = [np.zeros((144, 256, 3), "u1")] * 12
+    frames = [*lit(0), *night, *lit(0), *night, *lit(1), *night]
+    batches = []
+    with closing(Arrays(frames, Fraction(25))) as source:
+        file_pass.run(
+            source, complete(FileOptions, {}), log_frames=True, on_pictures=batches.append
+        )
+    pictures = join_frames(batches)
+    for size in (1, 5, len(frames)):
+        finder = Blackouts()
+        parts = [take_frames(pictures, n, n + size) for n in range(0, len(frames), size)]
+        assert [frame for part in parts for frame in finder.feed(part)] == [36]
+    assert 36 in media.cuts_of(scd_av.analyze_frames(frames))

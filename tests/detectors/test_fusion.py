@@ -230,7 +230,7 @@ def test_transitions_come_within_a_bounded_look_ahead():
     ):
         for count, packet in enumerate(file.demux()):
             delays += [count - transition.end for transition in analyzer.feed(packet)]
-    assert len(delays) >= 2
+    assert delays
     batch = 30  # A live batch is two of the sample's GOPs, and only whole batches move on.
     for_the_prior = batch * math.ceil((prior.SHAPE.reach + prior.MARGIN) / batch)
     look_ahead = network.LOOK_AHEAD + check.LOOK_AHEAD

@@ -133,7 +133,11 @@ def test_av1an_scenes_cover_every_frame_even_if_shots_do_not():
         {"start_frame": start, "end_frame": end, "zone_overrides": None}
         for start, end in ((0, 120), (120, 130), (130, 300))
     ]
-    assert json.loads(format_result(dropped, "av1an")) == {"frames": 300, "scenes": scenes}
+    assert json.loads(format_result(dropped, "av1an")) == {
+        "frames": 300,
+        "scenes": scenes,
+        "split_scenes": scenes,
+    }
 
 
 @pytest.mark.parametrize("rate", [FILM, Fraction(25), NTSC, 2 * NTSC])

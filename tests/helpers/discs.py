@@ -40,9 +40,9 @@ def author(folder):
 # Title 1 has three chapters, two languages and subtitles. Title 2 is in another set.
 _FEATURE_LAYOUT = """<dvdauthor><vmgm/>
 <titleset><titles><audio lang="fi"/><audio lang="fr"/><subpicture lang="de"/>
-  <pgc><vob file="feature.mpg" chapters="0,1.6"/><vob file="short.mpg"/></pgc>
+  <pgc><vob file="feature.mpg" chapters="0,1.6"/><vob file="short.mpg" chapters="0"/></pgc>
 </titles></titleset>
-<titleset><titles><pgc><vob file="short.mpg"/></pgc><pgc><vob file="short.mpg"/></pgc></titles>
+<titleset><titles><pgc><vob file="short.mpg"/></pgc><pgc><vob file="./short.mpg"/></pgc></titles>
 </titleset></dvdauthor>"""
 _SUBTITLES = """<subpictures format="PAL"><stream>
 <spu start="0.4" end="3.0" image="cue.png" xoffset="20" yoffset="20"/></stream></subpictures>"""

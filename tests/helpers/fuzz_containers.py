@@ -36,7 +36,7 @@ def sparse_seed(image):
 
 
 def exercise(data):
-    from scd_av.bitstream import disc_image, ifo, image_headers, packs, transport
+    from scd_av.bitstream import disc_image, ifo, image_headers, packs, subpictures, transport
 
     with contextlib.suppress(ifo.IfoError):
         assert 1 <= len(ifo.read_title_table(data)) <= 99
@@ -46,6 +46,7 @@ def exercise(data):
                 assert all(0 <= cell.start < cell.end and cell.seconds >= 0 for cell in title.cells)
                 assert all(index < len(title.cells) for index in title.chapters)
     ifo.unit_start_time(data)
+    assert len(subpictures.without_start(data, subpictures.seconds_shown(data) / 2)) == len(data)
     with contextlib.suppress(disc_image.ImageError):
         files = disc_image.files_in(_sparse_image(data), "VIDEO_TS", bool)
         assert all(place.position >= 0 <= place.size for place in files.values())

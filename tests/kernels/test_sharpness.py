@@ -14,7 +14,8 @@ def of(plane, bits=8):
 @pytest.mark.parametrize("side", [1, 2, 3, 6])
 @pytest.mark.parametrize(("dtype", "bits"), [("u1", 8), ("u2", 10)])
 def test_sharpness_is_the_mean_square_of_the_laplacian(side, dtype, bits):
-    cells = np.random.default_rng(1).integers(0, 256, (42, 320))
+    """With this many rows, the bands in which it is measured are all of them."""
+    cells = np.random.default_rng(1).integers(0, 256, (26, 320))
     laplacian = np.diff(cells[1:-1], 2, axis=1) + np.diff(cells[:, 1:-1], 2, axis=0)
     plane = (cells << (bits - 8)).repeat(side, axis=0).repeat(side, axis=1).astype(dtype)
     assert of(plane, bits) == pytest.approx(np.mean(laplacian**2))

@@ -254,7 +254,7 @@ def test_a_key_stops_playback_and_acts_on_the_frame_there(output, visit, h264):
     with reviewing(h264, "-o", output) as (address, _):
         page = visit(address)
         press(page, 80, " ")
-        page.wait_for_function("after.dataset.frame > 45 && after.dataset.frame < 60")
+        page.wait_for_function("() => after.dataset.frame > 45 && after.dataset.frame < 60")
         press(page, "k")
         assert 45 < on_screen(page) < 80
         assert on_screen(page) in [shot.keyframe for shot in scd_av.read_result(output).shots]

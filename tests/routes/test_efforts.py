@@ -210,7 +210,9 @@ def test_a_gop_too_long_to_hold(tmp_path, monkeypatch, name, threads):
         tmp_path / name, media.film(LONG_FILM), recipe["codec"], options=options | {"g": "999"}
     )
     analysis = assert_numbered_as_by_ffmpeg(path, threads)
-    assert (cuts_of(analysis), analysis.warnings) == (np.cumsum(LONG_FILM)[:-1].tolist(), ())
+    # The plan cannot go back in such a GOP, so a cut that the prior missed may be a frame off.
+    assert cuts_of(analysis) == pytest.approx(np.cumsum(LONG_FILM)[:-1], abs=1)
+    assert analysis.warnings == ()
 
 
 def test_transitions_come_within_a_bounded_look_ahead(long_film):

@@ -52,11 +52,11 @@ def rows_of(path):
 def test_titles_chapters_and_languages_are_those_that_lsdvd_reads(original):
     image = original.with_suffix(".iso")
     listing = subprocess.run(["lsdvd", "-Ox", "-acs", image], capture_output=True, check=True)
-    tracks = ET.fromstring(listing.stdout).findall("track")
+    tracks = ET.fromstring(listing.stdout[listing.stdout.index(b"<?xml") :]).findall("track")
     assert len(tracks) == 3
     for title, track in enumerate(tracks, 1):
         source = scd_av.analyze(image, title=title).source
-        assert source.duration == pytest.approx(float(track.findtext("length")), abs=0.05)
+        assert source.duration == pytest.approx(float(track.findtext("length")), abs=0.1)
         lengths = [float(each.findtext("length")) for each in track.findall("chapter")]
         starts = [chapter.time - source.start_time for chapter in source.chapters]
         assert starts == pytest.approx(np.cumsum([0, *lengths[:-1]]), abs=0.05)

@@ -19,7 +19,7 @@ _SURE_CUT = 2.2  # A cut that is this likely may stand beside a likelier one.
 _RUN_THRESHOLD = -1.1
 _GRADUAL_THRESHOLD = -0.4
 _RANGE_BELOW_PEAK = 0.7
-_MAX_LOGIT = 8
+MAX_LOGIT = 8
 
 # A step is counted back from a candidate's start, or on from its end. At a cut, 1 and 1 are its two
 # sides. The pairs that are compared lie across the candidate, or on one side of it.
@@ -92,7 +92,7 @@ def features_of(
     # Where the light flickers, any one pair may fail to match, so the best of them counts.
     across = measures[:, : len(_ACROSS)]
     parts = [
-        _own_features(candidates, np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT)),
+        _own_features(candidates, np.clip(logits, -MAX_LOGIT, MAX_LOGIT)),
         shared[candidates.middles],
         measures.reshape(len(measures), -1),
         across.min(axis=1),

@@ -1,7 +1,7 @@
 """The second stage of `fusion`: a closer look at each candidate of the first network.
 
 It asks whether the scene before a candidate is found again after it. A small network weighs that
-with what the first one said, and its logit takes the place of the first one's.
+with what the first one said, and the two logits are then blended.
 """
 
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scd_av.detectors.fusion import candidates
-from scd_av.detectors.fusion.candidates import MAX_RUN, REACH, SHARED_COLUMNS, Candidates
+from scd_av.detectors.fusion.candidates import MAX_LOGIT, MAX_RUN, REACH, SHARED_COLUMNS, Candidates
 from scd_av.detectors.fusion.decisions import GRADUAL_PRIOR_LOGITS
 from scd_av.detectors.fusion.resampling import Steps
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats, Network, Shape
@@ -21,6 +21,8 @@ LOOK_AHEAD = REACH + 1
 # No step that is outside every candidate keeps a higher logit than these.
 _MAX_OTHER_CUT = -5
 _MAX_OTHER_GRADUAL = -2.5
+# The two networks err in different places, so the first keeps this share of the last word.
+_FIRST_SHARE = 0.35
 _HISTORY = MAX_RUN + 1  # That is enough to tell a run that is too long.
 
 
@@ -67,10 +69,13 @@ class Check:
             return
         evidence = (self._logits, self._shared, self._luma, self._colors)
         checked = self._network.feed(candidates.features_of(found, *evidence))
+        first = np.clip(self._logits, -MAX_LOGIT, MAX_LOGIT)
         is_cut = found.starts == found.ends
-        revised[found.starts[is_cut], CUT] = checked[is_cut, CUT]
+        cuts = found.starts[is_cut]
+        revised[cuts, CUT] = _blend(first[cuts, CUT], checked[is_cut, CUT])
         for start, end, logit in zip(*found.select(~is_cut), checked[~is_cut, GRADUAL]):
-            revised[start:end, GRADUAL] = logit + GRADUAL_PRIOR_LOGITS
+            peak = first[start:end, GRADUAL].max()
+            revised[start:end, GRADUAL] = _blend(peak, logit + GRADUAL_PRIOR_LOGITS)
 
     def _forget_before(self, end: int) -> None:
         first = max(end - _HISTORY, 0)
@@ -79,3 +84,7 @@ class Check:
         self._shared = self._shared[first:]
         self._logits = self._logits[first:]
         self._done = end - first
+
+
+def _blend(first: Floats, checked: Floats) -> Floats:
+    return checked + _FIRST_SHARE * (first - checked)

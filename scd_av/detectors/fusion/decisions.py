@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from scd_av.detectors.fusion.blackouts import MIN_BLANK_FRAMES
 from scd_av.kernels.network import (
     CUT,
     CUT_AND_GRADUAL,
@@ -20,7 +21,7 @@ from scd_av.kernels.network import (
     Floats,
     sigmoid,
 )
-from scd_av.pictures import Pictures
+from scd_av.pictures import STILL_SECONDS, Pictures
 from scd_av.results import Transition
 
 Mask = NDArray[np.bool_]
@@ -29,7 +30,7 @@ Probabilities = NDArray[np.float64]
 # A frame that is under this both for a cut and for a gradual transition is in no candidate.
 _CANDIDATE_THRESHOLD = 0.12
 _CUT_THRESHOLD = 0.5
-# A cut that is this likely stands beside another, as where each slide is stored as one frame.
+# A cut that is this likely stands beside another, as around a shot of one frame.
 _SURE_CUT = 0.9
 # The frames over this make up a gradual transition's range.
 _RANGE_THRESHOLD = 0.5
@@ -42,8 +43,6 @@ _CONFIDENCE_FRAMES = 5
 # A longer candidate is decided in pieces, which bounds the look-ahead.
 _MAX_CANDIDATE_SECONDS = 10
 _CANDIDATE_RATES = (25, 240)  # Beyond these frames a second, it is as long as at the nearer.
-# Fewer blank frames than this are part of a transition, not a shot.
-_MIN_BLANK_FRAMES = 5
 
 
 def frame_scores(logits: Floats) -> Probabilities:
@@ -62,10 +61,11 @@ class Decisions:
         # These are the logits that are not yet decided, and the frame at which they begin.
         self._logits = np.zeros((0, OUTPUTS), np.float32)
         self._logits_start = first_frame
-        # This begins _MIN_BLANK_FRAMES before the logits, so that a blank shot there is seen.
-        self._blank = np.zeros(_MIN_BLANK_FRAMES, bool)
+        # This begins MIN_BLANK_FRAMES before the logits, so that a blank shot there is seen.
+        self._blank = np.zeros(MIN_BLANK_FRAMES, bool)
         self._estimated = np.zeros(1, bool)  # This begins with the frame before the logits.
         self._surveyed_only = np.zeros(0, bool)  # This begins where the logits do.
+        self._follows_still = np.zeros(0, bool)  # So does this.
         # The latest transition is held back for as long as the next might merge with it.
         self._held: Transition | None = None
 
@@ -77,6 +77,8 @@ class Decisions:
         if surveyed_only is None:
             surveyed_only = np.zeros(len(pictures), bool)
         self._surveyed_only = np.concatenate([self._surveyed_only, surveyed_only])
+        intervals = np.zeros(len(pictures)) if pictures.intervals is None else pictures.intervals
+        self._follows_still = np.concatenate([self._follows_still, intervals > STILL_SECONDS])
 
     def finish(self) -> list[Transition]:
         return self.feed(self._logits[:0], last=True)
@@ -102,6 +104,7 @@ class Decisions:
                 in_blank=in_blank[start : end + 1],
                 estimated=self._estimated[start : end + 1],
                 surveyed_only=self._surveyed_only[start:end],
+                follows_still=self._follows_still[start:end],
             )
             for transition in candidate.transitions():
                 if transition.end > self._video_start:
@@ -111,8 +114,9 @@ class Decisions:
         self._blank = self._blank[decided_frames:]
         self._estimated = self._estimated[decided_frames:]
         self._surveyed_only = self._surveyed_only[decided_frames:]
+        self._follows_still = self._follows_still[decided_frames:]
         self._logits_start += decided_frames
-        if self._held and (last or self._logits_start - self._held.end >= _MIN_BLANK_FRAMES):
+        if self._held and (last or self._logits_start - self._held.end >= MIN_BLANK_FRAMES):
             ready.append(self._held)
             self._held = None
         return ready
@@ -121,8 +125,8 @@ class Decisions:
         """Which frames are in a blank shot, starting with the frame before the logits."""
         in_blank = np.zeros_like(self._blank)
         for start, end in _runs(self._blank):
-            in_blank[start:end] = end - start >= _MIN_BLANK_FRAMES
-        return in_blank[_MIN_BLANK_FRAMES - 1 :]
+            in_blank[start:end] = end - start >= MIN_BLANK_FRAMES
+        return in_blank[MIN_BLANK_FRAMES - 1 :]
 
     def _hold(self, transition: Transition) -> list[Transition]:
         """Hold a new transition back. Return the one held before it, unless the two merge."""
@@ -136,9 +140,9 @@ class Decisions:
     def _belong_together(self, earlier: Transition, later: Transition) -> bool:
         """Whether two transitions touch, or have only a few blank frames between them."""
         frames_apart = later.start - earlier.end
-        if frames_apart >= _MIN_BLANK_FRAMES:
+        if frames_apart >= MIN_BLANK_FRAMES:
             return False
-        index = earlier.end - self._logits_start + _MIN_BLANK_FRAMES
+        index = earlier.end - self._logits_start + MIN_BLANK_FRAMES
         return bool(self._blank[index : index + frames_apart].all())
 
 
@@ -152,6 +156,7 @@ class _Candidate:
     in_blank: Mask  # It is one longer, as it starts with the frame before the candidate.
     estimated: Mask  # So is this.
     surveyed_only: Mask
+    follows_still: Mask
 
     def transitions(self) -> list[Transition]:
         """A gradual transition replaces the cuts in its range if it is as likely as any of them."""
@@ -176,6 +181,10 @@ class _Candidate:
         """The confidence of each candidate cut, by its frame."""
         is_unseen = self.estimated[1:] | self.estimated[:-1] | self.surveyed_only
         cuts = _cut_peaks(self.probabilities[:, CUT].tolist(), is_unseen.tolist())
+        # Where each slide is stored as one frame, neighbouring cuts are seconds apart.
+        is_own = self.follows_still & (self.probabilities[:, CUT] > _CUT_THRESHOLD)
+        for index in np.flatnonzero(is_own).tolist():
+            cuts.setdefault(index, round(float(self.probabilities[index, CUT]), 3))
         # A blank shot has a transition at each end. That is a cut, unless a fade replaces it later.
         blank_edges = np.flatnonzero(self.in_blank[1:] != self.in_blank[:-1])
         for index in blank_edges.tolist():

@@ -7,17 +7,19 @@ import numpy as np
 
 from scd_av.detectors.common import Scored
 from scd_av.detectors.fusion import network
+from scd_av.detectors.fusion.blackouts import Blackouts
 from scd_av.detectors.fusion.check import Check
 from scd_av.detectors.fusion.decisions import Decisions, frame_scores
 from scd_av.detectors.fusion.feature_stream import FeatureStream, split_by_reading
 from scd_av.detectors.fusion.resampling import LogitResampler
-from scd_av.kernels.network import CUT_AND_GRADUAL, Floats, Network
+from scd_av.kernels.network import CUT, CUT_AND_GRADUAL, Floats, Network
 from scd_av.options import check_range
 from scd_av.pictures import Pictures, take_frames
 from scd_av.results import Transition
 
 _NEUTRAL_SENSITIVITY = 0.5
 _LOGITS_PER_SENSITIVITY = 8
+_BURST_LOGIT = 0.05  # It is just enough for a cut, so whatever the networks find there wins.
 
 
 @dataclass
@@ -35,11 +37,16 @@ class Fusion(Scored):
         self._decisions: Decisions | None = None
         self._run: _DecodedRun | None = None
         self._last_surveyed: Pictures | None = None
+        self._blackouts = Blackouts()
+        self._bursts: list[int] = []
+        self._next_frame = 0  # This is the frame of the next logits.
 
     def feed(self, pictures: Pictures) -> list[Transition]:
         if self._decisions is None:
             self._decisions = Decisions(pictures.first, pictures.frame_rate)
+            self._next_frame = pictures.first
         self._decisions.note(pictures)
+        self._bursts += self._blackouts.feed(pictures)
         logits = []
         for part, is_surveyed_only in split_by_reading(pictures):
             if is_surveyed_only:
@@ -66,7 +73,11 @@ class Fusion(Scored):
         return [run.finish()] if run else []
 
     def _adjust(self, logits: Floats) -> Floats:
-        """Apply the sensitivity, and keep the frames' scores."""
+        """Add the cuts after blackouts, apply the sensitivity, and keep the frames' scores."""
+        first, self._next_frame = self._next_frame, self._next_frame + len(logits)
+        rows = [frame - first for frame in self._bursts if first <= frame < self._next_frame]
+        logits[rows, CUT] = np.maximum(logits[rows, CUT], _BURST_LOGIT)
+        self._bursts = [frame for frame in self._bursts if frame >= self._next_frame]
         bias = _LOGITS_PER_SENSITIVITY * (self.sensitivity - _NEUTRAL_SENSITIVITY)
         logits[:, CUT_AND_GRADUAL] += np.float32(bias)
         self._scores.append(frame_scores(logits))

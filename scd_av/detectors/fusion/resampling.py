@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 from scd_av.detectors.fusion.feature_table import names_in
 from scd_av.detectors.fusion.repeats import RepeatFinder
 from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats
-from scd_av.pictures import Pictures
+from scd_av.pictures import STILL_SECONDS, Pictures
 
 _USUAL_PERIOD = 1 / 25  # in seconds
 _TARGET_RATE = 29  # A higher rate is divided by the whole number that brings it nearest to this.
 _MIN_PERIOD = 1 / 42
-# A frame that is shown for longer than this is a still, and gets some steps of its own.
-_MAX_PERIOD = 0.55
-_STEPS_OF_A_STILL = 12
+_STEPS_OF_A_STILL = 12  # It gets so many of its own.
 _NO_CUT_LOGIT = -20
 # A frame is idle if it was not read, and the prior's logits for it are below these.
 _MAX_IDLE_CUT = -4
@@ -77,7 +75,7 @@ class FrameResampler:
         is_candidate &= ~is_passed_over
         changes, is_step = self._repeats.feed(pictures.thumbnails, is_candidate.view(np.uint8))
         changes[is_passed_over] = -1
-        is_step |= intervals > _MAX_PERIOD
+        is_step |= intervals > STILL_SECONDS
 
         new = _Frames(pictures.thumbnails, pictures.colors, coding, intervals, changes)
         # A video's first frame stands in for the step before it.
@@ -118,9 +116,11 @@ def _steps(frames: _Frames, bounds: NDArray[np.intp], first: int) -> Steps:
         # Sorted by step and then by change, the last of each step's frames changed most.
         owners = np.repeat(starts, np.diff(bounds))
         cuts = 1 + np.lexsort((frames.changes[1:end], owners))[shown - 1]
-    periods = np.log2(np.clip(seconds, _MIN_PERIOD, _MAX_PERIOD) / _USUAL_PERIOD, dtype=np.float32)
+    periods = np.log2(
+        np.clip(seconds, _MIN_PERIOD, STILL_SECONDS) / _USUAL_PERIOD, dtype=np.float32
+    )
 
-    follows_still = (frames.intervals[shown] > _MAX_PERIOD) & (first + shown > 0)
+    follows_still = (frames.intervals[shown] > STILL_SECONDS) & (first + shown > 0)
     if follows_still.any():
         periods[follows_still] = 0
         places = np.flatnonzero(follows_still).repeat(_STEPS_OF_A_STILL)

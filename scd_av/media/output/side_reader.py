@@ -15,6 +15,7 @@ import numpy as np
 from av.packet import Packet
 from av.stream import Stream
 
+from scd_av.bitstream import subpictures
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.input.frame_table import FrameTable
@@ -56,6 +57,9 @@ class _Clock:
 class _Queue:
     def __init__(self, stream: Stream) -> None:
         self.is_sound = stream.type == "audio"
+        self.has_dvd_cues = (
+            stream.codec_context is not None and stream.codec_context.name == "dvdsub"
+        )
         self.time_base = float(stream_info.time_base(stream))
         self.waiting: deque[Timed] = deque()
         self.setup: bytes | None = None
@@ -168,6 +172,8 @@ class SideReader:
         if len(self._clocks) > 1:
             queue.clock = self._clock_of(stamp, queue)
         duration = (packet.duration or 0) * queue.time_base
+        if queue.has_dvd_cues and not duration:
+            duration = subpictures.seconds_shown(bytes(packet))
         time = stamp + self._clocks[queue.clock].shift
         queue.next_stamp = stamp + duration
         queue.read_until = time

@@ -7,6 +7,7 @@ from av.container import OutputContainer
 from av.packet import Packet
 from av.stream import Stream
 
+from scd_av.bitstream import subpictures
 from scd_av.media.output.side_reader import Timed
 from scd_av.media.output.tracks import CopiedTrack, codec_of, new_packet
 
@@ -45,6 +46,9 @@ class CueTrack(CopiedTrack):
             self._mux(new_packet(bytes(2)), self._start, self._end - self._start)
 
     def _packet_for(self, timed: Timed) -> Packet:
+        if self.codec == "dvd_subtitle" and timed.time < self._start:
+            data = subpictures.without_start(bytes(timed.packet), self._start - timed.time)
+            return new_packet(data)
         return timed.packet
 
 

@@ -21,7 +21,7 @@ from scd_av.routes.regions import blocks, even_cells
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)((9|10|12|14|16)le)?")
 _FIRST_ROW = np.zeros(1, np.intp)  # A Shrinker works on stacks, and each frame is a stack of one.
 _HALVING_COMBED_SHARE = 0.002
-_MAX_COMBING_PENALTY = 15
+_MAX_COMBING_PENALTY = 255
 _BLACK = 16
 _GREY = 128
 _DC_STEPS = 16  # A Shrinker writes whole numbers, so DC levels are made in sixteenths.

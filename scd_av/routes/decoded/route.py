@@ -13,6 +13,7 @@ from av import Packet
 from av.video.stream import VideoStream
 from numpy.typing import ArrayLike
 
+from scd_av.bitstream.payloads import NO_TIMESTAMP
 from scd_av.kernels.network import Floats
 from scd_av.media.input import stream_info
 from scd_av.media.input.decoder import CodecParameters, Decoder
@@ -35,7 +36,7 @@ from scd_av.routes.decoded.numbering import NumberedFrames, Numbering
 from scd_av.routes.decoded.packet_survey import PacketSurvey
 from scd_av.routes.decoded.planes import Thumbnail
 from scd_av.routes.decoded.summaries import FirstFrame, Summariser, Summary
-from scd_av.routes.planning.prior import PriorEstimator
+from scd_av.routes.planning.prior import PriorEstimator, with_stills
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route, VideoInfo
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ class DecodedRoute(Route):
         self._macroblocks = context.width * context.height // 256
         self._priors = PriorEstimator(self._macroblocks)
         self._numbering = Numbering(stream)
+        self._time_base = float(stream_info.time_base(stream))
         self._sequence: PacketSequenceInfo | None = None
         if stream_info.is_mpeg(stream):
             from scd_av.routes.mpeg2 import sequence_info  # Other codecs need none of the parser.
@@ -165,7 +167,7 @@ class DecodedRoute(Route):
             if self._is_planned and not self._priors.has(count):
                 return
             chunk = self._chunker.take()
-            prior = self._priors.take(count) if self._is_planned else None
+            prior = self._prior_of(chunk, count) if self._is_planned else None
             if prior is not None and self._may_overlap(chunk):
                 for planned in self._pool_for(chunk).add(chunk, prior):
                     yield from self._accept(planned)
@@ -173,6 +175,12 @@ class DecodedRoute(Route):
             yield from self._drain_pool()
             self._is_in_range = self._is_in_range or self._nears_start(chunk)
             yield from self._read(chunk, prior)
+
+    def _prior_of(self, chunk: Chunk, count: int) -> Floats:
+        stamps = chunk.stated["pts"][chunk.frames]
+        is_stated = stamps != NO_TIMESTAMP
+        seconds = np.diff(stamps * self._time_base) * (is_stated[1:] & is_stated[:-1])
+        return with_stills(self._priors.take(count), seconds)
 
     def _read(self, chunk: Chunk, prior: Floats | None) -> Iterator[Pictures]:
         self._has_left_gop &= chunk.begins_inside_gop

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from scd_av.kernels.network import OUTPUTS, Floats, Network, Shape
+from scd_av.kernels.network import CUT, OUTPUTS, Floats, Network, Shape
+from scd_av.pictures import STILL_SECONDS
 from scd_av.routes.planning import survey_features
 from scd_av.routes.planning.survey import Survey
 
@@ -13,6 +14,7 @@ SHAPE = Shape(survey_features.COUNT, dilations=(1, 1, 2, 4, 8, 8))
 # A prior comes with that of this many frames on either side, as it bears on the plan.
 MARGIN = 12
 _NO_TRANSITION = np.full((MARGIN, OUTPUTS), -20, np.float32)
+_CUT_AFTER_A_STILL = -4  # With at least this logit, the plan reads both sides.
 _PADDING = np.zeros((SHAPE.reach, SHAPE.inputs), np.float32)
 
 
@@ -55,3 +57,11 @@ class PriorEstimator:
         new_logits = self._network.feed(np.concatenate(self._rows))
         self._logits = np.concatenate([self._logits, new_logits])
         self._rows.clear()
+
+
+def with_stills(prior: Floats, seconds: np.ndarray) -> Floats:
+    """The network knows no times. `seconds` says how long each frame but the last is shown."""
+    frames = MARGIN + 1 + np.flatnonzero(seconds > STILL_SECONDS)
+    raised = prior.copy()
+    raised[frames, CUT] = np.maximum(prior[frames, CUT], _CUT_AFTER_A_STILL)
+    return raised

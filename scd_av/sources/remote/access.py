@@ -17,9 +17,9 @@ _ATTEMPTS = 4
 _FIRST_PAUSE_SECONDS = 0.2
 _MAX_SECONDS_WITHOUT_PROGRESS = 30
 _INSTALL = "pip install 'scd-av[remote]'"
-_CHAIN = re.compile(
-    r"::\w+://|^[\w+]+::"
-)  # fsspec joins file systems so. Any other :: is in a name.
+# fsspec joins file systems with two colons. Any other two are in a name, and are hidden from it.
+_CHAIN = re.compile(r"::\w+://|^[\w+]+::")
+_COLONS = "\ue000"
 
 
 class BusyError(ConnectionError):
@@ -42,7 +42,7 @@ def file_system(url: str) -> tuple["AbstractFileSystem", str]:
         if "::" not in url or (_CHAIN.search(url) and not is_web_url(url)):
             return fsspec.core.url_to_fs(url)
         files, _ = fsspec.core.url_to_fs(url.replace("::", "__"))
-        return files, files._strip_protocol(url)
+        return files, files._strip_protocol(url.replace("::", _COLONS)).replace(_COLONS, "::")
     except ImportError as error:
         if scheme in ("http", "https", "s3", "gs", "gcs"):
             raise InputError(f"{name}: {scheme}:// needs another package: {_INSTALL}") from None
