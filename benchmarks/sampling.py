@@ -46,7 +46,7 @@ def coverage(folder: Path) -> None:
 def matches(folder: Path, copies: Path) -> str:
     """A match is right if it is to a shot of the same clip that has the copy's middle frame."""
     shots = [
-        (clip.stem, shot)
+        (clip, shot)
         for each in (folder, copies)
         for clip, _ in labelled_clips(each)
         for shot in analysis_of(clip).shots
@@ -55,14 +55,17 @@ def matches(folder: Path, copies: Path) -> str:
     first_copy = sum(
         not shot.blank for clip, _ in labelled_clips(folder) for shot in analysis_of(clip).shots
     )
-    originals = duplicates.originals(duplicates.as_array(shot.fingerprint for _, shot in shots))
+    _, videos = np.unique([str(clip) for clip, _ in shots], return_inverse=True)
+    fingerprints = duplicates.as_array(shot.fingerprint for _, shot in shots)
+    originals = duplicates.originals(fingerprints, videos)
     matched = wrong = 0
     for place in range(first_copy, len(shots)):
         if originals[place] != place:
             (name, copy), (other, original) = shots[place], shots[originals[place]]
             matched += 1
             wrong += (
-                name != other or not original.start <= (copy.start + copy.end) / 2 < original.end
+                name.stem != other.stem
+                or not original.start <= (copy.start + copy.end) / 2 < original.end
             )
     count = len(shots) - first_copy
     return f"| {copies.name} | {count:,} | {matched / count:.1%} | {wrong / matched:.1%} |"
@@ -77,7 +80,7 @@ def search(count: int) -> None:
     noise = np.packbits(rng.random((copies, duplicates.PATTERN_BITS)) < 1 / 12, axis=1)
     fingerprints[-copies:, :13] = fingerprints[:copies, :13] ^ noise
     began = time.process_time()
-    originals = duplicates.originals(fingerprints)
+    originals = duplicates.originals(fingerprints, np.arange(count))
     seconds = time.process_time() - began
     share = np.mean(originals[-copies:] == np.arange(copies))
     print(

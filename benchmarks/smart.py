@@ -17,6 +17,7 @@ import numpy as np
 from measuring import find_program, measure
 
 import scd_av
+from scd_av.media.input.container import Input
 from scd_av.media.input.demuxer import LENIENT_METADATA
 from scd_av.results import Clip
 from scd_av.scoring.finding import clips_in
@@ -24,9 +25,9 @@ from scd_av.scoring.finding import clips_in
 MIN_PSNR = 45
 
 
-def lumas(path: Path | str, stream: int | None = None) -> Iterator[np.ndarray]:
+def lumas(path: Path | str, stream_id: int | None = None) -> Iterator[np.ndarray]:
     with av.open(str(path), **LENIENT_METADATA) as file:
-        video = file.streams.video[0] if stream is None else file.streams[stream]
+        video = next(each for each in file.streams.video if stream_id in (None, each.id))
         video.codec_context.thread_count = 1
         # PyAV raises IndexError after the last packet if streams have appeared in mid-file.
         packets: list[av.Packet] = []
@@ -72,7 +73,8 @@ def check(paths: list[Path]) -> None:
             analysis = scd_av.analyze(path)
             result = scd_av.split(path, folder, analysis=analysis, smart=True)
             fell_back = [each for each in result.warnings if "re-encoded whole" in each]
-            source = lumas(path, analysis.source.stream)
+            with Input(path) as chosen:
+                source = lumas(path, chosen.stream.id)
             inexact = sum(not is_exact(clip, source) for clip in result.clips)
             objections = sum(not ffmpeg_agrees(clip) for clip in result.clips)
         copied = sum(clip.copied_frames or 0 for clip in result.clips) / analysis.source.frames

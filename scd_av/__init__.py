@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from scd_av.ratecontrol.results import Encoding
     from scd_av.results import Analysis, Shot, Source, Transition
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Analysis",

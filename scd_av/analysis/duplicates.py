@@ -15,17 +15,22 @@ Rows = NDArray[np.intp]
 PATTERN_BITS = 8 * PATTERN_BYTES
 UNLIKE = PATTERN_BITS // 2  # The patterns of unrelated pictures differ in about this many bits.
 _BYTES = 16
-_CB, _CR, _LENGTH = range(PATTERN_BYTES, _BYTES)
+_TINT, _SECONDS, _FRAMES = range(PATTERN_BYTES, _BYTES)
 _FINGERPRINT = re.compile("[0-9a-f]{32}")
-_MAX_TINT_DIFFERENCE = 8  # in levels
+_MAX_TINT_STEPS = 2
 _SET_BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
-# Copies differ in at most this many bits. Two takes from one camera can be as near as that, so
-# shots of unlike lengths must be much nearer.
-_MAX_COPY_BITS = 22
-_UNLIKE_LENGTH_BITS = 15
+# Copies of like lengths differ in at most this many bits, which unrelated shots seldom do.
+_MAX_COPY_BITS = 20
+_MAX_BITS_IN_COPIED_VIDEO = 32  # This holds for two videos that have such a copy in common.
+# Two takes from one camera can be as near as that. So shots of one video, or of unlike lengths,
+# may differ in only these.
+_MAX_TWIN_BITS = 5
 # A shot repeats another of its video, whatever their lengths, if they differ in no more than these.
-_MAX_REPEAT_BITS = 30
+# A dialogue comes back soon, and among many shots some would be that near by chance.
+_MAX_REPEAT_BITS = 22
+_MAX_RECENT_REPEAT_BITS = 29
+_RECENT_SHOTS = 20
 
 # Rows are sorted by a few random bits, many times over, and compared only with the rows just
 # before them (Indyk and Motwani, STOC 1998, 4.2).
@@ -47,9 +52,15 @@ def distances(first: Fingerprints, second: Fingerprints) -> NDArray[np.int16]:
     """The bits in which each pair's patterns differ, or UNLIKE if they have no tint in common."""
     differing = (first ^ second)[..., :PATTERN_BYTES]
     bits = _SET_BITS[differing].sum(axis=-1, dtype=np.int16)
-    tints = np.abs(first[..., _CB:_LENGTH].astype(np.int16) - second[..., _CB:_LENGTH])
-    is_comparable = (tints.max(axis=-1) <= _MAX_TINT_DIFFERENCE) & (first[..., _CB] > 0)
+    cb_steps = _steps_apart(first[..., _TINT] >> 4, second[..., _TINT] >> 4)
+    cr_steps = _steps_apart(first[..., _TINT] & 15, second[..., _TINT] & 15)
+    is_comparable = (np.maximum(cb_steps, cr_steps) <= _MAX_TINT_STEPS) & (first[..., _FRAMES] > 0)
+    is_comparable &= second[..., _FRAMES] > 0
     return np.where(is_comparable, np.minimum(bits, UNLIKE), np.int16(UNLIKE))
+
+
+def _steps_apart(first: np.ndarray, second: np.ndarray) -> NDArray[np.int16]:
+    return np.abs(first.astype(np.int16) - second)
 
 
 class Repeats:
@@ -65,15 +76,20 @@ class Repeats:
             is_repeat, self._has_seen_blank = self._has_seen_blank, True
             return is_repeat
         own = as_array([shot.fingerprint])
-        is_repeat = bool((distances(own, self._seen) <= _MAX_REPEAT_BITS).any())
+        bits = distances(own, self._seen)
+        is_repeat = bits.min(initial=UNLIKE) <= _MAX_REPEAT_BITS
+        is_repeat |= bits[-_RECENT_SHOTS:].min(initial=UNLIKE) <= _MAX_RECENT_REPEAT_BITS
         self._seen = np.concatenate([self._seen, own])
-        return is_repeat
+        return bool(is_repeat)
 
 
-def originals(fingerprints: Fingerprints) -> Rows:
-    """For each row, the first that shows the same shot, which may be the row itself."""
+def originals(fingerprints: Fingerprints, videos: Rows) -> Rows:
+    """For each row, the first that shows the same shot, which may be the row itself.
+
+    `videos` has a number for each row, which is the same for the shots of one video.
+    """
     own = np.arange(len(fingerprints))
-    known = own[fingerprints[:, _CB] > 0]
+    known = own[fingerprints[:, _FRAMES] > 0]
     # However many rows are exactly alike, only the first need be searched for.
     _, firsts, twins = np.unique(
         fingerprints[known].view(f"V{_BYTES}").ravel(), return_index=True, return_inverse=True
@@ -81,23 +97,26 @@ def originals(fingerprints: Fingerprints) -> Rows:
     found = own.copy()
     found[known] = known[firsts][twins]
     searched = np.sort(known[firsts])
-    found[searched] = searched[_nearest_earlier(fingerprints[searched])]
+    found[searched] = searched[_nearest_earlier(fingerprints[searched], videos[searched])]
     while not np.array_equal(found[found], found):
         found = found[found]
     return found
 
 
-def _nearest_earlier(fingerprints: Fingerprints) -> Rows:
+def _nearest_earlier(fingerprints: Fingerprints, videos: Rows) -> Rows:
     nearest = np.arange(len(fingerprints))
-    least = np.full(len(fingerprints), _MAX_COPY_BITS + 1)
+    least = np.full(len(fingerprints), _MAX_BITS_IN_COPIED_VIDEO + 1)
     for earlier, later in _candidate_pairs(fingerprints):
         first, second = fingerprints[earlier], fingerprints[later]
-        length_steps = np.abs(first[:, _LENGTH].astype(np.int16) - second[:, _LENGTH])
-        bits = distances(first, second) + _UNLIKE_LENGTH_BITS * (length_steps > 1)
-        is_nearer = bits < least[later]
+        length_steps = _steps_apart(first[:, _SECONDS:], second[:, _SECONDS:]).min(axis=1)
+        must_be_twins = (length_steps > 1) | (videos[earlier] == videos[later])
+        bits = distances(first, second)
+        is_nearer = (bits < least[later]) & ~(must_be_twins & (bits > _MAX_TWIN_BITS))
         nearest[later[is_nearer]] = earlier[is_nearer]
         least[later[is_nearer]] = bits[is_nearer]
-    return nearest
+    video_pairs = videos * (videos.max(initial=0) + 1) + videos[nearest]
+    is_trusted = np.isin(video_pairs, video_pairs[least <= _MAX_COPY_BITS])
+    return np.where(is_trusted, nearest, np.arange(len(nearest)))
 
 
 def _candidate_pairs(fingerprints: Fingerprints) -> Iterator[tuple[Rows, Rows]]:

@@ -9,14 +9,18 @@ from numpy.typing import NDArray
 
 from scd_av.kernels.fingerprints import summarise
 from scd_av.pictures import Pictures
+from scd_av.results import Shot
 
 # Of a long shot, and of frames that lie far back, one picture in each step is enough.
 _STEP_FRAMES = 16
 _LONG_SHOT_FRAMES = 1024
 _RECENT_FRAMES = 4096
-# Lengths are counted in steps of 3%, and short ones in steps of 0.06 s.
+# A copy keeps either its seconds or its frames. Both are counted in steps of 3%, with an offset
+# that makes the least step 0.06 s, or a frame and a half.
 _LENGTH_STEP = math.log(1.03)
-_LENGTH_OFFSET_SECONDS = 2
+_OFFSET_SECONDS = 2
+_OFFSET_FRAMES = 50
+_TINT_STEP = 6  # in levels
 
 
 class _Samples(NamedTuple):
@@ -51,8 +55,9 @@ class Fingerprinter:
         del self._batches[:count]
         self._thinned = max(self._thinned - count, 0)
 
-    def fingerprint(self, start: int, end: int, seconds: float) -> str | None:
-        """That of a shot of this length, whose own pictures are frames [start, end)."""
+    def fingerprint(self, shot: Shot, own: range) -> str | None:
+        """`own` are the shot's frames outside the transitions."""
+        start, end = own.start, own.stop
         samples = self._between(start, end)
         if end - start > _LONG_SHOT_FRAMES:
             samples = samples.thinned()
@@ -62,8 +67,11 @@ class Fingerprinter:
         # A picture stands for the frames that are nearer to it than to any other that was read.
         edges = np.concatenate([[start], (frames[:-1] + frames[1:] + 1) / 2, [end]])
         weights = ((edges[1:] - edges[:-1]) / (end - start)).astype(np.float32)
-        steps = round(math.log1p(seconds / _LENGTH_OFFSET_SECONDS) / _LENGTH_STEP)
-        return f"{summarise(samples.pictures, weights).hex()}{min(steps, 255):02x}"
+        *pattern, cb, cr = summarise(samples.pictures, weights)
+        tint = [min(max((level - 128) // _TINT_STEP + 8, 0), 15) for level in (cb, cr)]
+        lengths = (shot.duration / _OFFSET_SECONDS, (shot.end - shot.start) / _OFFSET_FRAMES)
+        steps = [min(round(math.log1p(length) / _LENGTH_STEP), 255) for length in lengths]
+        return bytes([*pattern, 16 * tint[0] + tint[1], *steps]).hex()
 
     def _batch_of(self, frame: int) -> int:
         return max(bisect_right(self._batches, frame, key=lambda batch: batch.first) - 1, 0)

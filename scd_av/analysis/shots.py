@@ -4,6 +4,7 @@ import itertools
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from scd_av.options import ShotOptions
@@ -13,8 +14,7 @@ from scd_av.results import Shot, Transition
 # A shot is blank if at least this share of its frames show nothing.
 _BLANK_SHARE = 0.9
 
-# It takes the first frame and the end of a shot's own pictures, and the shot's length in seconds.
-Fingerprint = Callable[[int, int, float], str | None]
+Fingerprint = Callable[[Shot, range], str | None]  # The range has the shot's own pictures.
 
 
 class ShotRules:
@@ -103,10 +103,9 @@ class ShotRules:
         for start, end in itertools.pairwise(self._divide(opening.middle, closing.middle)):
             start_time = float(self._time(start))
             end_time = float(self._time(end))
-            own = _outside(opening, closing, start, end)
-            fingerprint = self._fingerprint(*own, end_time - start_time)
-            shot = Shot(start, end, start_time, end_time, blank=blank, fingerprint=fingerprint)
-            self.shots.append(shot)
+            shot = Shot(start, end, start_time, end_time, blank=blank)
+            own = range(*_outside(opening, closing, start, end))
+            self.shots.append(replace(shot, fingerprint=self._fingerprint(shot, own)))
 
     def _divide(self, start: int, end: int) -> list[int]:
         """The edges of the fewest parts, as equal as can be, of which none is too long."""

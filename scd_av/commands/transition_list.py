@@ -103,7 +103,7 @@ class TransitionList:
             shots = []
             own = own_frames(self.saved.shots, self.saved.transitions)
             for shot, pure in zip(self.saved.shots, own):
-                found = shot.fingerprint or log.fingerprint(pure.start, pure.stop, shot.duration)
+                found = shot.fingerprint or log.fingerprint(shot, pure)
                 shots.append(replace(shot, images=(), image_frames=(), fingerprint=found))
             kept = {name: getattr(self.saved, name) for name in _KEPT_FIELDS}
             return replace(analysis, shots=tuple(shots), **kept)

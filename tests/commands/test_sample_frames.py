@@ -125,7 +125,7 @@ def test_a_fingerprint_survives_another_codec_scaling_and_bars(tmp_path, mpeg, p
     both = np.concatenate(
         [fingerprints(scd_av.analyze(path)) for path in (mpeg, tmp_path / "a.mp4")]
     )
-    assert duplicates.originals(both).tolist() == [0, 1, 2, 3] * 2
+    assert duplicates.originals(both, np.arange(8) // 4).tolist() == [0, 1, 2, 3] * 2
 
 
 def test_a_fingerprint_does_not_depend_on_threads_or_on_how_the_shots_were_found(tmp_path, clip):
@@ -145,8 +145,13 @@ def test_the_search_finds_what_comparing_every_pair_finds():
     noise = np.packbits(rng.random((1500, 128)) < 0.08, axis=1)
     noise[:, 13:] = 0
     every = np.concatenate([first, first ^ noise, np.zeros((2, 16), "u1")])
-    assert duplicates.originals(every).tolist() == [*range(1500), *range(1500), 3000, 3001]
-    assert duplicates.originals(every[:0]).tolist() == []
+    assert duplicates.originals(every, np.arange(3002)).tolist() == [
+        *range(1500),
+        *range(1500),
+        3000,
+        3001,
+    ]
+    assert duplicates.originals(every[:0], np.arange(0)).tolist() == []
 
 
 def test_the_manifest_names_keyframes_and_duplicates(tmp_path, mpeg, h264, monkeypatch):

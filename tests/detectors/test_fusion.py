@@ -1,6 +1,5 @@
 import csv
 import io
-import math
 from pathlib import Path
 
 import av
@@ -226,13 +225,12 @@ def test_transitions_come_within_a_bounded_look_ahead():
     delays = []
     with (
         av.open(str(SAMPLE)) as file,
-        scd_av.Analyzer(file.streams.video[0], threads=1) as analyzer,
+        scd_av.Analyzer(file.streams.video[0], threads=1, exhaustive=True) as analyzer,
     ):
         for count, packet in enumerate(file.demux()):
             delays += [count - transition.end for transition in analyzer.feed(packet)]
-    assert delays
+    assert len(delays) >= 2
     batch = 30  # A live batch is two of the sample's GOPs, and only whole batches move on.
-    for_the_prior = batch * math.ceil((prior.SHAPE.reach + prior.MARGIN) / batch)
     look_ahead = network.LOOK_AHEAD + check.LOOK_AHEAD
     for_a_merge = 5  # A transition this near might still join the one before.
-    assert max(delays) <= for_the_prior + look_ahead + for_a_merge + batch
+    assert max(delays) <= look_ahead + for_a_merge + batch

@@ -66,12 +66,23 @@ def _recorded(tasks: Sequence[Task]) -> Iterator[tuple[Task, ClipRow]]:
         yield from ((task, row) for row in record.rows)
 
 
+def _originals(tasks: Sequence[Task]) -> list[int]:
+    """For each row, the place of the first that shows the same shot."""
+    import numpy as np  # Without a manifest, the process that hands out the work needs neither.
+
+    from scd_av.analysis import duplicates
+
+    parts = [duplicates.as_array([])]
+    for task in tasks:
+        rows = (row for _, row in _recorded([task]))
+        parts.append(duplicates.as_array(None if row.blank else row.fingerprint for row in rows))
+    videos = np.arange(len(parts)).repeat(list(map(len, parts)))
+    return duplicates.originals(np.concatenate(parts), videos).tolist()
+
+
 def _rows(tasks: Sequence[Task], clips: FilePath, keyframes: FilePath | None) -> Iterator[Row]:
     """The records are read twice, so that only their fingerprints need be held."""
-    from scd_av.analysis import duplicates  # It loads NumPy.
-
-    fingerprints = (None if row.blank else row.fingerprint for _, row in _recorded(tasks))
-    originals = duplicates.originals(duplicates.as_array(fingerprints)).tolist()
+    originals = _originals(tasks)
     copied = {original for place, original in enumerate(originals) if original != place}
     clip_of: dict[int, str] = {}
     for place, (task, row) in enumerate(_recorded(tasks)):

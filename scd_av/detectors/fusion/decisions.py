@@ -30,6 +30,7 @@ Probabilities = NDArray[np.float64]
 # A frame that is under this both for a cut and for a gradual transition is in no candidate.
 _CANDIDATE_THRESHOLD = 0.12
 _CUT_THRESHOLD = 0.5
+_CUT_THRESHOLD_AFTER_STILL = 0.35  # Such a frame was stored only because something changed.
 # A cut that is this likely stands beside another, as around a shot of one frame.
 _SURE_CUT = 0.9
 # The frames over this make up a gradual transition's range.
@@ -95,7 +96,7 @@ class Decisions:
                 decided_frames = start
                 break
             # Most candidates are a frame or two of low probability, which would give nothing.
-            if probabilities[start:end].sum() <= _MIN_CONFIDENCE:
+            if probabilities[start:end].sum() <= _CUT_THRESHOLD_AFTER_STILL:
                 continue
             candidate = _Candidate(
                 first_frame=self._logits_start + start,
@@ -182,9 +183,11 @@ class _Candidate:
         is_unseen = self.estimated[1:] | self.estimated[:-1] | self.surveyed_only
         cuts = _cut_peaks(self.probabilities[:, CUT].tolist(), is_unseen.tolist())
         # Where each slide is stored as one frame, neighbouring cuts are seconds apart.
-        is_own = self.follows_still & (self.probabilities[:, CUT] > _CUT_THRESHOLD)
+        is_own = self.follows_still & (self.probabilities[:, CUT] > _CUT_THRESHOLD_AFTER_STILL)
         for index in np.flatnonzero(is_own).tolist():
-            cuts.setdefault(index, round(float(self.probabilities[index, CUT]), 3))
+            cuts.setdefault(
+                index, round(max(float(self.probabilities[index, CUT]), _MIN_CONFIDENCE), 3)
+            )
         # A blank shot has a transition at each end. That is a cut, unless a fade replaces it later.
         blank_edges = np.flatnonzero(self.in_blank[1:] != self.in_blank[:-1])
         for index in blank_edges.tolist():

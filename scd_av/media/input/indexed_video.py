@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from scd_av.media.input.frame_reader import FrameReader, ShownFrame
 from scd_av.media.input.frame_table import FrameTable
 from scd_av.media.input.geometry import Display
 from scd_av.media.input.seek_points import SeekPoints
+from scd_av.media.packets import with_data
 from scd_av.sources.byte_source import ByteSource
 
 _MAX_HALVINGS = 3
@@ -21,6 +23,9 @@ _SIZE_SLACK = 0.3  # A picture may then be an eighth narrower than was asked.
 _MIN_JUMP_BYTES = 1 << 16  # It is cheaper to read through fewer.
 # The latest packets are kept, as neighbouring clips and GOPs share some.
 _MAX_RECENT_BYTES = 1 << 22
+# This is a picture coding extension whose picture_structure is a field (ISO 13818-2, 6.2.3.1).
+_FIELD_STRUCTURES = re.escape(bytes(byte for byte in range(256) if byte & 3 in (1, 2)))
+_FIELD_PICTURE = re.compile(rb"(?s)\0\0\x01\xb5[\x80-\x8f].[" + _FIELD_STRUCTURES + b"]")
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,7 @@ class PacketCursor:
 
     def __call__(self, number: int) -> Packet | None:
         offset = int(self._video.table.packets["offset"][number])
+        is_last = number == len(self._video.table.packets) - 1
         if self._recent and self._recent[0][0] <= offset < self._offset:
             return next(packet for start, packet in reversed(self._recent) if start <= offset)
         if offset != self._offset:
@@ -93,8 +99,18 @@ class PacketCursor:
                 self._recent.popleft()
             self._offset += packet.size
             if offset < self._offset:
-                return packet
+                return self._with_last_field(packet) if is_last else packet
         return None
+
+    def _with_last_field(self, packet: Packet) -> Packet:
+        """At the very end of an MPEG-2 stream, FFmpeg may put a frame's fields in two packets."""
+        if not self._source.is_mpeg or len(_FIELD_PICTURE.findall(bytes(packet))) != 1:
+            return packet
+        whole = with_data(packet, bytes(packet) + bytes(next(self._packets, b"")))
+        start, _ = self._recent.pop()
+        self._recent.append((start, whole))
+        self._offset = start + whole.size
+        return whole
 
     def _open(self) -> None:
         self._closers.close()

@@ -7,6 +7,7 @@ from collections import deque
 import av
 import numpy as np
 from av.packet import Packet
+from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 
 from scd_av.bitstream.splicing.splicer import SeamError
@@ -15,11 +16,16 @@ from scd_av.media.input.decoder import CodecParameters
 from scd_av.media.packets import with_prefix
 
 
+def strict_decoder(parameters: CodecParameters, *, is_mpeg: bool) -> VideoCodecContext:
+    """Told to be strict, MPEG's decoder refuses good field pictures. It marks errors anyway."""
+    return parameters.new_context(1, **({} if is_mpeg else {"err_detect": "explode"}))
+
+
 class Proof:
     """Say which frames must come, and then give it their packets. Its methods raise SeamError."""
 
-    def __init__(self, parameters: CodecParameters) -> None:
-        self._decoder = parameters.new_context(1, err_detect="explode")
+    def __init__(self, decoder: VideoCodecContext) -> None:
+        self._decoder = decoder
         # A copied frame has the checksum of the source's, and an encoded one the source's itself.
         self._expected: deque[tuple[int, int | VideoFrame]] = deque()
         self._latest = -1

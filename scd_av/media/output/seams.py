@@ -19,7 +19,7 @@ from scd_av.media.input.geometry import Margins
 from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.output import matched_encoder, picture_data
 from scd_av.media.output.matched_encoder import QUANTISERS, Match
-from scd_av.media.output.proof import Proof
+from scd_av.media.output.proof import Proof, strict_decoder
 from scd_av.media.output.segments import Segment
 from scd_av.media.output.source_packets import SourcePackets
 from scd_av.media.packets import with_data
@@ -114,7 +114,7 @@ class Seams:
         if is_tail:
             wanted[0] = wanted[0][-_PROVEN_FRAMES:]
         source = self._source_frames(list(itertools.chain(*wanted)))
-        proof = Proof(self._video.parameters)
+        proof = Proof(strict_decoder(self._video.parameters, is_mpeg=self._is_mpeg))
         encoded: Encoded = {}
         for segment, frames in zip(window, wanted):
             shown = itertools.islice(source, len(frames))

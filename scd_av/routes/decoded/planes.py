@@ -21,7 +21,6 @@ from scd_av.routes.regions import blocks, even_cells
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)((9|10|12|14|16)le)?")
 _FIRST_ROW = np.zeros(1, np.intp)  # A Shrinker works on stacks, and each frame is a stack of one.
 _HALVING_COMBED_SHARE = 0.002
-_MAX_COMBING_PENALTY = 255
 _BLACK = 16
 _GREY = 128
 _DC_STEPS = 16  # A Shrinker writes whole numbers, so DC levels are made in sixteenths.
@@ -105,7 +104,7 @@ class PlaneReader:
         layout = (plane, plane.line_size, frame.width, frame.height)
         is_kept = self._bits == 8 and not frame.interlaced_frame
         combing = combed_share(*layout) / _HALVING_COMBED_SHARE if is_kept else 0
-        return sharpness(*layout, self._bits) / (1 + min(combing**2, _MAX_COMBING_PENALTY))
+        return sharpness(*layout, self._bits) / (1 + combing**2)
 
     def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
         """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""
