@@ -93,7 +93,9 @@ def test_a_pipe_is_spooled_when_it_must_be_and_nothing_is_left(tmp_path, clip):
     assert len(list((tmp_path / "stills").iterdir())) == 4
     clips = media.cli_json("split", "-", "-o", "clips", **run)["clips"]
     assert [len(media.decode(tmp_path / each["path"])) for each in clips] == list(media.LENGTHS)
-    assert len(media.cli_json("compare", "-", "--detector", "ifc", **run)["methods"]) == 3
+    methods = media.cli_json("compare", "-", "--detector", "ifc", **run)["methods"]
+    routes = ["compressed", "decoded"] if clip.suffix == ".mpg" else ["decoded"]
+    assert [each["route"] for each in methods if each["name"] == "ifc"] == routes
     assert len(media.cli_json("inspect", "-", **run)["pictures"]) == 90
     assert not list((tmp_path / "spool").iterdir())
 
