@@ -20,6 +20,7 @@ COMMANDS = {
 
 _M_TRIM_THRESHOLD = -1  # These are the options of mallopt(3).
 _M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
 _KEPT_BLOCK_BYTES = 30 << 20
 _INTERRUPTED = 130
 
@@ -76,6 +77,7 @@ def _tune_process() -> None:
         set_option = getattr(ctypes.CDLL(None), "mallopt", lambda option, value: 0)
         set_option(_M_MMAP_THRESHOLD, _KEPT_BLOCK_BYTES)
         set_option(_M_TRIM_THRESHOLD, 2 * _KEPT_BLOCK_BYTES)
+        set_option(_M_ARENA_MAX, 1)  # What one thread has freed can then serve another.
 
 
 def run() -> None:

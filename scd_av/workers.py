@@ -1,11 +1,13 @@
 """Runs jobs on at most N threads, the caller's among them, and hands results back in order."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Generic, TypeVar
 
 Result = TypeVar("Result")
+Steps = Iterator[Callable[[], None]]
 
 
 class Workers(Generic[Result]):
@@ -22,6 +24,9 @@ class Workers(Generic[Result]):
         if self._pool is None:
             return [job()]
         self._jobs.append((self._pool.submit(job), job))
+        return self.ready()
+
+    def ready(self) -> list[Result]:
         return self._collect(self._max_waiting)
 
     def drain(self) -> list[Result]:
@@ -56,3 +61,33 @@ class Workers(Generic[Result]):
                 self._jobs[place] = (taken, job)
                 return True
         return False
+
+
+class SteppedWorkers:
+    """Runs jobs that come in steps. What lies between two steps runs on the caller's thread."""
+
+    def __init__(self, threads: int) -> None:
+        self._workers: Workers[Steps] = Workers(threads, spare_jobs=0)
+        self.close = self._workers.close
+
+    def add(self, job: Steps) -> None:
+        self._advance([job])
+
+    def poll(self) -> None:
+        """Go on with the jobs whose steps have ended."""
+        self._advance(self._workers.ready())
+
+    def drain(self) -> None:
+        while jobs := self._workers.drain():
+            self._advance(jobs)
+
+    def _advance(self, jobs: list[Steps]) -> None:
+        while jobs:
+            job = jobs.pop(0)
+            if (step := next(job, None)) is not None:
+                jobs += self._workers.add(partial(_run_step, step, job))
+
+
+def _run_step(step: Callable[[], None], job: Steps) -> Steps:
+    step()
+    return job

@@ -17,16 +17,16 @@ from scd_av.results import Shot, Transition
 Frames = NDArray[np.intp]
 
 # The frame with the lowest cost wins. The first two are for each halving of sharpness: from that of
-# the shot's sharpest frame, and from that which this share of its frames do not exceed.
-_SOFTNESS_COST = 0.4
-_SHORTFALL_COST = 3.0
-_SHARP_ENOUGH_SHARE = 0.5
+# the shot's sharpest frame, and from a little under that of its median frame.
+_SOFTNESS_COST = 0.5
+_SHORTFALL_COST = 10.0
+_UNSEEN_SHORTFALL = 0.1  # Grain alone makes frames differ by so much of a halving.
 _UNKNOWN_SHARPNESS_COST = 1.0  # An unread frame is taken to be this much softer than is usual.
-_UNLIKE_COST = 0.25  # This is for each doubling of its difference from the shot's typical picture.
-_MOTION_COST = 0.05
-_DECODING_COST = 0.08  # This is for each picture that must be decoded to get it.
-_EDGE_COST = 0.4  # A shot's first or last frame may hold a field of the neighbouring shot.
-_OFF_CENTRE_COST = 0.3  # This is for frames of which nothing was seen.
+_UNLIKE_COST = 0.4  # This is for each doubling of its difference from the shot's typical picture.
+_MOTION_COST = 0.1
+_DECODING_COST = 0.12  # This is for each picture that must be decoded to get it.
+_EDGE_COST = 0.2  # A shot's first or last frame may hold a field of the neighbouring shot.
+_OFF_CENTRE_COST = 0.45  # This is for frames of which nothing was seen.
 _LOW_CONTRAST_COST = 6.0
 _DAMAGED_COST = 100.0
 
@@ -135,10 +135,9 @@ class KeyframeChooser:
         known = np.sort(sharpness[is_known])
         if not len(known):
             return np.zeros(len(frames))
-        guess = known[len(known) // 2] - _UNKNOWN_SHARPNESS_COST
-        sharpness = np.where(is_known, sharpness, guess).astype(float)
-        sharp_enough = known[int(_SHARP_ENOUGH_SHARE * len(known))]
-        shortfall = np.maximum(sharp_enough - sharpness, 0)
+        median = known[len(known) // 2]
+        sharpness = np.where(is_known, sharpness, median - _UNKNOWN_SHARPNESS_COST).astype(float)
+        shortfall = np.maximum(median - _UNSEEN_SHORTFALL - sharpness, 0)
         return _SHORTFALL_COST * shortfall + _SOFTNESS_COST * (known[-1] - sharpness)
 
     def _pictures_to_decode(self, frames: Frames) -> NDArray[np.intp]:

@@ -59,7 +59,8 @@ class Meter:
         if not self._is_due(time):
             return
         reader = self._readers.reader_for(frame, Crop(frame.width, frame.height, 0, 0))
-        thumbnails, _ = stacked([reader.thumbnail(reader.planar(frame))])
+        thumbnail, _ = reader.looks(reader.planar(frame), with_sharpness=False)
+        thumbnails, _ = stacked([thumbnail])
         self._add_levels([number], thumbnails)
         self._add_step(number, time, thumbnails[0])
 

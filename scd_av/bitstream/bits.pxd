@@ -7,6 +7,8 @@ cdef extern from "bits.h" nogil:
     uint64_t peek "scd_peek"(const uint8_t *data, int64_t position)
     # A hint that these bytes will soon be read. They need not exist.
     void prefetch "scd_prefetch"(const void *source)
+    # How many of 64 bytes are sure to begin no two zero bytes in a row. It reads 65.
+    int bytes_without_zero_pair "scd_bytes_without_zero_pair"(const uint8_t *data)
 
 cdef extern from * nogil:
     bint unlikely(bint condition)  # Cython's own hint to the compiler
@@ -19,14 +21,11 @@ cdef inline int top(uint64_t window, int count) noexcept nogil:
 
 cdef inline int64_t find_zero_pair(const uint8_t *data, int64_t at, int64_t end) noexcept nogil:
     # The first two zero bytes in a row that begin in [at, end), or end. Reads data[end].
-    cdef uint8_t lowest, both
-    cdef int i
+    cdef int passed
     while at + 64 <= end:
-        lowest = 255
-        for i in range(64):  # This loop has no early exit, so that it is vectorised.
-            both = data[at + i] | data[at + i + 1]
-            lowest = both if both < lowest else lowest
-        if lowest == 0:
+        passed = bytes_without_zero_pair(data + at)
+        if passed < 64:
+            at += passed
             break
         at += 64
     while at < end and data[at] | data[at + 1]:

@@ -14,16 +14,15 @@ _BACKGROUND_LEVEL = 24
 _TEXT_LEVEL = 225
 
 _MIN_COLUMNS = 4
-_COLUMNS_PER_ROW = (
-    0.8  # Tiles are wider than tall, so a squarish sheet has fewer columns than rows.
-)
+# Tiles are wider than tall, so a squarish sheet has fewer columns than rows.
+_COLUMNS_PER_ROW = 0.8
 
 # These sizes are in pixels.
 _GAP = 6
-_MIN_TILE_WIDTH = 32
 _MAX_TILE_WIDTH = 320
 # Many shots get smaller tiles, which keeps the sheet within what image formats allow.
 _MAX_ROW_WIDTH = 6000
+_DIVISORS = (1, 2, 4, 8)  # A JPEG can be decoded straight to these fractions of its size.
 _CAPTION_HEIGHT = 16
 _CAPTION_BASELINE = 13
 _FONT_SIZE = 13
@@ -40,9 +39,9 @@ def tile_of(still: Still) -> bytes:
 def contact_sheet(shots: Sequence[Shot], tiles: Sequence[bytes | None]) -> Image.Image:
     """A shot whose keyframe could not be decoded has only its caption."""
     columns = _column_count(len(shots))
-    width = max(min(_MAX_ROW_WIDTH // columns, _MAX_TILE_WIDTH), _MIN_TILE_WIDTH)
-    scale = width / _MAX_TILE_WIDTH
-    sizes = [_scaled_size(_opened(tile), scale) for tile in tiles if tile is not None]
+    divisor = next((each for each in _DIVISORS if _fits(columns, each)), _DIVISORS[-1])
+    width = _MAX_TILE_WIDTH // divisor
+    sizes = [_opened(tile, divisor).size for tile in tiles if tile is not None]
     height = max((size[1] for size in sizes), default=width * 9 // 16)
     width = max([size[0] for size in sizes] or [width])  # Those of upright video are narrow.
     cell_width = width + _GAP
@@ -57,19 +56,20 @@ def contact_sheet(shots: Sequence[Shot], tiles: Sequence[bytes | None]) -> Image
         top = _GAP + row * cell_height
         left = _GAP + column * cell_width
         if tile is not None:
-            image = _opened(tile)
-            image = image.resize(_scaled_size(image, scale), Image.Resampling.BILINEAR)
-            sheet.paste(image, (left, top))
+            sheet.paste(_opened(tile, divisor), (left, top))
         sheet.paste(captions.draw(index + 1, shot.start_time), (left, top + height))
     return sheet
 
 
-def _opened(tile: bytes) -> Image.Image:
-    return Image.open(io.BytesIO(tile), formats=["JPEG"])
+def _fits(columns: int, divisor: int) -> bool:
+    return columns * _MAX_TILE_WIDTH <= _MAX_ROW_WIDTH * divisor
 
 
-def _scaled_size(image: Image.Image, scale: float) -> tuple[int, int]:
-    return max(int(image.width * scale), 1), max(int(image.height * scale), 1)
+def _opened(tile: bytes, divisor: int) -> Image.Image:
+    """Only its header is read until its pixels are used."""
+    image = Image.open(io.BytesIO(tile), formats=["JPEG"])
+    image.draft("RGB", (max(image.width // divisor, 1), max(image.height // divisor, 1)))
+    return image
 
 
 class _Captions:

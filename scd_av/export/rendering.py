@@ -1,6 +1,6 @@
 """Turns chosen frames into image files, previews and tiles. It runs beside the pass."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 
@@ -74,6 +74,3 @@ class Renderer:
         return Rendered(
             shown.number, uses, replaced, small, tile_of(still) if uses.has_tile else None
         )
-
-
-Job = Callable[[], list[Rendered]]

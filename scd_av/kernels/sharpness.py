@@ -127,19 +127,24 @@ def _sum_two_lines(
 
 
 def combed_share(
-    plane: cython.const[uint8_t][::1], line_bytes: cython.int, width: cython.int, height: cython.int
+    plane: cython.const[uint8_t][::1],
+    line_bytes: cython.int,
+    width: cython.int,
+    height: cython.int,
+    bands: cython.int = BANDS,
+    depth: uint8_t = MIN_TOOTH_DEPTH,
 ) -> float:
     """The share of the bands' pixels at which five 8-bit lines are darker and brighter by turns."""
     if plane.shape[0] < cython.cast(int64_t, line_bytes) * height or line_bytes < width:
         raise ValueError("the plane does not have this size")
     teeth: cython.int = 0
     band: cython.Py_ssize_t
-    for band in range(BANDS if height >= 5 else 0):
-        top: cython.Py_ssize_t = (2 * band + 1) * (height - 4) // (2 * BANDS)
+    for band in range(bands if height >= 5 else 0):
+        top: cython.Py_ssize_t = (2 * band + 1) * (height - 4) // (2 * bands)
         _count_teeth(
-            cython.address(plane[top * line_bytes]), line_bytes, width, cython.address(teeth)
+            cython.address(plane[top * line_bytes]), line_bytes, width, depth, cython.address(teeth)
         )
-    return teeth / (BANDS * cython.cast(cython.double, width))
+    return teeth / (bands * cython.cast(cython.double, width))
 
 
 @cython.cfunc
@@ -149,10 +154,10 @@ def _count_teeth(
     top: cython.pointer[cython.const[uint8_t]],
     step: cython.Py_ssize_t,
     width: cython.Py_ssize_t,
+    depth: uint8_t,
     teeth: cython.p_int,
 ) -> hot_void:
     count: cython.int = 0
-    depth: uint8_t = MIN_TOOTH_DEPTH
     x: cython.Py_ssize_t
     for x in range(width):  # vectorised
         even_low: uint8_t = min(top[x], top[x + 2 * step], top[x + 4 * step])

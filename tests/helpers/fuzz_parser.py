@@ -14,7 +14,7 @@ from scd_av.bitstream.mpeg2.scanner import Scanner
 from scd_av.bitstream.packs import find_payloads
 from scd_av.errors import UnsupportedStreamError
 from scd_av.options import Crop
-from scd_av.routes.mpeg2.parsing import Buffers, Geometry, ParseJob
+from scd_av.routes.mpeg2.parsing import Geometry, ParseJob, Scratch
 from scd_av.routes.mpeg2.survey import survey_of
 from scd_av.routes.planning.prior import PriorEstimator
 from scd_av.routes.protocol import Request
@@ -53,7 +53,9 @@ def exercise(data, piece=1 << 20, request=EVERYTHING, batch_frames=2, extradata=
                 prior_estimator.finish()
                 job.prior = prior_estimator.take(len(job.survey))
             job.previous, carried = carried, job.references
-            summaries.append(job.run(Buffers()).pictures)
+            for step in job.steps(Scratch()):
+                step()
+            summaries.append(job.parsed.pictures)
     for pictures in summaries:
         assert pictures.luma is None or np.all((pictures.luma >= 0) & (pictures.luma <= 255))
     return summaries

@@ -58,7 +58,9 @@ class FakeReader:
 
     def run(self, effort="normal"):
         self.plan = plan.Plan(self.segment, self, effort)
-        filled = self.plan.run()
+        for wanted in self.plan.rounds():
+            self.read(wanted)
+        filled = self.plan.filled()
         return filled, np.flatnonzero(~filled["estimated"]).tolist()
 
 

@@ -47,7 +47,7 @@ def count(
 
     Only the macroblocks in `rows` and `columns` of the frame are counted. A skipped macroblock
     also counts under the prediction that it implies. A row that was not parsed counts as the one
-    above it.
+    above it. `macroblocks` come from `slices.parse` with the same `chosen`.
     """
     pictures: Picture[:, ::1] = batch.pictures
     parsed: uint8_t[:, :, ::1] = macroblocks.view("u1")
@@ -78,7 +78,7 @@ def count(
                     stored = row // 2 + row % 2 * height // 2
                 if stored != tallied:
                     line: cython.pointer[Macroblock] = cython.cast(
-                        cython.pointer[Macroblock], cython.address(parsed[frame, stored, 0])
+                        cython.pointer[Macroblock], cython.address(parsed[i, stored, 0])
                     )
                     tallied = stored
                     tally = 0

@@ -612,8 +612,8 @@ def rebuild(
     """Rebuild the chosen frames in turn, each at its own index of `luma` and `color`.
 
     Those arrays come from `new_images`, and `macroblocks` from `slices.parse` with the same
-    `row_steps`. `past` and `future` give the indices of each frame's references, which must be
-    rebuilt before it.
+    `chosen` and `row_steps`. `past` and `future` give the indices of each frame's references, which
+    must be rebuilt before it.
     """
     sequence: Sequence = batch.sequence
     pictures: Picture[:, ::1] = batch.pictures
@@ -647,7 +647,7 @@ def rebuild(
             frame: cython.Py_ssize_t = chosen[i]
             picture: cython.pointer[Picture] = cython.address(pictures[frame, 0])
             first: cython.pointer[Macroblock] = cython.cast(
-                cython.pointer[Macroblock], cython.address(parsed[frame, 0, 0])
+                cython.pointer[Macroblock], cython.address(parsed[i, 0, 0])
             )
             before: Image = _image(luma, color, past[frame])
             after: Image = _image(luma, color, future[frame])

@@ -684,7 +684,7 @@ def parse(
     row_steps: cython.Py_ssize_t[::1],
     macroblocks: np.ndarray,
 ) -> np.ndarray:
-    """Parse the chosen frames into their rows of `macroblocks`, an array of MACROBLOCK.
+    """Parse the chosen frames into the first rows of `macroblocks`, an array of MACROBLOCK.
 
     A frame of two field pictures has the first field's macroblocks, then the second's. Where a
     frame's row step is 2, which only MPEG-2 allows, just every other row is read.
@@ -703,7 +703,7 @@ def parse(
         for i in range(chosen.shape[0]):
             first: cython.pointer[Picture] = cython.address(pictures[chosen[i], 0])
             target: cython.pointer[Macroblock] = cython.cast(
-                cython.pointer[Macroblock], cython.address(out[chosen[i], 0, 0])
+                cython.pointer[Macroblock], cython.address(out[i, 0, 0])
             )
             parts: cython.int = 1 if first.picture_structure == FRAME_PICTURE else 2
             for field in range(parts):

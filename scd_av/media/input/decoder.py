@@ -42,6 +42,7 @@ class CodecParameters:
         self._holder = _null_muxer()
         self._stream = self._holder.add_stream_from_template(stream, opaque=True)
         self.width = stream.codec_context.width
+        self.area = self.width * stream.codec_context.height
         self.field_order = stream.codec_context.field_order
         self.can_shrink = stream_info.is_mpeg(stream)  # Its decoder can make smaller pictures.
         self._tag = None

@@ -1,15 +1,14 @@
 """Removes the combing from a single interlaced frame."""
 
-import numpy as np
 from av.video.frame import VideoFrame
 
+from scd_av.kernels.sharpness import combed_share
 from scd_av.media.filters import filtered
-from scd_av.media.frames import plane_array
 
 _MIN_HEIGHT = 8
-_COLUMN_STEP = 4
+_LINES_TO_A_BAND = 3  # A band has five lines, so neighbouring bands overlap.
 _MIN_TOOTH_DEPTH = 9  # in 8-bit levels
-_MIN_COMBED_SHARE = 1e-4  # of the pixels
+_MIN_COMBED_SHARE = 2e-4  # of the pixels
 
 
 def deinterlaced(frame: VideoFrame, rows: int) -> VideoFrame:
@@ -28,12 +27,10 @@ def _is_combed(frame: VideoFrame) -> bool:
     """Whether there are places where five lines in a row are darker and brighter by turns."""
     if not (frame.format.name.startswith("yuv") and frame.format.name.endswith("p")):
         frame = _marked_progressive(frame).reformat(format="gray", threads=1)
-    luma = plane_array(frame, 0)[:, : frame.width : _COLUMN_STEP].astype(np.int16)
-    steps = luma[1:] - luma[:-1]
-    rising = steps > _MIN_TOOTH_DEPTH
-    falling = steps < -_MIN_TOOTH_DEPTH
-    teeth = rising[:-3] & falling[1:-2] & rising[2:-1] & falling[3:]
-    return bool(np.count_nonzero(teeth) >= _MIN_COMBED_SHARE * teeth.size)
+    luma = frame.planes[0]
+    layout = (luma, luma.line_size, frame.width, frame.height)
+    bands = frame.height // _LINES_TO_A_BAND
+    return combed_share(*layout, bands, _MIN_TOOTH_DEPTH) >= _MIN_COMBED_SHARE
 
 
 def _marked_progressive(frame: VideoFrame) -> VideoFrame:

@@ -28,6 +28,8 @@ Rgb = NDArray[np.uint8]  # rows x columns x 3, or 4 with alpha
 _LINEAR = 8  # as an AVColorTransferCharacteristic
 _DEEP_TRANSFERS = (*HDR_TRANSFERS, _LINEAR)
 PREVIEW_WIDTH = 192
+# A picture that shrinks this much looks as good averaged, which takes half the time.
+_MIN_AVERAGED_RATIO = 3
 _MAX_IMAGE_SIDE = 16383  # WebP's limit, in pixels
 
 
@@ -148,7 +150,8 @@ def _whole_side(pixels: float) -> int:
 
 def _convert(frame: VideoFrame, pixel_format: str, width: int, height: int) -> VideoFrame:
     scaler = _scaler(threading.get_ident(), frame.height, pixel_format, width)
-    return scaler.reformat(frame, width, height, pixel_format, interpolation="BICUBIC", threads=1)
+    method = "AREA" if frame.width >= _MIN_AVERAGED_RATIO * width else "BICUBIC"
+    return scaler.reformat(frame, width, height, pixel_format, interpolation=method, threads=1)
 
 
 @lru_cache(maxsize=32)

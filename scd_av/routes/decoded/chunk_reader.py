@@ -73,7 +73,10 @@ class ChunkReader:
         if previous is not None:
             segment.store(np.array([PREVIOUS]), *stacked([previous]))
         reader = _SegmentReader(chunk, segment, self)
-        filled = plan.Plan(segment, reader, effort).run()
+        its_plan = plan.Plan(segment, reader, effort)
+        for wanted in its_plan.rounds():
+            reader.read(wanted)
+        filled = its_plan.filled()
         last = None
         if segment.is_read[-1]:
             last = (segment.thumbnails[-1].tobytes(), segment.colors[-1].tobytes())

@@ -88,23 +88,22 @@ class PlaneReader:
             return frame
         return convert(self._to_yuv, frame, max(frame.width, 2), max(frame.height, 2), "yuv444p")
 
-    def thumbnail(self, frame: VideoFrame) -> Thumbnail:
-        """That of a planar frame."""
+    def looks(self, frame: VideoFrame, *, with_sharpness: bool) -> tuple[Thumbnail, float]:
+        """A planar frame's thumbnail, and its sharpness or else NaN."""
         planes = frame.planes
         is_wide = self._bits > 8
         luma = self._thumbnail.shrink_plane(planes[0], planes[0].line_size, is_wide)
-        if not self._has_chroma:
-            return luma, _NO_COLOR
-        cb = self._color.shrink_plane(planes[1], planes[1].line_size, is_wide)
-        return luma, cb + self._color.shrink_plane(planes[2], planes[2].line_size, is_wide)
-
-    def sharpness(self, frame: VideoFrame) -> float:
-        """That of a planar frame. Combing counts against it, unless an image would lose that."""
-        plane = frame.planes[0]
-        layout = (plane, plane.line_size, frame.width, frame.height)
-        is_kept = self._bits == 8 and not frame.interlaced_frame
+        colors = _NO_COLOR
+        if self._has_chroma:
+            cb = self._color.shrink_plane(planes[1], planes[1].line_size, is_wide)
+            colors = cb + self._color.shrink_plane(planes[2], planes[2].line_size, is_wide)
+        if not with_sharpness:
+            return (luma, colors), math.nan
+        layout = (planes[0], planes[0].line_size, *self._plane_sizes[0])
+        # Combing counts against sharpness, unless an image would lose it.
+        is_kept = not (is_wide or frame.interlaced_frame)
         combing = combed_share(*layout) / _HALVING_COMBED_SHARE if is_kept else 0
-        return sharpness(*layout, self._bits) / (1 + combing**2)
+        return (luma, colors), sharpness(*layout, self._bits) / (1 + combing**2)
 
     def dc_images(self, frame: VideoFrame) -> tuple[np.ndarray, np.ndarray]:
         """The mean luma of each 8x8 block, and the mean Cb and Cr of each macroblock."""

@@ -1,6 +1,5 @@
 """Keeps of each decoded frame only what the detector needs, and joins that into arrays."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -61,8 +60,7 @@ class Summariser:
             picture_type(frame),
             frame.key_frame,
             frame.is_corrupt,
-            reader.thumbnail(planar),
-            reader.sharpness(planar) if self._measures_sharpness else math.nan,
+            *reader.looks(planar, with_sharpness=self._measures_sharpness),
             self._arrays(reader, frame, planar) if self._needs else {},
             reader,
         )

@@ -2,16 +2,21 @@
 
 Parsing needs no other batch. Only the rebuilding of the first anchors that are read waits for the
 batch before, and the last of them is passed on at once, so batches overlap almost wholly.
+
+The plan's many small NumPy calls would hand the GIL to and fro, so they stay on the calling thread.
+Only the reading of each round, which is compiled, is given to other threads.
 """
 
 import math
 import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from scd_av.bitstream.mpeg2 import macroblock_counts, prediction, slices
 from scd_av.bitstream.mpeg2.layout import (
@@ -37,7 +42,7 @@ from scd_av.pictures import (
     Pictures,
 )
 from scd_av.routes.mpeg2.survey import scans_of
-from scd_av.routes.planning import plan
+from scd_av.routes.planning.plan import PARSING, Plan
 from scd_av.routes.planning.segment import PREVIOUS, Mask, Segment
 from scd_av.routes.planning.survey import Survey
 from scd_av.routes.protocol import Request
@@ -64,11 +69,8 @@ class Geometry:
         )
 
 
-@dataclass(frozen=True)
-class ReferenceFrames:
-    """What a batch leaves to the next: the four images of each of its last two anchors."""
-
-    images: tuple[np.ndarray, ...]
+# What a batch leaves to the next: the four images of each of its last two anchors.
+ReferenceFrames = tuple[np.ndarray, ...]
 
 
 class Parsed(NamedTuple):
@@ -76,18 +78,18 @@ class Parsed(NamedTuple):
     sharpness: Floats
 
 
-class Buffers(threading.local):
-    """Each thread's large arrays. Fresh ones for each batch would be faulted in page by page."""
+class Scratch(threading.local):
+    """Each thread's room for macroblocks. Fresh room for each round would be faulted in anew."""
 
     def __init__(self) -> None:
-        self._memory: dict[str, NDArray[np.uint8]] = {}
+        self._records = np.empty(0, MACROBLOCK)
 
-    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-        """It holds anything, and is valid until the next call with this name."""
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        if len(self._memory.get(name, ())) < size:
-            self._memory[name] = np.empty(size + size // 4, np.uint8)
-        return self._memory[name][:size].view(dtype).reshape(shape)
+    def macroblocks(self, shape: tuple[int, ...]) -> NDArray[np.void]:
+        """They hold anything, and are valid until the next call."""
+        count = math.prod(shape)
+        if len(self._records) < count:
+            self._records = np.empty(count + count // 2, MACROBLOCK)
+        return self._records[:count].reshape(shape)
 
 
 @dataclass
@@ -105,11 +107,24 @@ class ParseJob:
     prior: Floats | None = None  # It comes with its margins. Without it, all is parsed.
     previous: Future[ReferenceFrames] | None = None  # It comes from the job before.
     references: Future[ReferenceFrames] = field(default_factory=Future)  # It goes to the job after.
+    parsed: Parsed | None = None  # It is there once the steps have run out.
 
-    def run(self, buffers: Buffers) -> Parsed:
+    def steps(self, scratch: Scratch) -> Iterator[Callable[[], None]]:
+        """Any thread may run a step, and must have done so before the next is asked for."""
+        workspace = _Workspace(self, scratch)
+        if self.prior is None or self.survey is None or not len(self.display_order):
+            yield partial(self._read, workspace, np.ones(len(self.batch.frames), bool))
+            self.parsed = workspace.summarise(**workspace.all_thumbnails())
+            return
+        its_plan = workspace.plan(self.survey, self.prior)
+        for wanted in its_plan.rounds():
+            yield partial(self._read, workspace, workspace.unread_for(wanted))
+            workspace.store_thumbnails()
+        self.parsed = workspace.summarise(**its_plan.filled())
+
+    def _read(self, workspace: "_Workspace", chosen: Mask) -> None:
         try:
-            workspace = _Workspace(self, buffers)
-            return Parsed(workspace.run(), workspace.sharpness[self.display_order])
+            workspace.read_frames(chosen)
         except BaseException as error:
             if not self.references.done():
                 # The next job would otherwise wait for ever.
@@ -132,10 +147,11 @@ class _Workspace:
     for the anchors that the batch before handed over.
     """
 
-    costs = plan.PARSING
+    costs = PARSING
     can_go_back = True
 
-    def __init__(self, job: ParseJob, buffers: Buffers) -> None:
+    def __init__(self, job: ParseJob, scratch: Scratch) -> None:
+        self._scratch = scratch
         self.job = job
         self.batch = batch = job.batch
         self.geometry = job.geometry
@@ -143,10 +159,10 @@ class _Workspace:
         count = len(batch.frames)
         width = batch.sequence["mb_width"]
         height = batch.sequence["mb_height"]
-        self.macroblocks = buffers.array("macroblocks", (count, height, width), MACROBLOCK)
-        luma, color = prediction.new_images(0, width, height)
-        self.luma = buffers.array("luma", (count + 2, *luma.shape[1:]), luma.dtype)
-        self.color = buffers.array("color", (count + 2, *color.shape[1:]), color.dtype)
+        self._map_shape = (height, width)
+        kept_maps = count if "macroblocks" in self.request.needs else 0
+        self.macroblocks = np.empty((kept_maps, height, width), MACROBLOCK)
+        self.luma, self.color = prediction.new_images(count + 2, width, height)
         self.thumbnails = np.empty((count + 2, *THUMBNAIL_SHAPE), np.uint8)
         self.colors = np.empty((count + 2, *COLOR_SHAPE), np.uint8)
         self.counts = np.zeros((count, len(COUNTED)), np.int32)
@@ -169,23 +185,22 @@ class _Workspace:
         self.last_anchor = anchor_chain[-1]
         self.has_previous = job.previous is not None and not batch.references_lost
 
-    def run(self) -> Pictures:
-        job = self.job
-        order = job.display_order
-        if job.prior is None or job.survey is None or not len(order):
-            self._read_frames(np.ones(len(self.is_parsed), bool))
-            return self._summarise(
-                thumbnails=self.thumbnails[order],
-                colors=self.colors[order],
-                estimated=np.zeros(len(order), bool),
-            )
+    def all_thumbnails(self) -> dict[str, np.ndarray]:
+        order = self.job.display_order
+        return {
+            "thumbnails": self.thumbnails[order],
+            "colors": self.colors[order],
+            "estimated": np.zeros(len(order), bool),
+        }
+
+    def plan(self, survey: Survey, prior: Floats) -> Plan:
         self.distances = self._references()
-        ends_inside_gop = not job.survey["is_boundary"][-1]
+        ends_inside_gop = not survey["is_boundary"][-1]
         self.segment = Segment(
-            job.survey, job.prior, ends_inside_gop=ends_inside_gop, has_previous=self.has_previous
+            survey, prior, ends_inside_gop=ends_inside_gop, has_previous=self.has_previous
         )
         self.segment.survey["is_boundary"][0] |= not self.has_previous
-        return self._summarise(**plan.Plan(self.segment, self, self.request.effort).run())
+        return Plan(self.segment, self, self.request.effort)
 
     def _references(self) -> NDArray[np.int32]:
         """How far back each frame's references lie, as `with_references` takes them."""
@@ -208,8 +223,11 @@ class _Workspace:
     def with_references(self, wanted: Mask) -> Mask:
         return self._needed_for(wanted)[self.job.display_order]
 
-    def read(self, wanted: Mask) -> None:
-        self._read_frames(self._needed_for(wanted) & ~self.is_parsed)
+    def unread_for(self, wanted: Mask) -> Mask:
+        """In coded order, the frames that are still to be read for these in display order."""
+        return self._needed_for(wanted) & ~self.is_parsed
+
+    def store_thumbnails(self) -> None:
         order = self.job.display_order
         segment = self.segment
         frames = np.flatnonzero(self.is_parsed[order] & ~segment.is_read)
@@ -218,12 +236,12 @@ class _Workspace:
             segment.store(np.array([PREVIOUS]), self.thumbnails[-1], self.colors[-1])
         segment.survey["is_suspect"] |= self.bad_slices[order] > 0
 
-    def _read_frames(self, chosen: Mask) -> None:
+    def read_frames(self, chosen: Mask) -> None:
         """Parse and rebuild these frames. Their references must be among them, or done."""
         is_first_call = not self.job.references.done()
         self.is_parsed |= chosen
         anchors = np.flatnonzero(chosen & ~self.is_b)
-        self._parse(anchors)
+        macroblocks = self._parse(anchors)
         if is_first_call:
             self._receive()
         # Even an I picture may look back, with its second field. The nearest that is read serves.
@@ -233,15 +251,12 @@ class _Workspace:
         )
         past = self.past.copy()
         past[read_chain[2:]] = read_chain[1:-1]
-        self._rebuild(anchors, past)
+        self._rebuild(anchors, macroblocks, past)
         if is_first_call:
-            self.job.references.set_result(
-                ReferenceFrames(tuple(image[read_chain[-2:]] for image in self._images))
-            )
+            self.job.references.set_result(tuple(image[read_chain[-2:]] for image in self._images))
         b_pictures = np.flatnonzero(chosen & self.is_b)
         if len(b_pictures):
-            self._parse(b_pictures)
-            self._rebuild(b_pictures, self.past)
+            self._rebuild(b_pictures, self._parse(b_pictures), self.past)
 
     @property
     def _images(self) -> tuple[np.ndarray, ...]:
@@ -249,38 +264,38 @@ class _Workspace:
 
     def _receive(self) -> None:
         """Wait for the anchors of the batch before, and put them in the images' last two rows."""
-        received = ReferenceFrames(tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY))))
+        received = tuple(map(np.array, (_DC_GREY, _DC_GREY, _GREY, _GREY)))
         if self.job.previous and self.has_previous:
             received = self.job.previous.result()
-        for image, anchors in zip(self._images, received.images):
+        for image, anchors in zip(self._images, received):
             image[-2:] = anchors
 
-    def _parse(self, chosen: NDArray[np.intp]) -> None:
-        self.bad_slices[chosen] = slices.parse(self.batch, chosen, self.row_steps, self.macroblocks)
+    def _parse(self, chosen: NDArray[np.intp]) -> NDArray[np.void]:
+        macroblocks = self._scratch.macroblocks((len(chosen), *self._map_shape))
+        self.bad_slices[chosen] = slices.parse(self.batch, chosen, self.row_steps, macroblocks)
         rows, columns = blocks(self.geometry.region, 16)
         if self.request.crop is None:
             rows = slice(None)
         macroblock_counts.count(
-            self.batch, chosen, self.row_steps, self.macroblocks, rows, columns, self.counts
+            self.batch, chosen, self.row_steps, macroblocks, rows, columns, self.counts
         )
+        if len(self.macroblocks):
+            self.macroblocks.view(np.uint8)[chosen] = macroblocks.view(np.uint8)
+        return macroblocks
 
-    def _rebuild(self, chosen: NDArray[np.intp], past: NDArray[np.intp]) -> None:
+    def _rebuild(
+        self, chosen: NDArray[np.intp], macroblocks: NDArray[np.void], past: NDArray[np.intp]
+    ) -> None:
+        images = (self.luma, self.color)
         prediction.rebuild(
-            self.batch,
-            chosen,
-            past,
-            self.future,
-            self.row_steps,
-            self.macroblocks,
-            self.luma,
-            self.color,
+            self.batch, chosen, past, self.future, self.row_steps, macroblocks, *images
         )
         if self.request.measures_sharpness:
             dc_sharpness(self.luma, chosen, self.row_steps, self.sharpness)
         self.geometry.luma(self.luma, chosen, self.thumbnails[:, None])
         self.geometry.color(self.color, chosen, self.colors)
 
-    def _summarise(self, **arrays: Any) -> Pictures:
+    def summarise(self, **arrays: Any) -> Parsed:
         """`arrays` are those that depend on which frames were read."""
         order = self.job.display_order
         frames = self.batch.frames
@@ -294,7 +309,7 @@ class _Workspace:
             arrays |= self._macroblock_maps(order)
         if "survey" in self.request.needs and self.job.survey is not None:
             arrays["survey"] = self.job.survey
-        return Pictures(
+        pictures = Pictures(
             first=self.job.first_frame,
             frame_rate=self.job.frame_rate,
             types=TYPE_NAMES[self.batch.types[order]],
@@ -304,6 +319,7 @@ class _Workspace:
             intervals=self.job.intervals,
             **arrays,
         )
+        return Parsed(pictures, self.sharpness[order])
 
     def _dc_images(self, order: NDArray[np.intp]) -> dict[str, np.ndarray]:
         sixteenth = np.float32(1 / 16)

@@ -19,13 +19,13 @@ from scd_av.media.input.frame_table import FRAME, PACKET
 from scd_av.media.packets import padded_packet
 from scd_av.pictures import Pictures
 from scd_av.routes.mpeg2.batch_joiner import BatchJoiner
-from scd_av.routes.mpeg2.parsing import Buffers, Geometry, Parsed, ParseJob, ReferenceFrames
+from scd_av.routes.mpeg2.parsing import Geometry, ParseJob, ReferenceFrames, Scratch
 from scd_av.routes.mpeg2.sequence_info import SequenceInfo
 from scd_av.routes.mpeg2.survey import scans_of, survey_of
 from scd_av.routes.planning.prior import PriorEstimator
 from scd_av.routes.protocol import CONTEXT_FRAMES, Piece, Request, Route, VideoInfo
 from scd_av.routes.regions import region_of
-from scd_av.workers import Workers
+from scd_av.workers import SteppedWorkers
 
 _MAX_HELD_BATCHES = 32
 _MAX_PIECE_BYTES = 1 << 19
@@ -42,14 +42,16 @@ class CompressedRoute(Route):
         self._has_timestamps = stream_info.has_timestamps(stream)
         self._first_size: tuple[int, int] | None = None
         self._sequence = SequenceInfo()
-        self._buffers = Buffers()
+        self._scratch = Scratch()
         self._discarded: set[int | None] = set()  # An edit list hides the frames of these times.
-        self._workers: Workers[Parsed] = Workers(request.threads)
+        # A live stream's batches are too small to share out, and must not wait for one another.
+        self._workers = SteppedWorkers(1 if request.is_live else request.threads)
         # The cache must hold the packets of all the frames that wait to be joined.
         joined_bytes = math.inf if self.cache is None else MAX_PACKET_BYTES / 8
         self._joiner = BatchJoiner(1 if request.needs else request.batch_frames, joined_bytes)
         self._geometry: Geometry | None = None
-        self._references: deque[Future[ReferenceFrames]] = deque()
+        self._running: deque[ParseJob] = deque()
+        self._latest_references: Future[ReferenceFrames] | None = None
         self._prior_estimator: PriorEstimator | None = None
         self._awaiting_prior: deque[ParseJob] = deque()
         # Until the start of the range has come, batches are numbered and held, but not parsed.
@@ -70,7 +72,7 @@ class CompressedRoute(Route):
             return self._feed_in_parts(piece)
         else:
             self._scanner.feed(piece, piece.pts, piece.dts, piece.is_discard, piece.is_corrupt)
-        return self._dispatch() if self._scanner.batches else []
+        return self._dispatch() if self._scanner.batches or self._running else []
 
     def _feed_in_parts(self, packet: Packet) -> list[Pictures]:
         """A packet may hold any number of pictures, whose batches must not pile up."""
@@ -89,17 +91,17 @@ class CompressedRoute(Route):
         if self._prior_estimator is not None:
             self._prior_estimator.finish()
             ready += self._dispatch()
-        ready += self._accept(self._workers.drain())
-        return ready + self._joiner.flush()
+        self._workers.drain()
+        return ready + self._take_parsed() + self._joiner.flush()
 
     def close(self) -> None:
         # After an interrupt, a running job may be waiting for a job that will never run.
-        for references in self._references:
-            references.cancel()
+        for job in self._running:
+            job.references.cancel()
         self._workers.close()
 
     def _dispatch(self) -> list[Pictures]:
-        ready: list[Parsed] = []
+        self._workers.poll()
         while self._scanner.batches:
             self._awaiting_prior.append(self._number(self._scanner.batches.pop(0)))
         while self._awaiting_prior and self._add_prior(self._awaiting_prior[0]):
@@ -108,17 +110,19 @@ class CompressedRoute(Route):
                 self._approach_start()
             while self._started and self._held:
                 job = self._held.popleft()
-                job.previous = self._references[-1] if self._references else None
-                self._references.append(job.references)
-                while self._references[0].done():
-                    self._references.popleft()
-                ready += self._workers.add(partial(job.run, self._buffers))
-        return self._accept(ready)
+                job.previous, self._latest_references = self._latest_references, job.references
+                self._running.append(job)
+                self._workers.add(job.steps(self._scratch))
+        return self._take_parsed()
 
-    def _accept(self, parsed: list[Parsed]) -> list[Pictures]:
-        for pictures, sharpness in parsed:
-            self.table.add_findings(pictures.first, pictures.damage, sharpness)
-        return self._joiner.add([pictures for pictures, _ in parsed])
+    def _take_parsed(self) -> list[Pictures]:
+        batches = []
+        while self._running and (parsed := self._running[0].parsed) is not None:
+            self._running.popleft()
+            pictures = parsed.pictures
+            self.table.add_findings(pictures.first, pictures.damage, parsed.sharpness)
+            batches.append(pictures)
+        return self._joiner.add(batches)
 
     def _number(self, batch: CodedBatch) -> ParseJob:
         """Give the batch's frames their numbers and times, which needs no parsing."""

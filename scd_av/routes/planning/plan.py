@@ -4,7 +4,7 @@ It reads the I-frames, and whatever the prior leaves uncertain. Then it classifi
 left by the pictures at its ends, and goes back for those that may hide a transition.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -108,7 +108,7 @@ _LATER_ROUNDS: dict[str, _Round[GapRules]] = {
 
 
 class Plan:
-    """`run` it once. `why` then tells for which rules a frame was read."""
+    """Go through its `rounds` once. `why` then tells for which rules a frame was read."""
 
     def __init__(self, segment: Segment, reader: SegmentReader, effort: str) -> None:
         self._segment = segment
@@ -121,9 +121,10 @@ class Plan:
         self._gap_lengths = np.zeros(len(segment), np.intp)
         self._gap_logits = np.zeros((len(segment), OUTPUTS), np.float32)
 
-    def run(self) -> FilledThumbnails:
+    def rounds(self) -> Iterator[Mask]:
+        """The frames of each round. Their thumbnails must be in the segment before the next."""
         segment = self._segment
-        self._reader.read(self._choose(_FIRST_ROUND[self._effort], self._first))
+        yield self._choose(_FIRST_ROUND[self._effort], self._first)
         gaps, new_gaps = self._classify()
         for _ in range(_MAX_LOOKS_BACK):
             if not self._reader.can_go_back:
@@ -135,11 +136,15 @@ class Plan:
             wanted = wanted & ~segment.is_read
             if not wanted.any():
                 break
-            self._reader.read(wanted)
+            yield wanted
             gaps, new_gaps = self._classify()
+
+    def filled(self) -> FilledThumbnails:
+        """The outcome, once every round has been read."""
+        gaps = self._segment.gaps()
         is_fast = self._effort == "fast"
         max_blended = self._reader.costs.max_blended_when_fast if is_fast else MAX_BLENDED_GAP
-        return fill_gaps(segment, gaps, self._gap_logits[gaps.last_frames], max_blended)
+        return fill_gaps(self._segment, gaps, self._gap_logits[gaps.last_frames], max_blended)
 
     def why(self, frame: int) -> list[str]:
         """The rules that asked for a frame, or "reference" if it lay on the way to another."""

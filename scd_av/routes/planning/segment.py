@@ -176,6 +176,3 @@ class SegmentReader(Protocol):
 
     def with_references(self, wanted: Mask) -> Mask:
         """These frames, and those that must be read on the way to them."""
-
-    def read(self, wanted: Mask) -> None:
-        """Store the thumbnails of these frames and of their references in the segment."""
