@@ -12,7 +12,7 @@ from scd_av.export.rendering import Rendered, Renderer, Uses
 from scd_av.media.input.frame_cache import FrameCache
 from scd_av.media.input.frame_reader import ShownFrame
 from scd_av.media.input.indexed_video import IndexedVideo
-from scd_av.media.stills.images import PREVIEW_WIDTH, conversion_errors
+from scd_av.media.stills.images import conversion_errors
 from scd_av.options import AnalyzeOptions, thread_count
 from scd_av.workers import Workers
 
@@ -20,6 +20,8 @@ _MAX_THREADS = 4  # Each holds a decoder's pictures.
 _GOPS_TO_A_JOB = 4
 # With fewer pixels to decode for each image, passing the GIL to another thread costs too much.
 _MIN_SHARED_PIXELS = 300_000
+# A preview hardly shows that it was enlarged from this, which is half the width of a Video CD.
+_MIN_PREVIEWED_WIDTH = 176
 
 
 class ImageJobs:
@@ -69,7 +71,7 @@ class ImageJobs:
             else:
                 full_size.append(frame)
         self._decode(full_size, None)
-        self._decode(small, PREVIEW_WIDTH)
+        self._decode(small, _MIN_PREVIEWED_WIDTH)
 
     def wait(self) -> None:
         self._collect(self._workers.drain())

@@ -18,7 +18,7 @@ from scd_av.routes.planning.filling import (
     fill_gaps,
 )
 from scd_av.routes.planning.prior import MARGIN
-from scd_av.routes.planning.rules import GapRules, SurveyRules, beside_damage
+from scd_av.routes.planning.rules import GapRules, SurveyRules, beside_damage, few_left_out
 from scd_av.routes.planning.segment import Costs, Gaps, Mask, Segment, SegmentReader, latest
 
 Rules = TypeVar("Rules")
@@ -124,7 +124,11 @@ class Plan:
     def rounds(self) -> Iterator[Mask]:
         """The frames of each round. Their thumbnails must be in the segment before the next."""
         segment = self._segment
-        yield self._choose(_FIRST_ROUND[self._effort], self._first)
+        wanted = self._choose(_FIRST_ROUND[self._effort], self._first)
+        if self._effort == "normal" and self._reader.costs.going_back:
+            few = few_left_out(segment, self._reader.with_references(wanted))
+            wanted = wanted | self._noted(few_left_out.__name__, few)
+        yield wanted
         gaps, new_gaps = self._classify()
         for _ in range(_MAX_LOOKS_BACK):
             if not self._reader.can_go_back:

@@ -21,6 +21,7 @@ from scd_av.routes.planning.segment import (
 
 # Where a reader cannot go back, the prior's threshold for a cut is lower by this many logits.
 _ONE_CHANCE_CAUTION = 1.5
+_MIN_DENSE_SHARE = 0.7  # See `few_left_out`.
 _CERTAIN_GAIN = 1000  # This many cuts outweigh the cost of going back any distance.
 # A still picture has changed if so many cells of its thumbnail differ by more than so many levels.
 _MIN_CHANGED_CELLS = 16
@@ -247,6 +248,18 @@ class GapRules:
             best = profits.argmax()
             is_worthwhile[first : first + best + 1] = profits[best] > 0
         return is_worthwhile
+
+
+def few_left_out(segment: Segment, needed: Mask) -> Mask:
+    """Where most frames on the way into a GOP are needed, as in AV1, these are the rest.
+
+    They cost less than the risk of decoding the GOP again for one of them.
+    """
+    gops = segment.survey["is_key"].cumsum()
+    next_needed = np.flatnonzero(needed).searchsorted(np.arange(len(needed)))
+    is_on_the_way = np.append(gops[needed], -1)[next_needed] == gops
+    is_dense = np.bincount(gops, needed) >= _MIN_DENSE_SHARE * np.bincount(gops, is_on_the_way)
+    return is_on_the_way & is_dense[gops] & ~needed
 
 
 def beside_damage(segment: Segment, gaps: Gaps) -> Mask:
