@@ -14,6 +14,7 @@ from scd_av.kernels.references import with_references
 from scd_av.routes.mpeg2.parsing import row_step
 from scd_av.routes.planning import gaps, plan
 from scd_av.routes.planning.prior import MARGIN
+from scd_av.routes.planning.rules import few_left_out
 from scd_av.routes.planning.segment import PREVIOUS, Segment
 from scd_av.routes.planning.survey import SURVEY
 
@@ -192,3 +193,16 @@ def test_two_scenes_are_never_left_with_nothing_read_between(cut, costs):
         patch.setattr(gaps, "classify", lambda rows: np.full((len(rows), OUTPUTS), -20, "f4"))
         _, read = FakeReader(GOP * 2, shots(cut, 120 - cut), costs=costs).run()
     assert {cut - 1, cut} <= set(read)
+
+
+@pytest.mark.parametrize(
+    ("needed", "added"),
+    [
+        ("xxx.xxx.xx..", "...x...x...."),  # Nothing after the last needed frame is on the way.
+        ("x..x..x..x..", "............"),
+    ],
+)
+def test_a_gop_that_is_nearly_all_decoded_has_the_rest_read_too(needed, added):
+    segment = FakeReader("I" + "P" * 11, shots(12)).segment
+    few = few_left_out(segment, np.array([mark == "x" for mark in needed]))
+    assert "".join("x" if is_added else "." for is_added in few) == added
