@@ -146,7 +146,7 @@ def test_the_page_of_inspect_says_where_i_frames_and_quality_are_lacking(tmp_pat
     assert len(in_view(page)) <= 6
     row = rows[101]
     coding = f"{row.type} picture, {row.bytes:,} bytes, quantiser {row.quantiser:g}"
-    assert page.inner_text("#readout") == f"Frame 101, 0:00:04.040, {coding}"
+    assert page.inner_text("#readout") == f"Frame 101, 0:04.040, {coding}"
 
 
 def test_encode_has_its_charts(tmp_path, visit, mpeg):

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import random
+import re
 import shutil
 import subprocess
 import urllib.error
@@ -214,25 +215,32 @@ def on_screen(page):
     return int(page.get_attribute("#after", "data-frame"))
 
 
+# It notes the frame and the question that are on screen at the instant of each key and click.
+WATCH = """() => {
+  const question = document.getElementById("question");
+  const note = () => (window.seen = [Number(after.dataset.frame), question.textContent]);
+  for (const type of ["keydown", "click"]) addEventListener(type, note, true);
+}"""
+
+
 @pytest.mark.parametrize("seed", range(2))
-def test_whatever_is_pressed_changes_only_the_place_on_screen(
-    output, visit, mpeg, wrong_list, seed
-):
+def test_whatever_is_pressed_changes_only_the_place_on_screen(tmp_path, output, visit, mpeg, seed):
     rng = random.Random(seed)
     keys = [*"arnpcxk,.t ", "ArrowLeft", "Shift+ArrowRight", "ArrowUp", "ArrowDown", "Home"]
-    buttons = ["accept", "reject", "nextDoubt", "remove", "nudgeForward", "addCut"]
+    buttons = ["accept", "reject", "nextDoubt", "remove", "nudgeForward", "addCut", "play"]
+    (tmp_path / "list.txt").write_text("8\n20\n32\n50~58\n66\n80\n")
 
     def saved():
         result = scd_av.read_result(output)
-        places = {("keyframe", shot.keyframe) for shot in result.shots if shot.keyframe is not None}
-        return {*spans(output), *(("reviewed", frame) for frame in result.reviewed)}, places
+        keyframes = {shot.keyframe for shot in result.shots} - {None}
+        return set(spans(output)), set(result.reviewed), keyframes
 
-    with reviewing(mpeg, *wrong_list, "-o", output) as (address, _):
+    changes = 0
+    with reviewing(mpeg, "--from", tmp_path / "list.txt", "-o", output) as (address, _):
         page = visit(address)
+        page.evaluate(WATCH)
         for _ in range(50):
-            before, keyframes = saved()
-            shown = on_screen(page)
-            is_playing = page.evaluate("!!viewer.playback")
+            transitions, reviewed, keyframes = saved()
             choice = rng.random()
             if choice < 0.7:
                 press(page, rng.choice(keys))
@@ -241,13 +249,40 @@ def test_whatever_is_pressed_changes_only_the_place_on_screen(
             else:
                 page.click("#timeline", position={"x": rng.randrange(900), "y": 40})
             press(page)
-            after, new_keyframes = saved()
-            # Playback may have gone on between the look and the key.
-            reach = range(shown - 40, shown + 40) if is_playing else range(shown - 1, shown + 2)
-            changes = (before ^ after) | (new_keyframes - keyframes)
-            assert all(change[1] in reach for change in changes), (shown, changes)
-            frame, question = page.evaluate("[after.dataset.frame, question()]")
-            assert page.evaluate("!!viewer.playback") or f"frame {frame}" in question
+            shown, question = page.evaluate("seen")
+            first, *last = map(int, re.findall(r"\d+", question))
+            end = last[0] + 1 if last else first
+            assert first <= shown <= end, question
+
+            new_transitions, new_reviewed, new_keyframes = saved()
+            assert {each[1:] for each in transitions - new_transitions} <= {(first, end)}
+            allowed = {(shown, shown), *((first + nudge, end + nudge) for nudge in (-1, 0, 1))}
+            assert {each[1:] for each in new_transitions - transitions} <= allowed
+            assert all(first - 1 <= frame <= end + 1 for frame in new_reviewed - reviewed)
+            assert new_keyframes - keyframes <= {shown}
+            changes += transitions != new_transitions
+    assert changes >= 5
+
+
+def test_keys_leave_a_doubt_that_is_no_longer_shown(output, visit, mpeg, wrong_list):
+    with reviewing(mpeg, *wrong_list, "-o", output) as (address, _):
+        page = visit(address)
+        press(page, 66, ".", 20, "r", "a")
+        assert cuts_of(scd_av.read_result(output)) == [20, 32, 67]
+        expect(page.locator("#queue-title")).to_have_text("2 doubts left")
+
+
+def test_of_two_transitions_that_touch_the_one_in_question_is_removed(
+    tmp_path, output, visit, h264
+):
+    (tmp_path / "list.txt").write_text("20\n28~34\n34\n43\n66\n")
+    with reviewing(h264, "--from", tmp_path / "list.txt", "-o", output) as (address, _):
+        page = visit(address)
+        if "cut" in page.inner_text("#question"):
+            press(page, "n")
+        assert "over frames 28 to 33" in page.inner_text("#question")
+        press(page, "x")
+        assert spans(output) == [("cut", cut, cut) for cut in (20, 34, 43, 66)]
 
 
 def test_a_key_stops_playback_and_acts_on_the_frame_there(output, visit, h264):
@@ -264,6 +299,14 @@ def test_no_doubt_is_judged_unseen(output, visit, mpeg, wrong_list):
     with reviewing(mpeg, *wrong_list, "-o", output) as (address, _):
         page = visit(address)
         page.dblclick("[data-command=reject]")
+        press(page)
+        expect(page.locator("#queue-title")).to_have_text("1 doubt left")
+        press(page, "z")
+        page.evaluate("""() => {
+          const event = () => new KeyboardEvent("keydown", { key: "r", bubbles: true });
+          document.body.dispatchEvent(event());
+          document.body.dispatchEvent(event());
+        }""")
         press(page)
         expect(page.locator("#queue-title")).to_have_text("1 doubt left")
         press(page, "a")
@@ -303,6 +346,7 @@ def test_the_page_is_steady_and_has_the_shape_of_the_video(tmp_path, output, vis
         box = page.locator("#after img").bounding_box()
         assert box["width"] / box["height"] == pytest.approx(9 / 16, abs=0.01)
         assert box["height"] > 250
+        assert "Macroblocks: intra" in " ".join(page.inner_text(".legend").split())
 
 
 def test_the_browser_is_opened_at_the_page(tmp_path, output, h264):

@@ -11,10 +11,12 @@ function clamp(value, low, high) {
   return Math.min(Math.max(value, low), high);
 }
 
+// It writes a time as `clock` in positions.py does.
 function clock(seconds) {
   const milliseconds = Math.round(seconds * 1000);
   const hours = Math.floor(milliseconds / 3600000);
-  return `${hours}:${new Date(milliseconds % 3600000).toISOString().slice(14, 23)}`;
+  const rest = new Date(milliseconds % 3600000).toISOString().slice(14, 23);
+  return hours ? `${hours}:${rest}` : rest.replace(/^0/, "");
 }
 
 // The index of the last item whose key is at most the value, or -1.
@@ -222,7 +224,8 @@ class Timeline {
   drawTick(frame, label) {
     const x = Math.round(this.xOf(frame));
     this.pen.fillRect(x, 2, 1, 11);
-    this.pen.fillText(label, x + 4, 11);
+    const fits = x + 4 + this.pen.measureText(label).width <= this.canvas.clientWidth;
+    if (fits) this.pen.fillText(label, x + 4, 11);
   }
 
   drawMarks(top, height, baseline) {

@@ -14,11 +14,13 @@ const COMMANDS_BY_KEY = {
   z: "undo", "Control+z": "undo", y: "redo", "Control+y": "redo", "Control+Shift+z": "redo",
   e: "askFormat", d: "download", "Shift+q": "finish", Escape: "cancelMark",
 };
+const VERDICTS = ["accept", "reject"];
 // A key that is held down, or a double click, would judge doubts that nobody has seen.
-const NOT_REPEATED = ["accept", "reject", "remove", "addCut", "play", "download"];
+const NOT_REPEATED = [...VERDICTS, "remove", "addCut", "play", "download"];
 
 let lastCommand = Promise.resolve();
 let conflicts = 0;
+let isJudging = false; // It holds from a verdict until the frames of the next doubt are on screen.
 
 // Commands run one after another, so each sees the list that the one before it left. Those that
 // were typed before a conflict was known were meant for the old list, and are dropped.
@@ -27,6 +29,16 @@ function enqueue(command) {
   lastCommand = lastCommand
     .then(() => conflicts === conflictsThen && carryOut(command))
     .catch((error) => say(error.message, true));
+}
+
+// After a verdict the page moves on by itself. A second one that comes before the new frames do
+// would be about a doubt that nobody has seen.
+function onCommand(name) {
+  if (!VERDICTS.includes(name)) return enqueue(COMMANDS[name]);
+  if (isJudging) return;
+  isJudging = true;
+  enqueue(COMMANDS[name]);
+  lastCommand = lastCommand.then(() => viewer.loading).then(() => (isJudging = false));
 }
 
 // Any command stops playback at the frame on screen, and so is about that frame.
@@ -51,8 +63,9 @@ async function save(change, done) {
   return answer.frame;
 }
 
+// Where two transitions touch, the question says which of them is meant.
 function currentTransition() {
-  const transition = transitionAt(cursor);
+  const transition = doubt?.isListed ? doubt : transitionAt(cursor);
   if (!transition) throw new Error(`There is no transition at frame ${cursor}.`);
   return transition;
 }
@@ -78,7 +91,7 @@ async function put(transition, replaced) {
 // A near miss can be nudged into place, which accepts it.
 async function nudge(frames) {
   const old = doubt && !doubt.isListed ? doubt : currentTransition();
-  await put({ ...old, start: old.start + frames, end: old.end + frames }, old === doubt ? [] : [old]);
+  await put({ ...old, start: old.start + frames, end: old.end + frames }, old.isListed === false ? [] : [old]);
 }
 
 // The new transition takes the place of those inside it, and keeps the kind of a gradual one.
@@ -211,7 +224,7 @@ function onKey(event) {
   event.preventDefault();
   if (event.target.matches("select")) event.target.blur();
   if (name in FIELDS) document.getElementById(FIELDS[name]).focus();
-  else if (!(event.repeat && NOT_REPEATED.includes(name))) enqueue(COMMANDS[name]);
+  else if (!(event.repeat && NOT_REPEATED.includes(name))) onCommand(name);
 }
 
 function onKeyInField(event) {
@@ -247,7 +260,7 @@ document.addEventListener("visibilitychange", () => document.hidden || enqueue(n
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
   const name = button?.dataset.command;
-  if (name && !(event.detail > 1 && NOT_REPEATED.includes(name))) enqueue(COMMANDS[name]);
+  if (name && !(event.detail > 1 && NOT_REPEATED.includes(name))) onCommand(name);
   if (event.detail) button?.blur(); // After a click, Space must still play.
 });
 adopt(state);
