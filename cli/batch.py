@@ -101,8 +101,13 @@ def batch(
             **options,
         )
     terminal.report(result, format, None, _layout)
+    told = set()  # What is wrong with a disc is in the result of each of its titles.
     for file in result.files:
-        if file.message and (file.status != "skipped" or file.result is None):
+        is_news = file.result is None or (
+            file.status == "done" and (file.path, file.message) not in told
+        )
+        if file.message and is_news:
+            told.add((file.path, file.message))
             level = "error" if file.status == "failed" else "warning"
             terminal.complain(level, f"{_name(file)}: {file.message}")
     if result.failed:

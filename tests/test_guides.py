@@ -66,11 +66,16 @@ def test_from_a_folder_of_discs_to_a_spreadsheet_and_clips(tmp_path):
     image = discs.author(tmp_path).with_suffix(".iso")
     (tmp_path / "discs").mkdir()
     shutil.copy(image, tmp_path / "discs/film.iso")
-    commands = [each for each in blocks("archive-a-disc.md", "sh") if " review " not in each]
-    run(tmp_path, "bash", "-ec", "\n".join(commands))
+    # A review is ended by Ctrl-C once it has printed its address.
+    review = """review() {
+        mkfifo address; set -m; scd-av review "$@" --no-browser > address 2>&1 &
+        { grep -q -m 1 http; kill -INT $!; cat; } < address; wait $!; }"""
+    commands = "\n".join(blocks("archive-a-disc.md", "sh")).replace("scd-av review", "review")
+    run(tmp_path, "bash", "-ec", f"{review}\n{commands}")
     with (tmp_path / "catalogue/shots.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [len(media.decode(tmp_path / row["clip"])) for row in rows] == [15, 15, *media.LENGTHS]
+    assert rows[-1]["images"] == "stills/film.iso-title02/film-0004.jpg"
 
 
 @needs_a_shell

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,6 +15,7 @@ from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import IMAGE_FORMATS, FilePath
 
 _MAX_NAMED = 3
+_ABSENCE = (FileNotFoundError, NotADirectoryError, ValueError)  # The last is for a NUL in a name.
 _REPLACE_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8) if os.name == "nt" else ()  # in seconds
 
 
@@ -33,8 +35,10 @@ def size_of(path: FilePath) -> int | None:
     """None if there is no such file. If that cannot be told, it is an error."""
     if is_url(path):
         return _remote().size_of(os.fspath(path))
-    with _as_output_error(path, "read"), contextlib.suppress(ValueError):
-        return Path(path).stat().st_size if Path(path).is_file() else None
+    # Path.is_file would take some errors for absence.
+    with _as_output_error(path, "read"), contextlib.suppress(*_ABSENCE):
+        status = Path(path).stat()
+        return status.st_size if stat.S_ISREG(status.st_mode) else None
     return None
 
 
@@ -42,9 +46,8 @@ def read_back(path: FilePath) -> bytes | None:
     """What an earlier run wrote. It is None as for `size_of`."""
     if is_url(path):
         return _remote().read(os.fspath(path))
-    with _as_output_error(path, "read"), contextlib.suppress(ValueError):
-        return Path(path).read_bytes() if Path(path).is_file() else None
-    return None
+    with _as_output_error(path, "read"):
+        return None if size_of(path) is None else Path(path).read_bytes()
 
 
 def would_replace(path: FilePath, content: bytes | None = None) -> bool:

@@ -174,3 +174,17 @@ def test_a_file_that_makes_no_progress_fails_alone(tmp_path, mpeg, monkeypatch):
     os.mkfifo(tmp_path / "silent.ts")
     stalled, sound = scd_av.batch([tmp_path / "silent.ts", mpeg], tmp_path / "out", jobs=1).files
     assert ("made no progress" in stalled.message, sound.status) == (True, "done")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_sigterm_ends_the_workers_and_leaves_only_whole_results(tmp_path, mpeg):
+    os.mkfifo(fifo := tmp_path / "silent.ts")
+    command = [*media.COMMAND, "batch", mpeg, fifo, "-o", tmp_path / "out", "-j1"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as batch:
+        pipe, reader = reader_of(fifo, psutil.Process(batch.pid).children)
+        batch.terminate()
+        assert (batch.wait(60), batch.stderr.read()) == (130, b"")
+    os.close(pipe)
+    assert not reader.is_running()
+    (result,) = (path for path in (tmp_path / "out").rglob("*") if path.is_file())
+    assert media.cuts_of(scd_av.read_result(result)) == media.CUTS

@@ -61,6 +61,24 @@ def test_the_clips_of_a_stopped_run_are_removed_by_the_next(tmp_path, mpeg, monk
     assert run() == before
 
 
+@pytest.mark.usefixtures("in_this_process")
+def test_one_reading_of_an_earlier_result_decides_what_is_left_to_do(tmp_path, mpeg, monkeypatch):
+    options = {"clips": tmp_path / "clips", "copy": True, "manifest": tmp_path / "a.csv"}
+    (first,) = scd_av.batch(mpeg, tmp_path, **options).files
+    paths = []
+    read_back = outputs.read_back
+    monkeypatch.setattr(outputs, "read_back", lambda path: paths.append(path) or read_back(path))
+    assert scd_av.batch(mpeg, tmp_path, **options).files[0].status == "skipped"
+    assert paths.count(first.result) == 1
+
+
+def test_a_result_that_cannot_be_looked_up_is_not_taken_to_be_absent(tmp_path, mpeg):
+    result = tmp_path / f"{mpeg.name}.json"
+    result.symlink_to(result)
+    (file,) = scd_av.batch(mpeg, tmp_path).files
+    assert (file.status, "cannot read" in file.message) == ("failed", True)
+
+
 def test_a_folder_that_is_in_use_is_refused(tmp_path, mpeg):
     with outputs.claimed(tmp_path), pytest.raises(scd_av.OutputError, match="another batch"):
         scd_av.batch(mpeg, tmp_path)

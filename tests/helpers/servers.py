@@ -54,6 +54,9 @@ class WebServer(ThreadingHTTPServer):
         self.end = None  # No byte from here on is ever sent.
         self.stalls = False
         self.hides_size = False
+        self.longest_range = 1 << 40
+        self.ignores_start = False  # Every range that it sends begins at the first byte.
+        self.failures = {}  # Each path has a list of the statuses that its next requests get.
         self.busy_until = 0  # Until this time, it asks the client to wait.
         self.redirects = {}  # Each path has an iterator of the places that it leads to.
         self.etags = itertools.repeat("")  # Each answer's ETag begins with the next of these.
@@ -99,6 +102,10 @@ class _Handler(BaseHTTPRequestHandler):
         if time.monotonic() < server.busy_until:
             self._send_empty(429, "Retry-After", "1")
             return
+        if server.failures.get(self.path):
+            if status := server.failures[self.path].pop():
+                self.send_error(status)
+            return  # With no status, the connection is dropped.
         if server.status or data is None:
             self.send_error(server.status or 404)
             return
@@ -111,7 +118,8 @@ class _Handler(BaseHTTPRequestHandler):
                 return
             self.send_response(206)
             size = "*" if server.hides_size else len(data)
-            end = min(end, start + (1 << 16)) if server.hides_size else end
+            start = 0 if server.ignores_start else start
+            end = min(end, start + server.longest_range)
             self.send_header("Content-Range", f"bytes {start}-{end - 1}/{size}")
         else:
             self.send_response(200)

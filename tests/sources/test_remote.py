@@ -2,6 +2,7 @@ import itertools
 import json
 import sys
 import time
+from pathlib import Path
 
 import fsspec
 import numpy as np
@@ -139,10 +140,20 @@ def assert_is_read_whole(url):
     assert (media.cuts_of(analysis), analysis.source.frames) == (media.CUTS, 90)
 
 
-def test_a_range_of_a_file_of_unknown_size_is_not_the_whole(web, mpeg):
-    web.hides_size = True
+@pytest.mark.parametrize("hides_size", [True, False])
+def test_a_short_range_is_neither_the_end_nor_a_failure(web, mpeg, hides_size, monkeypatch):
+    monkeypatch.setattr(access, "_ATTEMPTS", 1)
+    web.hides_size = hides_size
+    web.longest_range = 40_000
     assert mpeg.stat().st_size > 2 << 16
     assert_is_read_whole(web.url("a.mpg", mpeg.read_bytes()))
+
+
+def test_a_range_that_brings_nothing_new_is_not_the_end(web, mpeg):
+    web.hides_size = web.ignores_start = True
+    web.longest_range = 1 << 16
+    with pytest.raises(scd_av.InputError, match="ending early, at byte 65,536"):
+        scd_av.analyze(web.url("a.mpg", mpeg.read_bytes()))
 
 
 def test_a_busy_server_is_waited_for_within_the_limit(web, mpeg, monkeypatch):
@@ -166,9 +177,10 @@ def test_a_circle_of_redirects_is_named(web):
         scd_av.analyze(web.url("a.mpg"))
 
 
-def test_an_archived_object_is_named():
-    error = PermissionError("The operation is not valid for the object's storage class")
-    assert "archived" in access.describe(error, "s3://bucket/a.mpg")
+def test_an_archived_object_is_named(bucket, mpeg):
+    fsspec.filesystem("s3").pipe_file(f"{bucket}/a.mpg", mpeg.read_bytes(), StorageClass="GLACIER")
+    with pytest.raises(scd_av.InputError, match=r"a\.mpg: it is archived"):
+        scd_av.analyze(f"{bucket}/a.mpg")
 
 
 def test_names_are_read_as_they_are_written(web, mpeg):
@@ -194,3 +206,34 @@ def test_a_result_that_cannot_be_read_is_not_taken_to_be_absent(mpeg, monkeypatc
         (file,) = scd_av.batch(mpeg, "memory://results").files
     assert (file.status, "cannot read: internal server error" in file.message) == ("failed", True)
     assert files.cat_file(f"/results/{mpeg.name}.json") == b"a person's work"
+
+
+def test_a_batch_does_not_take_a_failure_or_a_weak_etag_for_a_change(tmp_path, web, mpeg):
+    url = web.url("a.mpg", mpeg.read_bytes())
+    result = Path(scd_av.batch(url, tmp_path).files[0].result)
+    saved = result.read_bytes()
+    web.failures["/a.mpg"] = [500] * 4
+    (file,) = scd_av.batch(url, tmp_path).files
+    assert (file.status, "answered 500" in file.message) == ("failed", True)
+    assert result.read_bytes() == saved
+    web.etags = itertools.repeat("W/")
+    assert scd_av.batch(url, tmp_path).files[0].status == "skipped"
+
+
+def test_a_folder_that_cannot_be_listed_is_not_taken_to_be_empty(web):
+    web.url("top/", b'<a href="../">up</a> <a href="a.mpg">a</a> <a href="deep/">deep</a>')
+    web.url("top/deep/", b'<a href="b.mpg">b</a>')
+    found, _ = finding.find_videos([web.url("top/")], [], False)
+    assert [video.place for video in found] == ["a.mpg", "deep/b.mpg"]
+    web.failures["/top/deep/"] = [None] * 100
+    with pytest.raises(scd_av.InputError, match="top/: "):
+        finding.find_videos([web.url("top/")], [], False)
+
+
+def test_a_file_that_cannot_be_looked_up_is_not_taken_to_be_absent(monkeypatch):
+    def fail(*arguments, **options):
+        raise OSError("internal server error")
+
+    monkeypatch.setattr(type(fsspec.filesystem("memory")), "info", fail)
+    with pytest.raises(scd_av.InputError, match="internal server error"):
+        finding.find_videos(["memory://failing/a.mpg"], [], False)

@@ -13,7 +13,7 @@ from scd_av.commands.batch.finding import find_videos
 from scd_av.commands.batch.local import run_locally
 from scd_av.commands.batch.manifest import check_manifest, write_manifest
 from scd_av.commands.batch.tasks import FileResult, Settings, Task, absolute
-from scd_av.commands.batch.titles import with_titles
+from scd_av.commands.batch.titles import videos_in
 from scd_av.detectors import registry
 from scd_av.errors import CallError, OptionError
 from scd_av.files import names, outputs
@@ -32,6 +32,7 @@ from scd_av.options import (
     parse_rate,
     parse_shots,
     spell_out_options,
+    unknown_keyword,
     usable_cores,
 )
 from scd_av.results import Document
@@ -126,9 +127,9 @@ def batch(
     output_folders = [output, *folders.values(), *filter(None, [clips])]
     for folder in output_folders:
         outputs.check_folder(folder)
-    videos, warnings = find_videos(inputs, output_folders, "rate" in changed_options)
-    videos, disc_warnings = with_titles(videos, output, changed_options.get("title"), all_titles)
-    warnings += disc_warnings
+    found, warnings = find_videos(inputs, output_folders, "rate" in changed_options)
+    title = changed_options.get("title")
+    videos = [video for each in found for video in videos_in(each, title, all_titles)]
     if clips is None and changed_options.keys() & ClipOptions.__annotations__.keys():
         warnings.append("the options for clips do nothing without --clips")
     if keyframes is None and changed_options.keys() & BudgetOptions.__annotations__.keys():
@@ -168,7 +169,7 @@ def batch(
             ledger.run(waiting, scheduler, jobs)
         update_manifest()
         if catalogue_path is not None:
-            write_catalogue(catalogue_path, ledger.finished(), clips)
+            write_catalogue(catalogue_path, ledger.finished(), clips, keyframes)
         result = Batch(ledger.in_order(), tuple(warnings))
         outputs.write_file(summary_path, csv_table(result.rows()))
     return result
@@ -196,11 +197,10 @@ class _Ledger:
         """Record what an earlier run has done. Returns the places of the other tasks."""
         with ThreadPoolExecutor(_REMOTE_CHECKS_AT_ONCE) as pool:
             each = pool.map if in_parallel else map
-            for place, outcome in enumerate(each(Task.resumed, self._tasks)):
-                if isinstance(outcome, FileResult):
-                    self._record(place, outcome)
-                else:
-                    self._tasks[place] = outcome
+            for place, (task, result) in enumerate(each(Task.resumed, self._tasks)):
+                self._tasks[place] = task
+                if result is not None:
+                    self._record(place, result)
         return [place for place in range(len(self._tasks)) if place not in self._results]
 
     def run(self, places: list[int], scheduler: str | None, jobs: int | None) -> None:
@@ -238,7 +238,7 @@ def _changed_options(options: Mapping[str, object]) -> Document:
     default_values = defaults(BatchOptions)
     given = {name: value for name, value in options.items() if value is not None}
     if unknown := given.keys() - default_values.keys():
-        raise CallError(f"batch has no option {min(unknown)!r}")
+        raise CallError(unknown_keyword(min(unknown), BatchOptions))
     registry.create_for(complete(BatchOptions, given))
     names.check_template(given.get("name"))  # type: ignore[arg-type]
     if "rate" in given:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scd_av.errors import InputError, OptionError, cause_of
 from scd_av.files.extensions import has_video_name, is_system_folder
-from scd_av.files.names import as_compared
+from scd_av.files.names import as_compared, title_ending, with_ending
 from scd_av.formatting import counted, is_url, without_secrets
 from scd_av.options import FilePath
 from scd_av.sources import disc_files, images
@@ -21,8 +21,14 @@ class Found(NamedTuple):
     place: str  # This is its path in the outputs' trees.
     size: int
     version: int | str  # It changes with the content: the time of the last change, or an ETag.
+    fault: str | None = None  # This is why its size, its version or its titles are not known.
     title: int | None = None  # This is the one that is taken of a disc.
-    repeats: int | None = None  # That title plays all the cells of this one.
+    longest_title: int | None = None  # It is set while `place` is still the disc's own.
+    why_skipped: str | None = None
+
+    def in_place_of_title(self, title: int) -> "Found":
+        place = with_ending(self.place, title_ending(title))
+        return self._replace(place=place, title=title, longest_title=None)
 
 
 def find_videos(
@@ -43,7 +49,7 @@ def find_videos(
             is_output = any(name.startswith(f"{folder}/") for folder in search.output_urls)
             if is_named or (has_video_name(file.place) and not is_output):
                 place = file.place if len(inputs) == 1 else f"{base}/{file.place}"
-                found.append(Found(name, file.url, place, file.size, file.version))
+                found.append(Found(name, file.url, place, file.size, file.version, file.fault))
             else:
                 search.other_files += 1
     if not found:
@@ -144,18 +150,16 @@ def _files_named_by(path: Path) -> list[Path]:
         return []
 
 
-def _state_of(files: list[Path]) -> tuple[int, int]:
-    """The size of them all, and the time of the last change."""
-    size = 0
-    modified_ns = 0
-    for file in files:
-        try:
-            status = file.stat()
-        except (OSError, ValueError):  # Its analysis will say why.
-            continue
-        size += status.st_size
-        modified_ns = max(modified_ns, status.st_mtime_ns)
-    return size, modified_ns
+def _state_of(files: list[Path]) -> tuple[int, int, str | None]:
+    """The size of them all, the time of the last change, and why those are not known."""
+    try:
+        states = [file.stat() for file in files]
+    except FileNotFoundError:  # A cluster's workers may have it. If not, its analysis says so.
+        return 0, 0, None
+    except (OSError, ValueError) as error:
+        return 0, 0, cause_of(error)
+    size = sum(state.st_size for state in states)
+    return size, max((state.st_mtime_ns for state in states), default=0), None
 
 
 def _place(path: Path, root: str | None) -> str:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
-from scd_av.commands.batch.records import ClipRecord, ClipRow
+from scd_av.commands.batch.records import ClipRow
 from scd_av.commands.batch.tasks import Task
 from scd_av.errors import OptionError, OutputError
 from scd_av.export import csv
@@ -58,14 +58,6 @@ def _format_of(path: FilePath) -> str:
     return PurePosixPath(outputs.shown(path)).suffix.lower()
 
 
-def _recorded(tasks: Sequence[Task]) -> Iterator[tuple[Task, ClipRow]]:
-    for task in tasks:
-        record = ClipRecord.read(task.record_path)
-        if record is None:
-            raise OutputError(f"{outputs.shown(task.record_path)}: it cannot be read back")
-        yield from ((task, row) for row in record.rows)
-
-
 def _originals(tasks: Sequence[Task]) -> list[int]:
     """For each row, the place of the first that shows the same shot."""
     import numpy as np  # Without a manifest, the process that hands out the work needs neither.
@@ -74,7 +66,7 @@ def _originals(tasks: Sequence[Task]) -> list[int]:
 
     parts = [duplicates.as_array([])]
     for task in tasks:
-        rows = (row for _, row in _recorded([task]))
+        rows = task.recorded_clips()
         parts.append(duplicates.as_array(None if row.blank else row.fingerprint for row in rows))
     videos = np.arange(len(parts)).repeat(list(map(len, parts)))
     return duplicates.originals(np.concatenate(parts), videos).tolist()
@@ -85,12 +77,10 @@ def _rows(tasks: Sequence[Task], clips: FilePath, keyframes: FilePath | None) ->
     originals = _originals(tasks)
     copied = {original for place, original in enumerate(originals) if original != place}
     clip_of: dict[int, str] = {}
-    for place, (task, row) in enumerate(_recorded(tasks)):
+    recorded = ((task, row) for task in tasks for row in task.recorded_clips())
+    for place, (task, row) in enumerate(recorded):
         clip = task.clip_as_named(clips, row)
-        image = row.keyframe
-        if image is not None and keyframes is not None:
-            name = image.removeprefix(outputs.shown(task.settings.folders["keyframes"]))
-            image = outputs.shown(outputs.under(keyframes, name.lstrip(f"/{os.sep}")))
+        image = row.keyframe and task.image_as_named(keyframes, row.keyframe)
         duplicate_of = clip_of.get(originals[place])
         yield (clip, task.video.path, *row[1:-2], image, row.fingerprint, duplicate_of)
         if place in copied:

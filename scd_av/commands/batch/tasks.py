@@ -7,7 +7,7 @@ from pathlib import Path
 from scd_av.commands.batch.finding import Found
 from scd_av.commands.batch.previous_result import PreviousResult
 from scd_av.commands.batch.records import ClipRecord, ClipRow
-from scd_av.errors import Error
+from scd_av.errors import Error, OutputError
 from scd_av.files import outputs
 from scd_av.files.names import with_ending
 from scd_av.formatting import is_url
@@ -79,9 +79,23 @@ class Task:
         assert self.settings.clips is not None
         return outputs.under(self.settings.clips, self.video.place)
 
+    def recorded_clips(self) -> list[ClipRow]:
+        """Those of a task that is done."""
+        record = ClipRecord.read(self.record_path)
+        if record is None:
+            raise OutputError(f"{outputs.shown(self.record_path)}: it cannot be read back")
+        return record.rows
+
     def clip_as_named(self, clips: FilePath, row: ClipRow) -> str:
         """`clips` is the folder as the user named it, so the path opens from where they are."""
         return outputs.under(outputs.shown(outputs.under(clips, self.video.place)), row.clip)
+
+    def image_as_named(self, keyframes: FilePath | None, image: str) -> str:
+        """The same for an image, whose path in a result is absolute."""
+        if keyframes is None:
+            return image
+        name = image.removeprefix(outputs.shown(self.settings.folders["keyframes"]))
+        return outputs.shown(outputs.under(keyframes, name.lstrip(f"/{os.sep}")))
 
     @property
     def targets(self) -> dict[str, str]:
@@ -111,13 +125,12 @@ class Task:
         options = {key: value for key, value in self.settings.options.items() if key in active}
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 
-    def earlier_analysis(self) -> Analysis | None:
+    def earlier_analysis(self, earlier: PreviousResult) -> Analysis | None:
         """The result of an earlier run, if it still holds and all its files are still there.
 
         Raises:
             InputError: It was changed by hand, and the meaning is not plain.
         """
-        earlier = PreviousResult(self.result_path)
         if earlier.fingerprint != self.fingerprint():
             return None
         analysis = earlier.analysis()
@@ -140,24 +153,30 @@ class Task:
             current.write(self.record_path)
         return current
 
-    def resumed(self) -> "FileResult | Task":
-        """The result, if an earlier run has left nothing to do, or else the task that is left."""
+    def resumed(self) -> "tuple[Task, FileResult | None]":
+        """The task in its final place, and its result if an earlier run has left nothing to do."""
         video = self.video
-        if video.repeats is not None:
-            note = f"it only repeats cells of title {video.repeats}"
-            return FileResult(video.path, "skipped", message=note, title=video.title)
+        if video.fault is not None:
+            return self, self.failure(video.fault)
+        if video.why_skipped is not None:
+            return self, replace(self.failure(video.why_skipped), status="skipped")
         try:
-            analysis = self.earlier_analysis()
+            earlier = PreviousResult(self.result_path)
+            # A disc's own name goes to its longest title, unless a run has given it to another.
+            owner = video.longest_title and (earlier.title or video.longest_title)
+            if owner and video.title and video.title != owner:
+                return replace(self, video=video.in_place_of_title(video.title)).resumed()
+            analysis = self.earlier_analysis(earlier)
             if analysis is None:
-                return self
+                return self, None
             if self.settings.clips is None:
-                return self.summary(analysis, None, None)
+                return self, self.summary(analysis, None, None)
             record = self.earlier_clips(analysis)
         except Error as error:
-            return self.failure(str(error))
+            return self, self.failure(str(error))
         if record is None:
-            return replace(self, is_analysed=True)
-        return self.summary(analysis, record, None)
+            return replace(self, is_analysed=True), None
+        return self, self.summary(analysis, record, None)
 
     def failure(self, cause: str) -> FileResult:
         return FileResult(self.video.path, "failed", message=cause, title=self.video.title)

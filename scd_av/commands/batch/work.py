@@ -81,7 +81,9 @@ class _Work:
             targets.check(byte_source.files)
             if self._wants_clips or targets.need_pictures:
                 byte_source.expect_rereading()
-            earlier = task.earlier_analysis() if task.is_analysed else None
+            earlier = None
+            if task.is_analysed:
+                earlier = task.earlier_analysis(PreviousResult(task.result_path))
             analysis = earlier or self._analyze(byte_source, targets)
             if not self._wants_clips:
                 return analysis, None
@@ -107,6 +109,7 @@ class _Work:
     def _analyze(self, byte_source: ByteSource, targets: Targets) -> Analysis:
         with targets.image_writer(self._options) as images:
             analysis = self._pass(byte_source, self._wants_clips or targets != Targets(), images)
+            # A person may have corrected it since the batch began, so it is looked at only now.
             kept_aside = PreviousResult(self._task.result_path).set_aside()
             analysis = replace(analysis, warnings=(*analysis.warnings, *kept_aside))
             try:

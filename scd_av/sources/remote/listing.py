@@ -1,5 +1,6 @@
 """Lists the files under a prefix, or those that match a pattern."""
 
+import contextlib
 import glob
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ class ListedFile(NamedTuple):
     place: str  # This is its path below the prefix.
     size: int
     version: str
+    fault: str | None = None  # This is why its size and version are not known.
 
 
 def list_files(url: str) -> tuple[list[ListedFile], str]:
@@ -32,12 +34,14 @@ def list_files(url: str) -> tuple[list[ListedFile], str]:
     while found is None:
         with retries.attempt():
             files.invalidate_cache()
-            is_file = not is_web and files.isfile(path)
+            is_file = not is_web and _is_file(files, path)
             base = path.rpartition("/")[0] if is_file else _plain_folder(files, path, is_web)
-            if is_file or base == path.rstrip("/"):
+            if not is_file and base != path.rstrip("/"):
+                found = files.glob(glob.escape(base) + path.removeprefix(base), detail=True)
+            elif is_file or (files.async_impl and not is_web):
                 found = files.find(path, detail=True)
             else:
-                found = files.glob(glob.escape(base) + path.removeprefix(base), detail=True)
+                found = _files_under(files, path)
     listed = []
     for file, info in sorted(found.items()):
         # A web page may link to anything, and only what lies below it was asked for.
@@ -52,6 +56,26 @@ def list_files(url: str) -> tuple[list[ListedFile], str]:
     if not listed:
         raise InputError(f"{name}: no file was found there")
     return listed, _safe(without_secrets(base).rpartition("://")[2])
+
+
+def _is_file(files: Any, path: str) -> bool:
+    """fsspec's `isfile` takes any error for a no. Whoever may list a prefix may not look it up."""
+    with contextlib.suppress(FileNotFoundError, PermissionError):
+        return files.info(path)["type"] == "file"
+    return False
+
+
+def _files_under(files: Any, folder: str) -> dict[str, Any]:
+    """fsspec's `find` leaves out a folder that it cannot list, and says nothing."""
+    found = {}
+    with contextlib.suppress(FileNotFoundError):
+        for info in files.ls(folder, detail=True):
+            name = info["name"]
+            if info["type"] != "directory":
+                found[name] = info
+            elif name.rstrip("/").startswith(f"{folder.rstrip('/')}/"):
+                found |= _files_under(files, name)
+    return found
 
 
 def _plain_folder(files: Any, path: str, is_web: bool) -> str:
@@ -74,8 +98,9 @@ def _url_of(given: str, path: str, file: str) -> str:
 def _on_the_web(url: str, place: str) -> ListedFile:
     try:
         size, version = web.size_and_version(url)
-    except InputError:  # Its analysis will say why.
-        size, version = 0, ""
+    except InputError as error:
+        cause = str(error).removeprefix(f"{without_secrets(url)}: ")
+        return ListedFile(url, _safe(place), 0, "", cause)
     return ListedFile(url, _safe(place), size, version)
 
 

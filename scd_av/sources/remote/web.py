@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from aiohttp import ClientResponse
     from yarl import URL
 
-_CONTENT_RANGE = re.compile(r"bytes[ =](\d+)-\d+/(\d+|\*)", re.IGNORECASE)
+_CONTENT_RANGE = re.compile(r"bytes[ =](\d+)-(\d+)/(\d+|\*)", re.IGNORECASE)
 _PIECE_BYTES = 1 << 20
 _CREDENTIALS = ("authorization", "cookie")
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
@@ -41,27 +41,31 @@ class _Download:
         self._response: ClientResponse = self._wait_for(self._request, start, end, mirror)
         self.mirror = self._response.url if self._response.history else mirror
         headers = self._response.headers
-        self.version = headers.get("ETag") or headers.get("Last-Modified") or ""
+        # A proxy may turn an ETag into a weak one, or back (RFC 9110, 8.8.3.2).
+        self.version = headers.get("ETag", "").removeprefix("W/") or headers.get(
+            "Last-Modified", ""
+        )
         stated = _CONTENT_RANGE.fullmatch(headers.get("Content-Range", ""))
         self.is_range = self._response.status == HTTPStatus.PARTIAL_CONTENT
         self.is_past_end = self._response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE
         self.position = start if self.is_past_end else 0
         self.file_size: int | None = None
+        self.end: int | None = None  # The answer says that its bytes run up to here.
         if self.is_range:
             if stated is None:
                 self.close()
                 raise ValueError("the server sent a part of it, and did not say which")
             self.position = int(stated[1])
-            self.file_size = None if stated[2] == "*" else int(stated[2])
-        elif self._response.status == HTTPStatus.OK and "Content-Encoding" not in headers:
-            self.file_size = self._response.content_length
+            self.end = int(stated[2]) + 1
+            self.file_size = None if stated[3] == "*" else int(stated[3])
+        elif not self.is_past_end and "Content-Encoding" not in headers:
+            self.end = self.file_size = self._response.content_length
 
     def is_of_same_file(self, first: "_Download") -> bool:
-        """A proxy may turn an ETag into a weak one, or back (RFC 9110, 8.8.3.2)."""
         if self.is_past_end:
             return first.file_size is None
         is_same_size = first.file_size in (None, self.file_size) or self.file_size is None
-        return is_same_size and self.version.removeprefix("W/") == first.version.removeprefix("W/")
+        return is_same_size and self.version == first.version
 
     def read(self, size: int) -> bytes:
         data: bytes = b"" if self.is_past_end else self._wait_for(self._response.content.read, size)
@@ -97,7 +101,7 @@ class _Download:
         session = await self._files.set_session()
         response: ClientResponse = await session.get(mirror or address, headers=headers, **settings)
         is_past_end = response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and start > 0
-        if response.status < HTTPStatus.BAD_REQUEST or is_past_end:
+        if response.status < HTTPStatus.MULTIPLE_CHOICES or is_past_end:
             return response
         response.close()
         cause = f"the server answered {response.status} ({(response.reason or 'error').lower()})"
@@ -130,26 +134,23 @@ def _pieces(
 ) -> Generator[bytes, None, None]:
     """Bytes [start, end) of the file that `first` was of, through dropped connections."""
     retries = Retries(url)
-    asked_from = start
     try:
         while end is None or start < end:
             piece = b""
             with retries.attempt():
-                if download is None:
-                    asked_from = start
-                    download = _download_again(url, first, start, end)
+                download = download or _download_again(url, first, start, end)
                 try:
                     piece = _next_piece(download, start, end)
                 except Exception:
                     download.close()
                     download = None
                     raise
-                # Where the size is not known, the end of a range need not be that of the file.
-                if not piece and download.is_range and start > asked_from:
+                if not piece:
+                    return
+                # A server may send a shorter range than was asked for, and then has more.
+                if download.is_range and download.position == download.end:
                     download.close()
                     download = None
-                elif not piece:
-                    return
             if piece:
                 start += len(piece)
                 yield piece
@@ -187,7 +188,8 @@ def _next_piece(download: _Download, start: int, end: int | None) -> bytes:
         piece = download.read(_PIECE_BYTES if end is None else min(end - start, _PIECE_BYTES))
     except aiohttp.ClientPayloadError:
         raise ended_early from None
-    if not piece and end is not None:
+    # Only a whole file that has come to its end, or a 416, shows that there is no more.
+    if not piece and (end is not None or download.is_range):
         raise ended_early
     return piece
 
