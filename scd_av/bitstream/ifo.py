@@ -15,6 +15,9 @@ MAX_IFO_BYTES = 1 << 23
 _MAX_TITLES = 99
 _MAX_CHAPTERS = 999
 _MAX_CELLS = 1 << 14  # in one title; real ones have some dozens
+# This is for the chapters, programs and cells of all titles. Discs that are made to confuse a
+# copier have 99 titles of some hundreds each.
+_MAX_ENTRIES = 1 << 19
 _TABLE_HEADER_BYTES = 8  # a count, two reserved bytes, and the table's last byte
 # Where a file's header gives the sector of each table.
 _TT_SRPT = 0xC4
@@ -50,6 +53,18 @@ _NO_NEXT_UNIT = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 
 class IfoError(Exception):
     """The message names what is wrong."""
+
+
+class Budget:
+    """Entries may point at the same bytes, so a small file could keep a reader busy for hours."""
+
+    def __init__(self) -> None:
+        self._left = _MAX_ENTRIES
+
+    def spend(self, entries: int) -> None:
+        self._left -= entries
+        if self._left < 0:
+            raise IfoError(f"the disc has over {_MAX_ENTRIES:,} chapters, programs and cells")
 
 
 class TitleEntry(NamedTuple):
@@ -103,7 +118,9 @@ def read_title_table(data: bytes) -> list[TitleEntry]:
     return entries
 
 
-def read_title_set(data: bytes, chapter_counts: Mapping[int, int]) -> list[Playback | IfoError]:
+def read_title_set(
+    data: bytes, chapter_counts: Mapping[int, int], budget: Budget
+) -> list[Playback | IfoError]:
     """Each title of a set, or what is wrong with it, from VTS_nn_0.IFO.
 
     `chapter_counts` are those that VIDEO_TS.IFO states, by a title's number in the set.
@@ -120,11 +137,12 @@ def read_title_set(data: bytes, chapter_counts: Mapping[int, int]) -> list[Playb
             stated = chapter_counts.get(number, _MAX_CHAPTERS)
             end = min(start + stated * _CHAPTER_BYTES, table_end)
         chapter_lists.append(_chapters(data, start, end))
+        budget.spend(len(chapter_lists[-1]))
     named = {chapter.chain for chapters in chapter_lists for chapter in chapters}
     titles: list[Playback | IfoError] = []
     for chapters in chapter_lists:
         try:
-            titles.append(_playback(data, chapters, named))
+            titles.append(_playback(data, chapters, named, budget))
         except IfoError as error:
             titles.append(error)
     return titles
@@ -151,7 +169,7 @@ def _chapters(data: bytes, start: int, end: int) -> list[_Chapter]:
     return [_Chapter(_number(data, place, 2), _number(data, place + 2, 2)) for place in places]
 
 
-def _playback(data: bytes, chapters: list[_Chapter], named: set[int]) -> Playback:
+def _playback(data: bytes, chapters: list[_Chapter], named: set[int], budget: Budget) -> Playback:
     """A title plays the chains that its chapters name, each from the first program named."""
     if not chapters:
         raise IfoError("its chapters lie outside their table")
@@ -164,7 +182,9 @@ def _playback(data: bytes, chapters: list[_Chapter], named: set[int]) -> Playbac
     for first_chain, first_program in first_programs.items():
         for number in _run_of_chains(data, first_chain, played):
             program = first_program if number == first_chain else 1
-            for program_number, own in _programs(data, _chain(data, number), program):
+            chain = _chain(data, number)
+            budget.spend(1 + _number(data, chain + 2, 1) + _number(data, chain + 3, 1))
+            for program_number, own in _programs(data, chain, program):
                 places[_Chapter(number, program_number)] = len(cells)
                 cells += own
             if len(cells) > _MAX_CELLS:
@@ -184,8 +204,6 @@ def _run_of_chains(data: bytes, number: int, played: set[int]) -> Iterator[int]:
         number = _number(data, _chain(data, number) + _NEXT_CHAIN, 2)
         if number in played or not 1 <= number <= count:
             return
-        if len(played) > _MAX_CELLS:
-            raise IfoError(f"a title has over {_MAX_CELLS} program chains")
 
 
 def _chain(data: bytes, number: int) -> int:

@@ -40,14 +40,11 @@ def files_in_folder(folder: Path) -> DiscFiles:
 
 
 def files_in_image(image: ByteSource) -> DiscFiles:
-    """A DVD's files are each in one piece, so the directory tells where to read them."""
+    """A DVD's files are each in one piece. If the image is cut off, some reach past its end."""
     try:
         places = disc_image.files_in(image.read_at, VIDEO_FOLDER, is_disc_file)
     except disc_image.ImageError as error:
         raise image.error(f"not a disc image, or a damaged one ({error})") from None
     if not places:
         raise image.error(f"not a DVD: it has no {VIDEO_FOLDER}")
-    return {
-        name: Extent(image, start, max(min(size, image.size - start), 0))
-        for name, (start, size) in places.items()
-    }
+    return {name: Extent(image, start, size) for name, (start, size) in places.items()}

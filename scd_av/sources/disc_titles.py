@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 from scd_av.bitstream import ifo
 from scd_av.bitstream.disc_image import SECTOR_BYTES
 from scd_av.bitstream.ifo import IfoError, Playback, TitleEntry
+from scd_av.errors import InputError
 from scd_av.positions import clock
 from scd_av.sources.disc_files import TITLE_VOB, VIDEO_FOLDER, DiscFiles
 from scd_av.sources.parts import Extent
@@ -30,6 +31,7 @@ class Titles:
     def __init__(self, files: DiscFiles) -> None:
         self._files = files
         self._notes: list[str] = []
+        self._budget = ifo.Budget()
         self.sound: dict[int, Title] = {}
         self.faults: dict[int, str] = {}
         for number, title in self._numbered().items():
@@ -109,11 +111,13 @@ class Titles:
             each.number_in_set: each.chapters for each in table if each.title_set == title_set
         }
         try:
-            playbacks = self._parse(stem, lambda data: ifo.read_title_set(data, counts))
+            playbacks = self._parse(
+                stem, lambda data: ifo.read_title_set(data, counts, self._budget)
+            )
         except IfoError as error:
             return [str(error)]
         if playbacks is None:
-            size = sum(extent.size for extent in self.vobs(title_set).values())
+            size = sum(extent.present_size for extent in self.vobs(title_set).values())
             return [Title(title_set, None, 0, size)]
         titles: list[Title | str] = []
         for playback in playbacks:
@@ -131,14 +135,22 @@ class Titles:
         """Read an IFO, or its backup if that has fewer faults. None means that there is neither."""
         best: list[Parsed] | None = None
         fault = None
+        read_error = None
         for name in (f"{stem}.IFO", f"{stem}.BUP"):
             if name not in self._files:
                 continue
             byte_source, start, size = self._files[name]
+            if size and not self._files[name].present_size:
+                fault = fault or f"the image ends before {name}"
+                continue
             try:
                 parsed = parse(byte_source.read_at(start, min(size, ifo.MAX_IFO_BYTES)))
             except IfoError as error:
                 fault = fault or f"{name} is corrupt ({error})"
+                continue
+            except InputError as error:  # A scratch is what the backup is there for.
+                read_error = error
+                fault = fault or f"{name} cannot be read"
                 continue
             if best is None or len(_faults_in(parsed)) < len(_faults_in(best)):
                 best = parsed
@@ -147,7 +159,7 @@ class Titles:
                 break
             fault = fault or f"{name} is corrupt ({_faults_in(best)[0]})"
         if best is None and fault:
-            raise IfoError(fault)
+            raise read_error or IfoError(fault)
         return best
 
 

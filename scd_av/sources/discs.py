@@ -1,5 +1,6 @@
 """One title of a DVD, as the program stream that a player would read."""
 
+import contextlib
 import io
 import itertools
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from pathlib import Path
 from scd_av.bitstream import ifo
 from scd_av.bitstream.disc_image import SECTOR_BYTES
 from scd_av.bitstream.ifo import Cell, IfoError
+from scd_av.errors import InputError
 from scd_av.results import TITLE_NOTE
 from scd_av.sources.byte_source import ByteSource, DiscChapter
 from scd_av.sources.disc_files import VIDEO_FOLDER, DiscFiles
@@ -32,6 +34,8 @@ class Disc(ByteSource):
         self._vobs = self.titles.vobs(self._title.title_set)
         self.tracks = self._title.playback and self._title.playback.tracks
         self.warnings += self.titles.warnings
+        if self._is_cut_off():
+            self.warnings.append(f"the image is cut off, so title {self.title} lacks its end")
         if title is None and len(self.titles.sound) > 1:
             self.warnings.append(
                 f"{TITLE_NOTE}{self.title} of the titles {self._listed()}; pick another with "
@@ -56,12 +60,24 @@ class Disc(ByteSource):
         cells = self._title.playback.cells
         seconds = [0.0, *itertools.accumulate(cell.seconds for cell in cells)]
         chapters = []
-        with JoinedReader(list(self._vobs.values())) as reader:
-            for index in self._title.playback.chapters:
-                reader.seek(cells[index].start * SECTOR_BYTES)
-                clock_time = ifo.unit_start_time(reader.read(SECTOR_BYTES))
-                chapters.append(DiscChapter(seconds[index], clock_time))
+        for index in self._title.playback.chapters:
+            clock_time = None
+            with contextlib.suppress(InputError):  # The reading of the video reports a scratch.
+                clock_time = ifo.unit_start_time(self._sector(cells[index].start))
+            chapters.append(DiscChapter(seconds[index], clock_time))
         return chapters
+
+    def _sector(self, number: int) -> bytes:
+        """It is empty if the image ends before it."""
+        extents = cut_extents(list(self._vobs.values()), number * SECTOR_BYTES, SECTOR_BYTES)
+        return b"".join(each.byte_source.read_at(each.start, each.size) for each in extents)
+
+    def _is_cut_off(self) -> bool:
+        extents = list(self._vobs.values())
+        if self._title.playback is not None:
+            end = max(cell.end for cell in self._title.playback.cells)
+            extents = cut_extents(extents, 0, end * SECTOR_BYTES)
+        return any(extent.present_size < extent.size for extent in extents)
 
     def _chosen(self, title: int | None) -> int:
         faults = self.titles.faults
@@ -83,6 +99,22 @@ class Disc(ByteSource):
 
     @cached_property
     def _extents(self) -> list[Extent]:
+        """Of an image that is cut off, a player plays the title as far as it is there."""
+        extents = []
+        for extent in self._stated_extents():
+            if extent.present_size < extent.size:
+                extents.append(extent._replace(size=extent.present_size))
+                break
+            extents.append(extent)
+        size = sum(extent.size for extent in extents)
+        if not size:
+            raise self.error(f"the image is cut off before title {self.title}")
+        if self._is_cut_off() and size % SECTOR_BYTES == 0:
+            # The stream must not seem whole. One that ends inside a pack counts as damaged.
+            return cut_extents(extents, 0, size - 1)
+        return extents
+
+    def _stated_extents(self) -> list[Extent]:
         """They are checked only when they are read, so a broken title hides no other."""
         title, vobs = self._title, self._vobs
         for part, (name, extent) in enumerate(vobs.items(), 1):
@@ -102,27 +134,24 @@ class Disc(ByteSource):
                 f"with {max(vobs)}: a part is missing or cut off, or the IFO is corrupt"
             )
         extents = []
-        for count, (start, end) in enumerate(self._sectors(title.playback.cells, whole)):
+        for count, (start, end) in enumerate(self._sectors(title.playback.cells)):
             if count > _MAX_INTERLEAVED_UNITS:
                 raise self.error(f"title {self.title} is in too many pieces; the IFO is corrupt")
             extents += cut_extents(whole, start * SECTOR_BYTES, (end - start) * SECTOR_BYTES)
         return extents
 
-    def _sectors(self, cells: list[Cell], vobs: list[Extent]) -> Iterator[tuple[int, int]]:
-        with JoinedReader(vobs) as reader:
-            for cell in cells:
-                if not cell.is_interleaved:
-                    yield cell.start, cell.end
-                    continue
-                start = cell.start
-                while start < cell.end:
-                    reader.seek(start * SECTOR_BYTES)
+    def _sectors(self, cells: list[Cell]) -> Iterator[tuple[int, int]]:
+        for cell in cells:
+            start = cell.start
+            while start < cell.end:
+                length, distance = cell.end - start, None
+                if cell.is_interleaved and (pack := self._sector(start)):
                     try:
-                        length, distance = ifo.interleaved_unit(reader.read(SECTOR_BYTES))
+                        length, distance = ifo.interleaved_unit(pack)
                     except IfoError as error:
                         raise self.error(f"title {self.title} is corrupt ({error})") from None
-                    yield start, min(start + length, cell.end)
-                    start = cell.end if distance is None else start + distance
+                yield start, min(start + length, cell.end)
+                start = cell.end if distance is None else start + distance
 
 
 def _disc_name(name: str) -> str:

@@ -14,6 +14,11 @@ class Extent(NamedTuple):
     start: int
     size: int
 
+    @property
+    def present_size(self) -> int:
+        """How many of its bytes the file has."""
+        return max(min(self.size, self.byte_source.size - self.start), 0)
+
 
 def cut_extents(extents: Sequence[Extent], start: int, size: int) -> list[Extent]:
     """Where some bytes of the extents, laid end to end, lie. Those past the end are left out."""

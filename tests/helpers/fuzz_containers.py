@@ -1,4 +1,4 @@
-"""The fuzz target of the readers of disc images, IFO files, transport tables and image headers.
+"""The fuzz target of the readers of discs, timecode tracks, transport tables and image headers.
 
 `make fuzz` runs it under libFuzzer. The tests call `exercise` too.
 """
@@ -7,6 +7,7 @@ import contextlib
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 # An image is mostly zeros, so the fuzzer's is a list of the sectors that matter: each is its number
 # and its first bytes.
@@ -37,11 +38,12 @@ def sparse_seed(image):
 
 def exercise(data):
     from scd_av.bitstream import disc_image, ifo, image_headers, packs, subpictures, transport
+    from scd_av.bitstream.timecode_track import read_timecode_track
 
     with contextlib.suppress(ifo.IfoError):
         assert 1 <= len(ifo.read_title_table(data)) <= 99
     with contextlib.suppress(ifo.IfoError):
-        for title in ifo.read_title_set(data, {}):
+        for title in ifo.read_title_set(data, {}, ifo.Budget()):
             if not isinstance(title, ifo.IfoError):
                 assert all(0 <= cell.start < cell.end and cell.seconds >= 0 for cell in title.cells)
                 assert all(index < len(title.cells) for index in title.chapters)
@@ -61,6 +63,9 @@ def exercise(data):
         packs.gather_payloads(data, 188, pid, 0, True)
     list(transport.programme_maps(data))
     image_headers.read_image_header(data)
+    file = SimpleNamespace(size=len(data), read_at=lambda start, size: data[start : start + size])
+    track = read_timecode_track(file)
+    assert track is None or track.nominal_rate > 0
 
 
 def _write_seeds(corpus):
@@ -70,6 +75,10 @@ def _write_seeds(corpus):
         folder = Path(scratch)
         seeds = list(discs.author(folder).rglob("*.IFO"))
         seeds.append(media.write(folder / "a.ts", audio="mp2"))
+        seeds.append(folder / "a.mov")
+        media.ffmpeg(
+            "-f", "lavfi", "-i", "color=s=16x16:d=0.1", "-timecode", "1:00:00:00", seeds[-1]
+        )
         for name, pixels in (("png", "rgb24"), ("dpx", "rgb24"), ("exr", "gbrpf32le")):
             seeds.append(folder / f"a.{name}")
             media.write(

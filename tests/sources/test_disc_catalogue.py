@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import struct
 import subprocess
 import xml.etree.ElementTree as ET
 from pathlib import Path
@@ -12,6 +13,9 @@ import pytest
 
 import scd_av
 from helpers import discs, media
+from scd_av.bitstream import ifo
+from scd_av.sources.byte_source import LocalFile
+from scd_av.sources.locating import titles_of
 
 SECTOR = 2048
 
@@ -209,8 +213,69 @@ def test_a_broken_title_set_costs_only_its_own_titles(disc, tmp_path):
     assert warning.startswith("titles 2, 3 are left out, as VTS_02_0.IFO is corrupt")
     with pytest.raises(scd_av.InputError, match="so title 2 cannot be read"):
         scd_av.analyze(disc, title=2)
-    result = scd_av.batch(disc, tmp_path / "out", all_titles=True, jobs=1)
-    assert ([file.title for file in result.files], len(result.warnings)) == ([1], 1)
+    files = scd_av.batch(disc, tmp_path / "out", all_titles=True, jobs=1).files
+    assert [(file.title, file.status) for file in files] == [
+        (1, "done"),
+        (2, "skipped"),
+        (3, "skipped"),
+    ]
+    assert all("left out, as VTS_02_0.IFO is corrupt" in file.message for file in files)
+
+
+@pytest.mark.parametrize("odd_bytes", [0, 700])
+def test_an_image_that_is_cut_off_is_read_as_far_as_it_goes(original, tmp_path, odd_bytes):
+    data = original.with_suffix(".iso").read_bytes()
+    video = (original / "VIDEO_TS/VTS_01_1.VOB").read_bytes()
+    kept = len(video) // SECTOR // 2 * SECTOR + odd_bytes
+    (tmp_path / "a.iso").write_bytes(data[: data.index(video) + kept])
+    (tmp_path / "a.vob").write_bytes(video[:kept])
+    analysis = scd_av.analyze(tmp_path / "a.iso")
+    assert 40 < analysis.source.frames == len(media.decode(tmp_path / "a.vob")) < 120
+    assert "the image is cut off, so title 1 lacks its end" in analysis.warnings
+    assert "titles 2, 3 are left out, as the image ends before VTS_02_0.IFO" in analysis.warnings
+    with pytest.raises(scd_av.InputError, match="cut off"):
+        scd_av.analyze(tmp_path / "a.iso", strict=True)
+
+
+def test_a_scratched_ifo_gives_way_to_its_backup_and_is_never_taken_to_be_absent(
+    disc, tmp_path, monkeypatch
+):
+    scratched = ["VTS_01_0.IFO"]
+
+    def read_at(self, position, size, read=LocalFile.read_at):
+        if self.file_name in scratched:
+            raise self.error("input/output error")
+        return read(self, position, size)
+
+    monkeypatch.setattr(LocalFile, "read_at", read_at)
+    analysis = scd_av.analyze(disc, title=1)
+    assert analysis.warnings == ("VTS_01_0.IFO cannot be read, so its backup was read",)
+    scratched.append("VTS_01_0.BUP")
+    (file,) = scd_av.batch(disc, tmp_path / "out", all_titles=True).files
+    assert (file.status, "input/output error" in file.message) == ("failed", True)
+
+
+def test_an_ifo_whose_entries_all_name_the_same_bytes_is_soon_refused(disc, monkeypatch):
+    """Each of 99 titles has 60 chains, which are all one chain of 255 cells."""
+
+    def multiply(data, table, chains):
+        chain = data[chains[0] : chains[0] + 0xEC] + b"\1" + bytes(255 * 24)
+        chain[2:4] = (1, 255)
+        chain[0xE6:0xEA] = struct.pack(">2H", 0xEC, 0xED)
+        chapters = b"".join(struct.pack(">2H", n, 1) for n in range(1, 61))
+        starts = [404 + n * len(chapters) for n in range(100)]
+        data[0xC8:0xD0] = struct.pack(">2I", 1, 14)
+        titles = struct.pack(">H2x100I", 99, starts[-1] - 1, *starts[:-1]) + chapters * 99
+        data[SECTOR:] = titles.ljust(13 * SECTOR, b"\0") + struct.pack(">H6x", 60)
+        data += struct.pack(">4xI", 8 + 60 * 8) * 60 + chain
+
+    edit_set(disc, 2, multiply)
+    monkeypatch.setattr(ifo, "_MAX_ENTRIES", 50_000)
+    cells = []
+    monkeypatch.setattr(ifo, "_cell", lambda *_, **__: cells.append(0) or ifo.Cell(0, 1, 1, False))
+    titles = titles_of(str(disc))
+    assert 1 in titles.sound
+    assert ifo._MAX_ENTRIES / 2 < len(cells) <= ifo._MAX_ENTRIES
 
 
 def test_a_chapter_table_whose_last_offset_lies_past_its_end(disc):
