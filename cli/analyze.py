@@ -34,6 +34,8 @@ def analyze(
 ) -> None:
     """Find the shots in a video."""
     format, output = shot_list.plan(format, output, [*path, from_], [html, scores, contact_sheet])
+    flags.check_is_for_text("scores", scores, ".csv")
+    flags.check_is_for_text("html", html, ".html")
     # A shot is printed as soon as it is certain, unless the rest of the run may yet fail.
     live = format == "jsonl" and not (output or options["strict"])
     printer = _LinePrinter()

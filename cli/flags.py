@@ -10,6 +10,7 @@ from scd_av.detectors.names import BUILT_IN
 from scd_av.errors import OptionError
 from scd_av.export import FORMATS, implied_format
 from scd_av.files import outputs
+from scd_av.files.extensions import has_binary_name
 from scd_av.options import INPUT, OUTPUT, FileOptions, Option, check_choice, definitions
 from scd_av.sources.locating import files_of
 
@@ -84,11 +85,6 @@ def _library_flag(name: str) -> Flag:
     return _flag(name, definition)
 
 
-_BINARY_SUFFIXES = """
-    .xlsx .xls .xlsm .ods .numbers .docx .doc .odt .pptx .pdf .zip .gz .parquet .feather .npy .npz
-    .pkl .pickle .h5 .db .sqlite .aaf .prproj .drp .jpg .jpeg .png .webp .gif .tif .tiff .mp4 .mov
-    .mkv .webm .avi .mpg .mxf .wav .mp3
-"""
 _VIDEO_HELP = "A video or its parts, a DVD, numbered images, a URL, or - for a pipe."
 Video = Annotated[list[str], argument("VIDEO", _VIDEO_HELP)]
 OptionalVideo = Annotated[list[str] | None, argument("VIDEO", _VIDEO_HELP)]
@@ -152,6 +148,12 @@ def parse_parameters(settings: list[str] | None) -> dict[str, str] | None:
     return parameters or None
 
 
+def check_is_for_text(option: str, path: str | None, endings: str) -> None:
+    if path is not None and has_binary_name(path):
+        cause = f"a {Path(path).suffix} file cannot be written; name a {endings} file"
+        raise OptionError(f"{option}: {cause}")
+
+
 def plan_output(
     format: str | None,
     output: str | None,
@@ -164,9 +166,7 @@ def plan_output(
     if format is None and path is not None and path.lower().endswith((".html", ".htm")):
         raise OptionError("output: for an HTML report, use --html")
     outputs.check_files([path, *other_outputs], files_of(inputs))
-    if path is not None and Path(path).suffix.lower() in _BINARY_SUFFIXES.split():
-        cause = f"a {Path(path).suffix} file cannot be written; name a .csv, .json or .txt file"
-        raise OptionError(f"output: {cause}")
+    check_is_for_text("output", path, ".csv, .json or .txt")
     if not format and path:
         format = implied_format(path)
     check_choice("format", format or "table", formats)

@@ -1,7 +1,7 @@
 """Places and lengths in a video, as users write them: `12.5s`, `1:02:03.5` or `300f`."""
 
-import math
 import re
+import sys
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -49,10 +49,16 @@ def parse_position(value: Time | None, option: str) -> Position | None:
         seconds = _parse_clock(text)
         if seconds is not None:
             return Position(seconds, in_frames=False)
-    elif isinstance(value, int | float | Fraction) and math.isfinite(value) and value >= 0:
+    elif _is_seconds(value):
         # Going through the text makes 0.2 exactly a fifth, and not the float just above that.
         return Position(Fraction(str(value)), in_frames=False)
     raise OptionError(f"{option}: {value!r} is not a time; write 12.5s, 1:02:03.5 or 300f")
+
+
+def _is_seconds(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float | Fraction):
+        return False
+    return 0 <= value <= sys.float_info.max
 
 
 def _parse_clock(text: str) -> Fraction | None:

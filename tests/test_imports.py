@@ -10,6 +10,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "scd_av"
 
 VOCABULARY = {
+    "calls",
     "errors",
     "formatting",
     "limits",

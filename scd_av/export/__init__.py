@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from scd_av.calls import check_type
 from scd_av.options import FilePath, check_choice
 from scd_av.results import Analysis
 
@@ -43,6 +44,7 @@ def format_result(analysis: Analysis, format: str = "json") -> str:
         OptionError: The format is unknown.
         OutputError: The format cannot hold this analysis, or needs an extra that is missing.
     """
+    check_type("analysis", analysis, Analysis)
     return load_writer(format).render(analysis)
 
 

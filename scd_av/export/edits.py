@@ -96,6 +96,8 @@ class Edit:
         places = [self.first, *(self._frame_at(part.start_time or 0) for part in parts[1:])]
         media = []
         for part, place, next_place in zip(parts, places, [*places[1:], self.end]):
+            if media and place >= self.end:  # The range that was analysed ends before this part.
+                break
             path = source.find(part.path)
             url = path if is_url(path) else Path(path).absolute().as_uri()
             first = self.counter.frame(part.timecode)

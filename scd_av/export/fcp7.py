@@ -8,6 +8,7 @@ from scd_av.export.edits import Dissolve, Edit, Event, Media
 from scd_av.results import Analysis
 
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE xmeml>\n'
+_MAX_LINKED = 32  # Each channel lists all others, so links grow with the square of their number.
 _FIELD_DOMINANCE = {"top first": "upper", "bottom first": "lower"}
 # The format knows a few shapes of pixel, by name. Those of standard definition have a wide form.
 _PIXEL_ASPECTS = {
@@ -20,7 +21,12 @@ _PIXEL_ASPECTS = {
     Fraction(3, 2): ("HD-(1280x1080)", False),
 }
 
-warnings = edits.warnings
+
+def warnings(analysis: Analysis) -> list[str]:
+    found = edits.warnings(analysis)
+    if sum(track.channels or 2 for track in analysis.source.audio) > _MAX_LINKED:
+        found.append(f"with over {_MAX_LINKED} channels, the sound is not linked to the picture")
+    return found
 
 
 def render(analysis: Analysis) -> str:
@@ -155,7 +161,7 @@ class _Writer:
         if channel:
             _add(clip, "sourcetrack", mediatype="audio", trackindex=channel)
         # Links make the picture and its sound move as one.
-        for other in range(self._channels + 1) if self._channels else ():
+        for other in range(self._channels + 1) if 0 < self._channels <= _MAX_LINKED else ():
             _add(
                 clip,
                 "link",

@@ -5,6 +5,7 @@ from pathlib import Path
 from scd_av.errors import OutputError
 from scd_av.export import edits
 from scd_av.export.edits import Edit, Event
+from scd_av.formatting import printable
 from scd_av.results import Analysis, Source
 
 try:
@@ -46,6 +47,7 @@ def render(analysis: Analysis) -> str:
         tracks[0].append(clip(event))
     for number, sound in enumerate(edit.audio, 1):
         name = f"Audio {number} ({sound.language})" if sound.language else f"Audio {number}"
+        name = printable(name)
         track = otio.schema.Track(name, list(map(clip, edit.events)), kind="Audio")
         track.metadata["scd-av"] = {"stream": sound.stream, "channels": sound.channels}
         tracks.append(track)

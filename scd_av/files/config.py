@@ -9,6 +9,7 @@ from functools import wraps
 from typing import TypeVar, cast, get_args
 
 from scd_av import options
+from scd_av.calls import check_arguments, check_type
 from scd_av.errors import OptionError
 from scd_av.options import FilePath
 
@@ -178,16 +179,24 @@ def _checked(
 
 
 def configurable(function: Function) -> Function:
-    """Give a command's function the keyword `config`. What the caller passes wins over the file."""
+    """Give a command's function the keyword `config`. What the caller passes wins over the file.
+
+    The types of what the caller passes are checked too, as those of the file are.
+    """
     signature = inspect.signature(function)
+    positional = [
+        name for name, each in signature.parameters.items() if each.kind != each.KEYWORD_ONLY
+    ]
 
     @wraps(function)
     def configured(
         *arguments: object, config: FilePath | None = None, **keywords: object
     ) -> object:
+        passed = dict(zip(positional, arguments)) | keywords
+        check_arguments(signature, passed)
         if config is not None:
+            check_type("config", config, FilePath)
             flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
-            passed = dict(zip(signature.parameters, arguments)) | keywords
             given = {flags.get(key, key): value for key, value in passed.items()}
             values = read_config(config, function.__name__, given)
             for key, value in values.items():

@@ -1,4 +1,4 @@
-"""Tells a video from other files by its name alone."""
+"""Tells what a file is by its name alone."""
 
 from pathlib import PurePosixPath
 
@@ -9,6 +9,14 @@ _EXTENSIONS = """
     .ps .pva .qt .rec .rm .rmvb .tod .tp .trp .ts .tts .vc1 .vdr .vob .vro .webm .wmv .wtv .y4m
 """
 _VIDEO_EXTENSIONS = frozenset(_EXTENSIONS.split())
+_OTHER_BINARY_EXTENSIONS = """
+    .xlsx .xls .xlsm .xlsb .ods .numbers .docx .doc .odt .pages .rtf .pptx .ppt .odp .key .pdf
+    .zip .gz .tgz .bz2 .xz .zst .7z .rar .tar .parquet .feather .arrow .avro .orc .npy .npz .mat
+    .pkl .pickle .pt .h5 .hdf5 .db .sqlite .sqlite3 .aaf .omf .prproj .drp .drt .otioz .jpg .jpeg
+    .png .webp .gif .tif .tiff .bmp .avif .heic .dpx .exr .wav .mp3 .flac .aac .m4a .ogg .opus
+"""
+# A .dat file is as often text as it is a Video CD.
+_BINARY_EXTENSIONS = (_VIDEO_EXTENSIONS - {".dat"}).union(_OTHER_BINARY_EXTENSIONS.split())
 # Systems and network drives keep deleted files, snapshots and previews in these.
 _SYSTEM_FOLDERS = frozenset(
     ("@eadir", "@recycle", "@recently-snapshot", "@__thumb", "@transcode", "#recycle", "#snapshot")
@@ -19,6 +27,10 @@ def has_video_name(name: str) -> bool:
     path = PurePosixPath(name)
     is_hidden = path.name.startswith(".") or any(map(is_system_folder, path.parts[:-1]))
     return path.suffix.lower() in _VIDEO_EXTENSIONS and not is_hidden
+
+
+def has_binary_name(name: str) -> bool:
+    return PurePosixPath(name).suffix.lower() in _BINARY_EXTENSIONS
 
 
 def is_system_folder(name: str) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
+from scd_av.calls import check_type
 from scd_av.errors import InputError, cause_of
 from scd_av.options import FilePath
 
@@ -25,6 +26,7 @@ def read_text(path: FilePath, *, lenient: bool, max_bytes: int = _MAX_BYTES) -> 
     With `lenient`, bytes that are not UTF-8 are let through, for a caller that reads only numbers
     and keywords and so need not guess the code page.
     """
+    check_type("path", path, FilePath)
     name = os.fspath(path)
     try:
         with Path(path).open("rb") as file:

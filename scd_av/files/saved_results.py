@@ -28,6 +28,7 @@ _MAX_QUOTED_CHARACTERS = 40
 _MAX_SIDE = 65_535
 _MAX_CHANNELS = 1024  # in all tracks together
 _MAX_FRAME_RATE = 10**6
+_MAX_DIVIDED_SHOTS = 10**6
 _RATE = re.compile(r"\s*\d{1,20}(\.\d{0,20}|/\d{1,20})?\s*")
 # The others stand for the bytes of a file's name that are not UTF-8.
 _STRAY_SURROGATE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
@@ -49,7 +50,7 @@ def parse_result(text: str, name: str) -> Analysis:
     try:
         analysis = _convert_record(document, Analysis, "result")
         rate = _frame_rate(analysis.source)
-        _check_source(analysis)
+        _check_source(analysis, rate)
         _check_shots(analysis.shots)
         _check_transitions(analysis.transitions)
         transitions = tuple(_with_end_time(transition, rate) for transition in analysis.transitions)
@@ -115,7 +116,7 @@ def _frame_rate(source: Source) -> Fraction:
     return rate
 
 
-def _check_source(analysis: Analysis) -> None:
+def _check_source(analysis: Analysis, rate: Fraction) -> None:
     source = analysis.source
     if not re.fullmatch(r"[1-9]\d{0,9}(/[1-9]\d{0,9})?", source.pixel_aspect):
         raise ValueError(f"source.pixel_aspect {source.pixel_aspect!r} is not a ratio")
@@ -123,7 +124,10 @@ def _check_source(analysis: Analysis) -> None:
         raise ValueError(f"source.width and source.height must be at most {_MAX_SIDE:,}")
     if sum(track.channels or 2 for track in source.audio) > _MAX_CHANNELS:
         raise ValueError(f"source.audio must have at most {_MAX_CHANNELS:,} channels in all")
-    parse_position(analysis.max_shot, "max_shot")
+    if (longest := parse_position(analysis.max_shot, "max_shot")) is not None:
+        frames = longest.amount if longest.in_frames else longest.amount * rate
+        if not frames or source.frames > _MAX_DIVIDED_SHOTS * max(frames, 1):
+            raise ValueError(f"max_shot would divide it into over {_MAX_DIVIDED_SHOTS:,} shots")
 
 
 def _check_shots(shots: Sequence[Shot]) -> None:

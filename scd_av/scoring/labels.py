@@ -15,12 +15,18 @@ from scd_av.files.saved_results import parse_result
 from scd_av.options import FilePath
 from scd_av.results import KINDS
 from scd_av.scoring.edl import edl_transitions, is_edl
-from scd_av.scoring.rows import BadLineError, Row, rows_of
+from scd_av.scoring.rows import (
+    MAX_SEPARATORS,
+    RANGE_MARK,
+    BadLineError,
+    Row,
+    count_separators,
+    rows_of,
+)
 from scd_av.scoring.times import TIMECODE, Frames, ListClock, is_time
 
 _LABEL_KINDS = (*KINDS, "unsure")
 _FRAME_COLUMNS = ("start", "end", "transition start", "transition end")
-_RANGE_MARK = re.compile(r"\s*[~～]\s*")
 _FRAME = re.compile(r"\+?(\d{1,12})(?:\.0+)?")
 _RANGE = re.compile(r"(\d{1,12})\s*[~～]\s*(\d{1,12})")
 _MISTYPED_LABEL = re.compile(r"[-+]?\d[\w.~-]*|#.*")
@@ -65,6 +71,9 @@ class LabelFile:
         self.name = os.fspath(path)
         self._text = read_text(path, lenient=True)
         self.is_result = self._text.lstrip().startswith("{")
+        if not self.is_result and count_separators(self._text) > MAX_SEPARATORS:
+            cause = f"it is past the limit of {MAX_SEPARATORS:,} line ends and separators"
+            raise InputError(f"{self.name}: {cause}")
         self._is_edl = not self.is_result and is_edl(self._text)
         self._rows: list[Row] = []
         # Once `labels` has run, these say where the list's last shot ends and what was unclear.
@@ -157,7 +166,7 @@ def _frame_cells(rows: list[Row]) -> list[Row]:
 
 
 def _has_times(row: Row) -> bool:
-    return any(is_time(side) for cell in row.cells for side in _RANGE_MARK.split(cell))
+    return any(is_time(side) for cell in row.cells for side in RANGE_MARK.split(cell))
 
 
 def _in_frames(rows: list[Row], video: Frames) -> list[Row]:
@@ -176,7 +185,7 @@ def _in_frames(rows: list[Row], video: Frames) -> list[Row]:
         cells = list(cells)
         for place, cell in enumerate(timed.get(line, ())):
             if cell:
-                cells[place] = "~".join(converted(line, side) for side in _RANGE_MARK.split(cell))
+                cells[place] = "~".join(converted(line, side) for side in RANGE_MARK.split(cell))
         result.append(Row(line, cells))
     return result
 

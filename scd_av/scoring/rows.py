@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+MAX_SEPARATORS = 2_000_000  # Our own CSV has so many at 100,000 shots.
+# Spaces are tried only from the first of a run, or the time would grow with the run's square.
+RANGE_MARK = re.compile(r"(?:(?<!\s)\s+)?[~～]\s*")
 _SEPARATORS = "\t;,|"
 # A spreadsheet's errors, such as #REF!, begin with # too, and must not be skipped as comments.
 _COMMENT = re.compile(r"\s*#(?!REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|##)")
@@ -28,6 +31,10 @@ class Row(NamedTuple):
     @property
     def filled_cells(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+
+def count_separators(text: str) -> int:
+    return sum(map(text.count, f"\n {_SEPARATORS}"))
 
 
 def rows_of(text: str) -> Iterator[Row]:
@@ -66,7 +73,7 @@ def _split_cells(line: int, content: str, separator: str | None) -> list[str]:
     is_one_cell = '"' in content or re.search("(start|end)[ _]frame", content.lower())
     if separator is None and not (is_one_cell and len(cells) == 1 and '" "' not in content):
         # Spaces divide the cells, except those around the ~ of a range.
-        cells = re.sub(r"\s*([~～])\s*", r"\1", content).replace('"', " ").split()
+        cells = RANGE_MARK.sub("~", content).replace('"', " ").split()
     return [_plain(cell.strip().strip("'")) for cell in cells]
 
 

@@ -45,8 +45,11 @@ def test_joined_files_are_listed(tmp_path):
     assert "use batch" in done.stderr
 
 
-def test_a_binary_format_is_refused(tmp_path, mpeg):
-    assert ".csv" in media.cli("analyze", mpeg, "-o", tmp_path / "a.xlsx", status=2).stderr
+@pytest.mark.parametrize(
+    ("flag", "name"), [("-o", "a.xlsx"), ("-o", "a.M2TS"), ("--scores", "a.ods")]
+)
+def test_a_binary_format_is_refused(tmp_path, mpeg, flag, name):
+    assert ".csv" in media.cli("analyze", mpeg, flag, tmp_path / name, status=2).stderr
     assert not list(tmp_path.iterdir())
 
 
@@ -65,6 +68,24 @@ def test_a_wrong_call_is_told_what_to_write(tmp_path, mpeg):
         scd_av.analyze(mpeg, minshot=1)
     with pytest.raises(scd_av.OptionError, match=r"--start decides shots.*leave it out"):
         scd_av.split(mpeg, tmp_path, analysis=scd_av.analyze(mpeg), start="73f")
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords", "advice"),
+    [
+        (scd_av.analyze, {"from_": [10, 20]}, 'from_="shots.json"'),
+        (scd_av.analyze, {"config": {}}, 'config="defaults.toml"'),
+        (scd_av.analyze, {"progress": True}, "progress must be a function"),
+        (scd_av.analyze, {"min_shot": True}, "write 12.5s"),
+        (scd_av.split, {"output": "out", "analysis": "a.json"}, "read_result"),
+        (scd_av.batch, {"output": "out", "jobs": "2"}, "jobs must be a number"),
+        (scd_av.batch, {"output": "out", "threshold": 27}, "sensitivity="),
+        (scd_av.format_result, {}, "read_result"),
+    ],
+)
+def test_a_value_of_the_wrong_type_is_named(function, keywords, advice):
+    with pytest.raises(scd_av.OptionError, match=advice):
+        function("a.mpg", **keywords)
 
 
 def test_any_real_streams_rate_is_taken():
@@ -107,3 +128,23 @@ def test_a_result_past_the_limits_is_refused_in_a_line(tmp_path, mpeg, change):
     done = media.cli("export", tmp_path / "a.json", "-f", "fcp7", status=1, preexec_fn=capped)
     (line,) = done.stderr.splitlines()
     assert f"source.{next(iter(change))}" in line
+
+
+def test_a_result_that_would_be_divided_without_end_is_refused(tmp_path, mpeg):
+    document = scd_av.analyze(mpeg).to_dict() | {"max_shot": "1f"}
+    document["source"]["frames"] = document["shots"][-1]["end"] = 10**12
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    done = media.cli("export", tmp_path / "a.json", status=1, preexec_fn=capped)
+    assert "max_shot would divide it" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("1," * 3_000_000, "past the limit"), ("x" + " " * 120_000 + "y", "line 1")],
+    ids=["long", "spaces"],
+)
+def test_a_list_that_would_take_long_is_refused_in_a_line(tmp_path, mpeg, text, cause):
+    (tmp_path / "a.txt").write_text(text)
+    done = media.cli("analyze", mpeg, "--from", tmp_path / "a.txt", status=1, preexec_fn=capped)
+    (line,) = done.stderr.splitlines()
+    assert cause in line

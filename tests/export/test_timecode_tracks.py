@@ -1,5 +1,6 @@
 """An editor must find the media where a timeline says it is."""
 
+from dataclasses import replace
 from fractions import Fraction
 from xml.etree.ElementTree import fromstring
 
@@ -46,6 +47,16 @@ def test_a_timecode_track_at_half_the_rate(tmp_path):
     assert asset_seconds(scd_av.analyze(tmp_path / "c.mov"), "start") == Fraction(1800040, 50)
 
 
+def test_a_drop_frame_track_at_half_the_rate(tmp_path):
+    video = stamped(tmp_path / "a.mov", Fraction(60000, 1001), "00:00:00:00")
+    track = stamped(tmp_path / "b.mov", Fraction(30000, 1001), "01:01:00;02")
+    joining = ("-map", "0:v", "-map", "1:d", "-c", "copy", "-map_metadata", -1, "-write_tmcd", 0)
+    media.ffmpeg("-i", video, "-i", track, *joining, tmp_path / "c.mov")
+    data = bytearray((tmp_path / "c.mov").read_bytes())
+    data[data.index(b"tmcd", data.rindex(b"stsd")) + 19] |= 1  # FFmpeg's copy loses the flag.
+    assert scd_av.analyze(bytes(data)).source.timecode == "01:01:00;04"
+
+
 @pytest.fixture(scope="module")
 def quicktime(tmp_path_factory):
     return stamped(tmp_path_factory.mktemp("track") / "a.mov", 25, "10:00:00:20").read_bytes()
@@ -63,6 +74,22 @@ def test_a_damaged_index_gives_a_track_or_none(quicktime, changes):
 
 def test_a_range_leaves_the_asset_its_whole_length(h264):
     assert asset_seconds(scd_av.analyze(h264, end=1), "duration") == Fraction(90, 25)
+
+
+def test_a_part_after_the_range_is_no_asset(h264):
+    text = scd_av.format_result(scd_av.analyze([h264, h264], end=1), "fcpxml")
+    durations = [each.get("duration") for each in fromstring(text).iter("asset")]
+    assert len(durations) == 1
+    assert Fraction(durations[0].rstrip("s")) >= 1
+
+
+def test_premiere_gets_any_number_of_channels(h264):
+    analysis = scd_av.analyze(h264)
+    (track,) = analysis.source.audio
+    source = replace(analysis.source, audio=(replace(track, channels=300),))
+    sequence = fromstring(scd_av.format_result(replace(analysis, source=source), "fcp7"))
+    assert len(sequence.findall("sequence/media/audio/track")) == 300
+    assert not sequence.findall(".//link")
 
 
 def test_premiere_gets_dissolves(tmp_path, h264):
