@@ -153,7 +153,8 @@ class ClipOptions(TypedDict, total=False):
         bool, Option(False, CLIPS, None, "Cut exactly, and re-encode only what cannot be copied.")
     ]
     codec: Annotated[
-        str, Option(CLIP_CODECS[0], CLIPS, "NAME", "h264, hevc, prores or ffv1.", CLIP_CODECS)
+        str | None,
+        Option(None, CLIPS, "NAME", "h264, hevc, prores or ffv1. Default: h264.", CLIP_CODECS),
     ]
     shots: Annotated[
         str | int | Sequence[int] | None,
@@ -255,7 +256,7 @@ def only(group: type[Options], options: Mapping[str, object]) -> Options:
 
 def _check(options: BatchOptions) -> None:
     for name, (_, option) in definitions(BatchOptions).items():
-        if option.choices:
+        if option.choices and options.get(name) is not option.default:
             check_choice(name.replace("_", "-"), options.get(name), option.choices)
     effort_of(options)
     thread_count(options["threads"])
@@ -263,7 +264,7 @@ def _check(options: BatchOptions) -> None:
     parse_rate(options["rate"])
     _check_start_and_end(options["start"], options["end"])
     _check_shot_lengths(options["min_shot"], options["max_shot"])
-    check_range("per-shot", options["per_shot"], 1, 1000)
+    check_count("per-shot", options["per_shot"], 1, 1000)
     if options["total"] is not None:
         check_count("total", options["total"], 1, 10**9)
         if options["per_shot"] != 1:
@@ -287,7 +288,7 @@ def _check_clips(options: ClipOptions) -> None:
             raise OptionError(f"--{flag} is for re-encoding, which --copy does not do")
         if options.get(name) != usual[name] and options["smart"]:
             raise OptionError(f"--{flag} is for re-encoding, and --smart keeps the source's coding")
-    if options["crf"] != CRF and options["codec"] not in ("h264", "hevc"):
+    if options["crf"] != CRF and options["codec"] in ("prores", "ffv1"):
         raise OptionError(f"--crf is for h264 and hevc, and {options['codec']} has one quality")
 
 

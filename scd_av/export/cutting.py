@@ -14,10 +14,11 @@ from scd_av.errors import OptionError, UnsupportedStreamError
 from scd_av.files import names, outputs
 from scd_av.formatting import counted, is_url
 from scd_av.media.input.indexed_video import IndexedVideo
-from scd_av.media.output.clip_codecs import CODECS, Settings
+from scd_av.media.output.clip_codecs import CODECS, DEFAULT_CODEC, Settings
 from scd_av.media.output.clips import ClipWriter
 from scd_av.media.output.contents import loss_warnings
 from scd_av.media.output.encoding import TimedFrame
+from scd_av.media.output.packet_plan import PacketPlanner
 from scd_av.media.output.segments import Segment
 from scd_av.options import LAST_SHOT, FilePath, Progress, SplitOptions, parse_shots, thread_count
 from scd_av.positions import parse_position
@@ -66,6 +67,7 @@ class Cutter:
         self._timeline = video.table.timeline
         self._folder = folder
         self._options = options
+        self._codec = options["codec"] or DEFAULT_CODEC
         shots = len(analysis.shots)
         self._namer = names.Namer(options["name"], video.byte_source, analysis.source, shots)
         self._clips: list[Clip] = []
@@ -87,7 +89,7 @@ class Cutter:
 
         options = self._options
         threads = thread_count(options["threads"])
-        settings = Settings(options["codec"], options["crf"], options["clip_height"], threads)
+        settings = Settings(self._codec, options["crf"], options["clip_height"], threads)
         writer = ClipWriter(self._video, self._analysis.source.timecode, settings, take)
         paths = []
         try:
@@ -108,28 +110,32 @@ class Cutter:
 
     def _planned(self, writer: ClipWriter) -> list[tuple[Clip, range]]:
         """Each clip that is to be written, with the frames to ask for."""
-        wanted = ranges = self._ranges_by_shot()
+        wanted = self._ranges_by_shot()
         if self._options["copy"] and wanted:
-            ranges = self._moved_to_access_points(wanted, writer.copier.planner.access_points)
-        self._clips = [Clip("", shot, *each, *wanted[shot]) for shot, each in ranges.items()]
+            return self._planned_copies(wanted, writer.copier.planner)
+        self._clips = [Clip("", shot, *each, *each) for shot, each in wanted.items()]
         planned = [(clip, range(clip.start, clip.end)) for clip in self._clips]
-        if self._options["copy"] and wanted:
-            shown_end = writer.copier.planner.shown_end
-            self._clips = [
-                replace(each, end=shown_end(each.start, each.end)) for each in self._clips
-            ]
-            if any(clip.end > frames.stop for clip, (_, frames) in zip(self._clips, planned)):
-                self.warnings.append(
-                    "the GOPs are open, so a clip may end with the first frame of the next"
-                )
-            return [(clip, frames) for clip, (_, frames) in zip(self._clips, planned)]
         if not self._options["smart"]:
             planned = [(clip, frames) for clip, frames in planned if not self._can_stay(clip)]
             writer.expect_encoding([frames for _, frames in planned])
         return planned
 
+    def _planned_copies(
+        self, wanted: dict[int, FrameRange], planner: PacketPlanner
+    ) -> list[tuple[Clip, range]]:
+        planned = []
+        for shot, (start, end) in self._moved(wanted, planner.access_points).items():
+            clip = Clip("", shot, start, planner.shown_end(start, end), *wanted[shot])
+            planned.append((clip, range(start, end)))
+        self._clips = [clip for clip, _ in planned]
+        if any(clip.end > frames.stop for clip, frames in planned):
+            self.warnings.append(
+                "the GOPs are open, so a clip may end with the first frame of the next"
+            )
+        return planned
+
     def _can_stay(self, clip: Clip) -> bool:
-        path = self._path(clip, CODECS[self._options["codec"]].container.extension)
+        path = self._path(clip, CODECS[self._codec].container.extension)
         return self._is_there is not None and self._is_there(replace(clip, path=path))
 
     def _write(self, writer: ClipWriter, clip: Clip, frames: range) -> Written:
@@ -161,16 +167,14 @@ class Cutter:
     def _chosen_shots(self) -> set[int]:
         """In a batch, a video that has fewer shots than were asked for is no mistake."""
         count = len(self._analysis.shots)
-        ranges = parse_shots(self._options["shots"]) or []
-        last = max((each[0 if LAST_SHOT in each else -1] for each in ranges), default=0)
+        ranges = parse_shots(self._options["shots"])
+        if not ranges:
+            return set(range(1, count + 1))
+        # A range that is open at its end names only its first shot.
+        last = max(each[0] if LAST_SHOT in each else each[-1] for each in ranges)
         if last > count and self._is_there is None:
             raise OptionError(f"shots: there is no shot {last}; the last is shot {count}")
-        every = range(1, count + 1)
-        return (
-            {shot for each in ranges for shot in every[each.start - 1 : each.stop - 1]}
-            if ranges
-            else set(every)
-        )
+        return {shot for each in ranges for shot in range(each.start, min(each.stop, count + 1))}
 
     def _is_long_enough(self, start: int, end: int) -> bool:
         """If short shots are dropped, so is one that trimming or an I-frame has made short."""
@@ -200,9 +204,10 @@ class Cutter:
         times = (float(self._timeline.time(clip.start)), float(self._timeline.time(clip.end)))
         return self._namer.name(clip.shot, (clip.start, clip.end), times)
 
-    def _moved_to_access_points(
+    def _moved(
         self, ranges: dict[int, FrameRange], access_points: list[int]
     ) -> dict[int, FrameRange]:
+        """The shots' ranges with their ends at access points. A shot that has none is left out."""
         frame_count = len(self._timeline)
         access_points = [*access_points, frame_count]
         starts = {start for start, _ in ranges.values()}
@@ -251,7 +256,7 @@ def _fallback_warnings(fallbacks: list[tuple[str, str]]) -> list[str]:
     count = "1 clip was" if len(fallbacks) == 1 else f"{len(fallbacks):,} clips were"
     causes = "; ".join(dict.fromkeys(cause for _, cause in fallbacks))
     first = Path(outputs.shown(fallbacks[0][0])).name
-    return [f"{count} re-encoded whole, as H.264, from {first} on: {causes}"]
+    return [f"{count} re-encoded whole, as H.264 (the first is {first}): {causes}"]
 
 
 def _move_warnings(wanted: dict[int, FrameRange], moved: dict[int, FrameRange]) -> list[str]:

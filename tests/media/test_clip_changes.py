@@ -11,6 +11,7 @@ from PIL import Image
 import scd_av
 from helpers import media
 
+pytestmark = media.needs_ffmpeg
 X264 = ("-c:v", "libx264", "-preset", "veryfast", "-g", 10, "-sc_threshold", 0)
 
 
@@ -24,7 +25,9 @@ def part(path, seed, *options, size=media.SIZE, frames=40):
 def split_at(path, cuts, **options):
     listed = path.with_name("list.txt")
     listed.write_text("".join(f"{cut}\n" for cut in cuts))
-    return scd_av.split(path, path.with_name("clips"), from_=listed, **options)
+    return scd_av.split(
+        path, path.with_name("-".join(["clips", *options])), from_=listed, **options
+    )
 
 
 def assert_copies_are_exact(path, clips):
@@ -51,6 +54,21 @@ def test_a_copy_has_the_headers_that_its_packets_need(changing_flv):
     video, sound = media.ffprobe(clips[2].path)["streams"]
     assert (video["width"], sound["sample_rate"], sound["channels"]) == (128, "44100", 1)
     assert media.sound(clips[2].path).std() > 0.05
+
+
+def test_a_smart_clip_of_a_second_sample_description_is_exact(tmp_path, changing_flv):
+    path = tmp_path / "d.mp4"
+    with av.open(str(changing_flv)) as source, av.open(str(path), "w") as output:
+        stream = output.add_stream_from_template(source.streams.video[0])
+        for packet in filter(lambda each: each.size, source.demux(video=0)):
+            packet.stream = stream
+            output.mux(packet)
+    assert_copies_are_exact(path, split_at(path, [20, 60], copy=True).clips)
+    result = split_at(path, [55], smart=True)
+    last, source = media.decode(result.clips[1].path), media.decode(path)[55:]
+    assert (result.warnings, result.clips[1].copied_frames) == ((), 20)
+    for ours, theirs in zip(last, source, strict=True):
+        assert abs(media.plane(ours) - media.plane(theirs)).mean() < 1
 
 
 def test_parameter_sets_that_come_once_reach_every_copy(tmp_path):
@@ -89,12 +107,15 @@ def test_a_part_with_swapped_pids_costs_the_next_part_no_sound(tmp_path):
     assert sound[: 3 * media.SAMPLE_RATE].reshape(6, -1).std(axis=1).min() > 0.05
 
 
-def test_a_clip_has_the_size_of_most_of_its_shot(tmp_path):
-    sizes = {5: (64, 36), 40: media.SIZE}
-    parts = [part(tmp_path / f"{n}.264", 0, "-an", *X264, size=sizes[n], frames=n) for n in sizes]
-    (tmp_path / "a.264").write_bytes(b"".join(path.read_bytes() for path in parts))
+def test_a_clip_has_the_format_of_most_of_its_shot(tmp_path):
+    usual = ("-pix_fmt", "yuv422p10le", "-vf", "setsar=4/3")
+    first = part(tmp_path / "1.264", 0, "-an", *X264, size=(64, 36), frames=5)
+    rest = part(tmp_path / "2.264", 0, "-an", *X264, *usual)
+    (tmp_path / "a.264").write_bytes(first.read_bytes() + rest.read_bytes())
     (clip,) = split_at(tmp_path / "a.264", []).clips
-    assert {(frame.width, frame.height) for frame in media.decode(clip.path)} == {media.SIZE}
+    (video,) = media.ffprobe(clip.path)["streams"]
+    assert (video["width"], video["height"], video["nb_frames"]) == (*media.SIZE, "45")
+    assert (video["pix_fmt"], video["sample_aspect_ratio"]) == ("yuv422p10le", "4:3")
 
 
 def test_an_odd_size_stays_4_2_0(tmp_path):
@@ -143,6 +164,8 @@ def test_the_alpha_of_webm_is_named(tmp_path):
     path = part(tmp_path / "a.webm", 0, *coding, frames=5)
     analysis = scd_av.analyze(path, keyframes=tmp_path, image_format="png")
     assert analysis.warnings == ("the images do not have the transparency",)
+    assert split_at(path, [3]).warnings == ("the clips do not keep the transparency",)
+    assert "not keep" not in str(split_at(path, [3], copy=True).warnings)
 
 
 def test_combed_frames_of_burnt_in_pulldown_are_not_chosen(tmp_path):

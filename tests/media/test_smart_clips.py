@@ -16,6 +16,7 @@ import scd_av
 from helpers import fuzz_headers, media
 from helpers.media import CUTS
 from scd_av.bitstream.splicing import mpeg2, units
+from scd_av.media.input.decoder import Decoder
 
 SMALL = (128, 96)
 FILM = media.film(size=SMALL)
@@ -41,7 +42,7 @@ SOURCES = {
     "closed.ts": {"options": CLOSED_MPEG},
     "interlaced.mkv": {"options": INTERLACED, "sample_aspect_ratio": Fraction(4, 3)},
     "422.mov": {"pix_fmt": "yuv422p"},
-    "pyramid.mp4": x264("b-pyramid=normal") | {"colorspace": 1, "color_primaries": 1},
+    "pyramid.mp4": x264("b-pyramid=normal:chromaloc=1") | {"colorspace": 1, "color_primaries": 1},
     "open.mp4": x264("open-gop=1:ref=4:weightp=2:keyint=11:min-keyint=11"),
     "open-cavlc.ts": x264("open-gop=1:cabac=0:8x8dct=0:slices=2:keyint=11:min-keyint=11"),
     "open-interlaced.ts": x264("open-gop=1:keyint=11:min-keyint=11", **INTERLACED),
@@ -50,7 +51,7 @@ SOURCES = {
     "varying.mp4": x264() | {"stamps": VARYING, "time_base": Fraction(1, 1000)},
     "hevc-open.mp4": x265("open-gop=1"),
     "hevc-closed.ts": x265("open-gop=0:radl=2"),
-    "hevc-deep.mkv": x265("open-gop=1") | {"pix_fmt": "yuv420p10le"},
+    "hevc-deep.mkv": x265("open-gop=1:chromaloc=2") | {"pix_fmt": "yuv420p10le"},
 }
 
 
@@ -86,7 +87,8 @@ def assert_exact(clip, source):
 
 def stated(path):
     (video,) = [each for each in media.ffprobe(path)["streams"] if each["codec_type"] == "video"]
-    names = ("codec_name", "profile", "level", "pix_fmt", "field_order", "sample_aspect_ratio")
+    names = ["codec_name", "profile", "level", "pix_fmt", "field_order", "sample_aspect_ratio"]
+    names += ["color_transfer", "chroma_location"]
     return {name: video.get(name) for name in names}
 
 
@@ -110,6 +112,33 @@ def test_clips_are_exact_and_mostly_copied(tmp_path, name):
     assert sum(clip.copied_frames for clip in result.clips) >= 0.65 * len(source)
     for clip in result.clips[1:3]:
         assert (stated(clip.path), complaints(clip.path)) == (stated(path), "")
+
+
+@media.needs_ffmpeg
+@pytest.mark.parametrize("way", ["smart", "copy"])
+def test_an_aspect_that_only_matroska_states_is_kept_and_changes_no_packet(tmp_path, way):
+    coded = media.write(tmp_path / "a.mp4", FILM[:40], **x264())
+    media.ffmpeg("-i", coded, "-c", "copy", "-aspect", "16:9", tmp_path / "b.mkv")
+    result = split(tmp_path / "b.mkv", tmp_path, [7], **{way: True})
+    clip = result.clips[1]
+    assert not any("re-encoded" in each or "not keep" in each for each in result.warnings)
+    assert media.packets(clip.path)[-20:] == media.packets(coded)[-20:]
+    assert (stated(clip.path), complaints(clip.path)) == (stated(tmp_path / "b.mkv"), "")
+
+
+@media.needs_ffmpeg
+def test_the_fields_of_interlaced_hevc_keep_their_order(tmp_path):
+    def parities(path):
+        command = ["ffprobe", "-v", "error", "-of", "json", path]
+        entries = ["-show_entries", "frame=interlaced_frame,top_field_first"]
+        frames = json.loads(subprocess.check_output(command + entries))["frames"]
+        return [(frame["interlaced_frame"], frame["top_field_first"]) for frame in frames]
+
+    path = media.write(tmp_path / "a.ts", FILM[:30], **x265("interlace=tff"))
+    source = parities(path)
+    assert source[:2] == [(1, 1), (1, 0)]
+    for clip in split(path, tmp_path, [7, 16], smart=True).clips:
+        assert parities(clip.path) == source[clip.start : clip.end]
 
 
 def test_pulldown_goes_on_through_the_encoded_frames(tmp_path):
@@ -168,11 +197,25 @@ def test_a_shot_between_two_i_frames_is_encoded_in_the_sources_codec(tmp_path, c
         assert_exact(each, source)
 
 
-def test_the_clips_hold_each_packet_of_sound_once(tmp_path, clip):
-    def sound(path):
-        with av.open(str(path)) as file:
-            return [bytes(packet) for packet in file.demux(audio=0) if packet.size]
+def sound(path):
+    with av.open(str(path)) as file:
+        return [bytes(packet) for packet in file.demux(audio=0) if packet.size]
 
+
+def test_sound_whose_timestamps_waver_loses_no_packet(tmp_path, mpeg):
+    path = tmp_path / "a.mkv"
+    with av.open(str(mpeg)) as source, av.open(str(path), "w") as output:
+        streams = [output.add_stream_from_template(each) for each in source.streams]
+        for number, packet in enumerate(each for each in source.demux() if each.size):
+            if packet.stream.type == "audio" and number % 40 >= 20:
+                packet.pts = packet.dts = packet.pts + packet.duration
+            packet.stream = streams[packet.stream.index]
+            output.mux(packet)
+    clips = split(path, tmp_path, smart=True).clips
+    assert len(sound(path)) - sum(len(sound(clip.path)) for clip in clips) <= 2
+
+
+def test_the_clips_hold_each_packet_of_sound_once(tmp_path, clip):
     joined = [each for made in split(clip, tmp_path, smart=True).clips for each in sound(made.path)]
     whole = sound(clip)
     first = whole.index(joined[0])
@@ -322,11 +365,26 @@ def test_only_the_chosen_shots_are_cut_under_their_usual_names(tmp_path, mpeg):
         scd_av.split(mpeg, tmp_path, shots=[2, 5])
 
 
+def test_before_a_chosen_shot_only_the_first_two_frames_are_decoded(tmp_path, clip, monkeypatch):
+    analysis = scd_av.analyze(clip)
+    decoded = []
+    decode = Decoder.decode
+
+    def noting(self, packet, number, **flags):
+        decoded.append(number)
+        return decode(self, packet, number, **flags)
+
+    monkeypatch.setattr(Decoder, "decode", noting)
+    scd_av.split(clip, tmp_path, analysis=analysis, shots=4)
+    assert min(set(decoded) - {0, 1}) >= CUTS[-1] - 12
+
+
 @pytest.mark.parametrize(
     "options",
     [
         {"smart": True, "copy": True},
         {"smart": True, "codec": "hevc"},
+        {"smart": True, "codec": "h264"},
         {"smart": True, "crf": 20},
         {"smart": True, "clip_height": 100},
         {"copy": True, "codec": "ffv1"},

@@ -78,6 +78,7 @@ def _ffv1_options(settings: Settings, pixel_format: str, hdr: StaticHdr) -> dict
     return {"level": "3", "g": "1", "slicecrc": "1"}
 
 
+DEFAULT_CODEC = "h264"
 CODECS = {
     "h264": ClipCodec(
         "libx264", MP4, "aac", lambda frame: _own_or_plain("libx264", frame), _x264_options

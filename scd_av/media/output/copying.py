@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import cast
 
 from av.bitstream import BitStreamFilterContext
@@ -10,6 +11,7 @@ from av.packet import Packet
 from av.stream import Stream
 from av.video.codeccontext import VideoCodecContext
 
+from scd_av.bitstream import matroska_aspect
 from scd_av.bitstream.splicing.h264 import moved_to_record
 from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
@@ -110,6 +112,7 @@ class Copier:
             partial(self.add_stream, container=container, frame=first, record=record, tag=tag),
             packets,
             check=partial(self._check_copy, frames=segments[-1].frames.stop - first),
+            amend=self._state_aspect if container.muxer == "matroska" else None,
             shown_end=max(showing.start + showing.duration for showing in showings),
         )
 
@@ -119,11 +122,10 @@ class Copier:
         if encoded and not segment.is_copied:
             yield from (with_prefix(each.packet, b"") for each in encoded[segment])
             return
-        packet_filter = self._filter_for(container)
         if encoded is None:
-            packets = self._packets.copied(self.planner.showings(segment.frames), packet_filter)
+            packets = self._packets.copied(self.planner.showings(segment.frames))
         else:
-            packets = self._packets.spliced(segment.frames, packet_filter, with_sets=bool(encoded))
+            packets = self._packets.spliced(segment.frames, with_sets=bool(encoded))
         yield self._with_headers(next(packets), container)
         yield from packets
 
@@ -150,20 +152,14 @@ class Copier:
         if not has_codec or sum(1 for _ in clip.packets()) < frames:
             raise UnfitError("the frames did not come back")
 
-    def _filter_for(self, container: Container) -> str | None:
+    def _state_aspect(self, path: Path) -> None:
+        """An aspect that the source's container alone states must be written into Matroska."""
         stream = self._source.stream
-        if self.codec == "mpeg4":
-            return UNPACK_B_PICTURES
         aspect = stream_info.pixel_aspect(stream)
-        is_overridden = aspect != (
-            stream_info.fraction(stream.codec_context.sample_aspect_ratio) or 1
-        )
-        if is_overridden and self.codec in ("h264", "hevc") and container.muxer == "matroska":
-            # PyAV cannot tell this muxer an aspect, so it goes into the codec's own headers.
-            aspect = aspect.limit_denominator(10_000)
-            ratio = f"{aspect.numerator}/{aspect.denominator}"
-            return f"{self.codec}_metadata=sample_aspect_ratio={ratio}"
-        return None
+        if aspect != (stream_info.fraction(stream.codec_context.sample_aspect_ratio) or 1):
+            top, bottom, left, right = self._video.display.margins
+            size = (stream.width - left - right, stream.height - top - bottom)
+            matroska_aspect.set_pixel_aspect(path, *size, aspect)
 
     def add_stream(
         self,
@@ -176,8 +172,8 @@ class Copier:
         """One for a clip that begins at a frame. A record and a tag replace the source's."""
         template = self._source.stream
         video = add_copy(output, template, keep_tag=False)
-        if description := self._filter_for(container):
-            BitStreamFilterContext(description, template, video)
+        if self.codec == "mpeg4":
+            BitStreamFilterContext(UNPACK_B_PICTURES, template, video)
         if video.codec_context is None:
             return video
         context = cast(VideoCodecContext, video.codec_context)

@@ -23,10 +23,10 @@ from scd_av.media.frames import (
     bit_depth,
     convert,
     display_matrix,
-    has_alpha,
     is_rgb,
     without_alpha,
 )
+from scd_av.media.input.frame_reader import ShownFrame
 from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.output import picture_data
 from scd_av.media.output.clip_codecs import CODECS, Settings
@@ -64,14 +64,17 @@ class ClipEncoder:
         self._codec = CODECS[settings.codec]
         self._on_frame = on_frame
         self._frames: Generator[TimedFrame, None, None] | None = None
-        self._sizes: dict[range, tuple[int, int]] = {}
+        # A call or a broadcast may change its format soon after a cut. So the I-frame before the
+        # middle of each clip is the model for that clip's format.
+        self._models: Generator[ShownFrame, None, None] | None = None
+        self._next_model: ShownFrame | None = None
         self._stand_ins = 0
         self._hdr = picture_data.StaticHdr()
         self._losses = list(video.display.losses)
 
     def close(self) -> None:
-        if self._frames is not None:
-            self._frames.close()
+        for frames in filter(None, (self._frames, self._models)):
+            frames.close()
 
     @property
     def losses(self) -> list[str]:
@@ -82,16 +85,20 @@ class ClipEncoder:
     def expect(self, ranges: Sequence[range]) -> None:
         """These are the next clips, which are in order and do not overlap."""
         self.close()
-        self._sizes = self._usual_sizes(ranges)
+        points = [self._table.access_point(each[len(each) // 2]) or 0 for each in ranges]
+        later = [point for point, frames in zip(points, ranges) if point > frames.start]
+        self._models = self._video.frames(later, 1)
+        self._next_model = next(self._models, None) if later else None
         self._frames = self._timed_frames(ranges)
 
     def clip_video(self, frames: range) -> ClipVideo:
         """That of the next clip that is expected."""
         assert self._frames is not None
         shown = itertools.islice(self._frames, len(frames))
-        first = next(shown)  # It decides the clip's format.
+        first = next(shown)
         self._losses += picture_data.not_kept(first.frame)
-        form = self._format_for(first, self._sizes.get(frames))
+        model = self._model_in(frames) or first
+        form = self._format_for(model.frame, model.pixel_aspect)
 
         def packets(stream: Stream) -> Iterator[Packet]:
             encoding = _Encoding(cast(VideoStream, stream), first.start)
@@ -100,7 +107,7 @@ class ClipEncoder:
                 self._on_frame(timed)
             yield from encoding.finish()
 
-        add_stream = partial(self._add_stream, frame=first.frame, form=form)
+        add_stream = partial(self._add_stream, frame=model.frame, form=form)
         return ClipVideo(add_stream, packets, form[:2], amend=partial(self._amend, form=form))
 
     def _amend(self, path: Path, form: _Format) -> None:
@@ -112,14 +119,14 @@ class ClipEncoder:
             else:
                 hdr_boxes.add_to_sample_entry(path, entry, boxes)
         if self._codec.container.muxer == "matroska":
-            matroska_aspect.set_pixel_aspect(path, form.width, form.pixel_aspect)
+            matroska_aspect.set_pixel_aspect(path, form.width, form.height, form.pixel_aspect)
 
-    def _usual_sizes(self, ranges: Sequence[range]) -> dict[range, tuple[int, int]]:
-        """A call or a live stream may begin a shot in small pictures, so its middle decides."""
-        points = {self._table.access_point(each[len(each) // 2]) or 0: each for each in ranges}
-        later = [point for point, frames in points.items() if point > frames.start]
-        shown = self._video.frames(later, 1) if later else ()
-        return {points[each.number]: (each.frame.width, each.frame.height) for each in shown}
+    def _model_in(self, frames: range) -> ShownFrame | None:
+        model = self._next_model
+        if self._models is None or model is None or model.number not in frames:
+            return None
+        self._next_model = next(self._models, None)
+        return model._replace(frame=self._for_the_codec(model.frame))
 
     def _timed_frames(self, ranges: Sequence[range]) -> Generator[TimedFrame, None, None]:
         if ranges[0].start > 0:  # Some streams state their HDR only once.
@@ -128,25 +135,24 @@ class ClipEncoder:
         time = self._table.time
         for number, shown in self._video.every_frame(ranges, self._settings.threads):
             self._stand_ins += shown.number != number
-            frame = shown.frame
-            if frame.key_frame:
-                self._hdr.note(frame)
-            if has_alpha(frame) and not self._codec.keeps_alpha:
-                frame = without_alpha(frame)
-                if frame is not shown.frame:
-                    self._note_loss("the transparency, which is shown over black")
+            if shown.frame.key_frame:
+                self._hdr.note(shown.frame)
+            frame = self._for_the_codec(shown.frame)
             yield TimedFrame(number, frame, shown.pixel_aspect, time(number), time(number + 1))
+
+    def _for_the_codec(self, frame: VideoFrame) -> VideoFrame:
+        fitted = frame if self._codec.keeps_alpha else without_alpha(frame)
+        if fitted is not frame:
+            self._note_loss("the transparency, which is shown over black")
+        return fitted
 
     def _note_loss(self, loss: str) -> None:
         if loss not in self._losses:
             self._losses.append(loss)
 
-    def _format_for(self, first: TimedFrame, size: tuple[int, int] | None) -> _Format:
-        """That for frames like this one, but of that size if there is one."""
-        frame = first.frame
-        own_width, own_height = size or (frame.width, frame.height)
+    def _format_for(self, frame: VideoFrame, pixel_aspect: Fraction) -> _Format:
         pixel_format = self._codec.pixel_format(frame)
-        width, height = _clip_size(frame, own_width, own_height, self._settings.max_height)
+        width, height = _clip_size(frame, self._settings.max_height)
         takes_odd = (
             self._settings.codec == "ffv1" or "444" in pixel_format or "gray" in pixel_format
         )
@@ -158,10 +164,10 @@ class ClipEncoder:
             self._note_loss(f"the depth of {bit_depth(frame)} bits, which becomes {bits}")
         if frame.interlaced_frame and not self._codec.keeps_interlacing:
             self._note_loss("the mark of interlaced frames, which HEVC does not have")
-        stretch = Fraction(own_width * height, own_height * width)
+        stretch = Fraction(frame.width * height, frame.height * width)
         # Rounding the width to an even number is not worth pixels that are not square.
         is_only_rounded = abs(stretch - 1) * min(width, height) <= 1
-        aspect = first.pixel_aspect * (1 if is_only_rounded else stretch)
+        aspect = pixel_aspect * (1 if is_only_rounded else stretch)
         return _Format(width, height, pixel_format, aspect)
 
     def _add_stream(self, output: OutputContainer, frame: VideoFrame, form: _Format) -> Stream:
@@ -196,10 +202,9 @@ class ClipEncoder:
         return stream
 
 
-def _clip_size(
-    frame: VideoFrame, width: int, height: int, max_height: int | None
-) -> tuple[int, int]:
+def _clip_size(frame: VideoFrame, max_height: int | None) -> tuple[int, int]:
     """The height that is limited is the one that a viewer sees, after any rotation."""
+    width, height = frame.width, frame.height
     is_turned = display_orientation(frame).transposed
     shown_height = width if is_turned else height
     if max_height is None or shown_height <= max_height:

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple, cast
 
 import av
 from av.video.codeccontext import VideoCodecContext
+from av.video.frame import VideoFrame
 
 from scd_av.media.frames import bit_depth
 from scd_av.media.input.frame_reader import ShownFrame
 from scd_av.media.output.clip_codecs import x265_basics
-from scd_av.media.output.picture_data import StaticHdr, copy_colours
+from scd_av.media.output.picture_data import StaticHdr, copy_colours, is_top_first
 
 # Each codec's quantisers, which are tried in turn until the pictures are faithful enough.
 QUANTISERS = {"mpeg1video": (2, 1), "mpeg2video": (2, 1), "h264": (14, 8, 2), "hevc": (14, 8, 2)}
@@ -24,6 +25,7 @@ class Match(NamedTuple):
     rate: Fraction
     is_reordered: bool
     states_aspect: bool
+    chroma_location: str
     hdr: StaticHdr
     threads: int
 
@@ -42,7 +44,7 @@ def open_encoder(
         options |= {"flags": "+ildct+ilme"} if frame.interlaced_frame else {}
     elif match.codec == "hevc":
         name = "libx265"
-        options = _x265_options(match, quantiser, min(frame.width, frame.height))
+        options = _x265_options(match, quantiser, frame)
     else:
         name = "mpeg2video" if stated["is_mpeg2"] else "mpeg1video"
         rate = _MPEG_RATE
@@ -57,7 +59,7 @@ def open_encoder(
     context.gop_size = MAX_FRAMES
     # MPEG's threads would each begin a slice of their own, and gain little on so few frames.
     context.thread_count = 1 if name.startswith("mpeg") else match.threads
-    context.options = options
+    context.options = options | {"chroma_sample_location": match.chroma_location}
     return context
 
 
@@ -91,13 +93,15 @@ def _x264_options(
     return options | {"x264-params": ":".join(parameters)}
 
 
-def _x265_options(match: Match, quantiser: int, least_side: int) -> dict[str, str]:
+def _x265_options(match: Match, quantiser: int, first: VideoFrame) -> dict[str, str]:
     parameters = [
         *x265_basics(match.threads),
-        f"ctu={32 if least_side >= 32 else 16}",
+        f"ctu={32 if min(first.width, first.height) >= 32 else 16}",
         f"bframes={2 if match.is_reordered else 0}",
         *("repeat-headers=1", "open-gop=0", "scenecut=0", "ipratio=1", "pbratio=1"),
         *match.hdr.encoder_parameters("libx265"),
     ]
+    if first.interlaced_frame:  # In HEVC each picture is then one field.
+        parameters.append(f"interlace={'tff' if is_top_first(first) else 'bff'}")
     options = {"preset": "superfast", "tune": "psnr", "qp": str(quantiser), "a53cc": "1"}
     return options | {"x265-params": ":".join(parameters)}

@@ -1,12 +1,18 @@
 """What decoded frames carry besides their pixels, and how much of it an encoder can be given."""
 
+import contextlib
+import io
+import re
 import struct
 
+import av
 from av.sidedata.sidedata import Type
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
 
 from scd_av.bitstream.hdr_boxes import box
+from scd_av.media.filters import filtered
 from scd_av.media.frames import UNSPECIFIED
 
 _CHROMATICITY_STEPS = 50_000  # H.264, D.2.29
@@ -16,6 +22,9 @@ _PARAMETER_NAMES = {
     "libx265": ("master-display", "max-cll"),
 }
 _RESERVED = 3  # as a matrix, a transfer or primaries
+# These are ChromaSitingHorz and ChromaSitingVert (RFC 9559, 5.1.4.1.28), and FFmpeg's names.
+_CHROMA_SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
+_CHROMA_LOCATIONS = {b"\1\1": "topleft", b"\2\1": "top", b"\1\2": "left", b"\2\2": "center"}
 _IN_EACH_PACKET = {
     Type.DYNAMIC_HDR_PLUS: "the HDR10+ metadata",
     Type.DYNAMIC_HDR_VIVID: "the HDR Vivid metadata",
@@ -93,3 +102,22 @@ def copy_colours(frame: VideoFrame, context: VideoCodecContext) -> None:
         for code in (frame.color_primaries, frame.color_trc, frame.colorspace)
     )
     context.color_range = frame.color_range
+
+
+def chroma_location(stream: VideoStream) -> str:
+    """PyAV does not show it, but the Matroska muxer writes it into its header."""
+    header = io.BytesIO()
+    with contextlib.suppress(av.FFmpegError, ValueError), av.open(header, "w", "matroska") as file:
+        file.add_stream_from_template(stream, opaque=True)
+        file.start_encoding()
+    found = _CHROMA_SITING.search(header.getvalue())
+    return _CHROMA_LOCATIONS.get(found[1] + found[2] if found else b"", "unspecified")
+
+
+def is_top_first(frame: VideoFrame) -> bool:
+    """PyAV does not show that either, but a filter can let only such frames pass."""
+    try:
+        filtered(frame, ("select", "eq(interlace_type,TOPFIRST)"))
+    except av.BlockingIOError:
+        return False
+    return True

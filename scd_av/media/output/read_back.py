@@ -87,9 +87,13 @@ def _missing_from_stream(source: Stream, twin: Stream) -> list[str]:
     own_tags = tags.kept_tags(source.metadata)
     own_tags.pop("creation_time", None)  # It is the file's, which is checked there.
     lost = _lost_tags(own_tags, twin.metadata)
+    missing = []
+    if "alpha_mode" in lost:  # Without this tag, a player does not look for WebM's alpha.
+        lost.remove("alpha_mode")
+        missing.append("the transparency")
     flags = Disposition(source.disposition & ~twin.disposition & ~Disposition.default)
     lost += [f"{flag.name} flag" for flag in flags]
-    return [f"the {', '.join(lost)} of stream {source.index}"] if lost else []
+    return [*missing, f"the {', '.join(lost)} of stream {source.index}"] if lost else missing
 
 
 def _lost_tags(expected: Mapping[str, str], found: Mapping[str, str]) -> list[str]:

@@ -15,7 +15,7 @@ from scd_av.errors import cause_of
 from scd_av.media.input import stream_info
 from scd_av.media.input.frame_reader import ShownFrame
 from scd_av.media.input.frame_table import NO_FRAME
-from scd_av.media.input.geometry import Margins
+from scd_av.media.input.geometry import AS_CODED
 from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.output import matched_encoder, picture_data
 from scd_av.media.output.matched_encoder import QUANTISERS, Match
@@ -47,16 +47,18 @@ class Seams:
         self._table = video.table
         self._packets = packets
         self._is_mpeg = stream_info.is_mpeg(stream)
-        # The container's margins stay the container's, so whole pictures are encoded.
-        whole = replace(video, display=video.display._replace(margins=Margins()))
-        self._frames = whole.frame_reader(1 if self._is_mpeg else threads)
+        # The container's margins and aspect stay the container's, as for the copied pictures.
+        as_coded = replace(video, display=AS_CODED)
+        self._frames = as_coded.frame_reader(1 if self._is_mpeg else threads)
+        packet_of_frame = video.table.frames["packet"]
         self._match = Match(
-            stream_info.codec_name(stream),
-            video.table.frame_rate,
-            bool((video.table.frames["packet"][1:] < video.table.frames["packet"][:-1]).any()),
-            bool(stream.codec_context.sample_aspect_ratio),
-            picture_data.StaticHdr(),
-            threads,
+            codec=stream_info.codec_name(stream),
+            rate=video.table.frame_rate,
+            is_reordered=bool((packet_of_frame[1:] < packet_of_frame[:-1]).any()),
+            states_aspect=bool(stream.codec_context.sample_aspect_ratio),
+            chroma_location=picture_data.chroma_location(stream),
+            hdr=picture_data.StaticHdr(),
+            threads=threads,
         )
         self.losses: list[str] = []
 

@@ -42,6 +42,7 @@ class Timed:
     duration: float
     packet: Packet
     setup: bytes | None = None  # This extradata has replaced the stream's first.
+    clock: int = 0  # It counts the joins before the packet, at which the source's clock jumped.
 
 
 @dataclass
@@ -190,7 +191,7 @@ class SideReader:
                     queue.waiting and queue.waiting[-1].time > time
                 ):
                     self._waiting_bytes -= queue.waiting.pop().packet.size
-        queue.waiting.append(Timed(time, duration, packet, queue.setup))
+        queue.waiting.append(Timed(time, duration, packet, queue.setup, queue.clock))
         self._waiting_bytes += packet.size
 
     def _clock_of(self, stamp: float, queue: _Queue) -> int:

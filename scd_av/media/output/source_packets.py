@@ -47,26 +47,24 @@ class SourcePackets:
     def close(self) -> None:
         self.cursor.close()
 
-    def copied(self, numbers: Iterable[int], packet_filter: str | None = None) -> Iterator[Packet]:
+    def copied(self, numbers: Iterable[int]) -> Iterator[Packet]:
         """Those packets. Where the parameter sets have changed, the new ones come with them."""
         sets = None
-        for number, packet in self._filtered(list(numbers), packet_filter):
+        for number, packet in self._unpacked(list(numbers)):
             if (in_force := self._table.parameter_sets(number)) != sets:
                 sets = in_force
                 assert sets is not None
                 packet = parameter_sets.with_parameter_sets(packet, sets)
             yield packet
 
-    def spliced(
-        self, frames: range, packet_filter: str | None = None, *, with_sets: bool = True
-    ) -> Iterator[Packet]:
+    def spliced(self, frames: range, *, with_sets: bool = True) -> Iterator[Packet]:
         """The packets of frames that begin at an I-frame, fit to follow any others.
 
         `with_sets` says that the clip has encoded frames, which bring other parameter sets.
         """
         splicer = self.splicer(frames.start)
         numbers = self.numbers_of(frames)
-        for number, packet in zip(numbers, self.copied(numbers, packet_filter)):
+        for number, packet in zip(numbers, self.copied(numbers)):
             data = splicer.copied(bytes(packet))
             if with_sets and self._table.packets["is_key"][number]:
                 data = splicer.with_headers(data, self._sets_at(number))
@@ -109,13 +107,11 @@ class SourcePackets:
             raise UnsupportedStreamError("it became shorter while it was being read")
         return packet
 
-    def _filtered(
-        self, numbers: list[int], description: str | None
-    ) -> Iterator[tuple[int, Packet]]:
-        """A filter is given the packets between those too, as it may hold data back."""
+    def _unpacked(self, numbers: list[int]) -> Iterator[tuple[int, Packet]]:
+        """The filter is given the packets between those too, as it holds data back."""
+        packet_filter = None
         if self._codec == "mpeg4":
-            description = UNPACK_B_PICTURES
-        packet_filter = description and BitStreamFilterContext(description, self._stream)
+            packet_filter = BitStreamFilterContext(UNPACK_B_PICTURES, self._stream)
         wanted = set(numbers)
         for number in range(numbers[0], numbers[-1] + 1):
             packet = self._packet(number)

@@ -27,6 +27,7 @@ from scd_av.media.packets import padded_packet
 _PLAIN_PCM = re.compile(r"pcm_[suf]\d+([lb]e)?")
 _ALLOWS_TIES = cast(int, Flags.ts_nonstrict.value)  # This is a flag of a muxer.
 _TOUCH_SECONDS = 1e-5  # What ends this soon after a clip's start is not in it.
+_JITTER_SECONDS = 0.1  # Some muxers stamp sound a packet or two late, and then catch up.
 
 
 def codec_of(stream: Stream) -> str:
@@ -136,6 +137,7 @@ class CopiedTrack(Track):
         self._running_on: list[Timed] = []  # They last beyond this clip.
         self._from_last_clip: list[Timed] = []
         self._written_until = 0.0
+        self._clock = 0  # This is that of the last packet that was written.
         self._first: Timed | None = None
 
     def prepare(self, reader: SideReader, start: float) -> None:
@@ -149,11 +151,15 @@ class CopiedTrack(Track):
 
     def write(self, until: float) -> None:
         for timed in self._reader.take(self.stream, until):
-            # Where two recordings were joined, their sound may overlap.
-            is_overlap = timed.time + timed.duration / 2 < self._written_until
-            if timed.time >= self._start and not (is_overlap and self.stream.type == "audio"):
-                self._written_until = timed.time + timed.duration
+            if timed.time >= self._start and not self._is_overlap(timed):
+                self._written_until = max(self._written_until, timed.time + timed.duration)
+                self._clock = timed.clock
                 self._mux(timed.packet, timed.time)
+
+    def _is_overlap(self, timed: Timed) -> bool:
+        """Sound may overlap where two recordings were joined. Elsewhere its times only waver."""
+        slack = _JITTER_SECONDS if timed.clock == self._clock else timed.duration / 2
+        return self.stream.type == "audio" and timed.time + slack < self._written_until
 
     def _add_stream(self, output: OutputContainer) -> Stream:
         stream = add_copy(output, self.stream, keep_tag=self._keep_tag)
