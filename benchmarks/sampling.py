@@ -4,7 +4,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import av
@@ -17,11 +17,13 @@ from scd_av.scoring.labels import read_labels
 
 TOTAL = 32
 WIDTH = 336
+ANALYSES: dict[Path, scd_av.Analysis] = {}
 
 
-@cache
 def analysis_of(clip: Path) -> scd_av.Analysis:
-    return scd_av.analyze(clip, threads=1)
+    if clip not in ANALYSES:
+        ANALYSES[clip] = scd_av.analyze(clip, threads=1)
+    return ANALYSES[clip]
 
 
 def coverage(folder: Path) -> None:
@@ -31,6 +33,7 @@ def coverage(folder: Path) -> None:
         labels = [label for label in read_labels(path) if label.kind != "unsure"]
         edges = sorted(edge for label in labels for edge in (label.start, label.end))
         sample = scd_av.sample_frames(clip, total=TOTAL, width=8, threads=1)
+        ANALYSES[clip] = sample.analysis
         frames = sample.analysis.source.frames
         spaced = (np.arange(TOTAL) + 0.5) * frames // TOTAL
         places = [np.searchsorted(edges, each, "right") for each in (sample.frames, spaced)]
@@ -44,7 +47,10 @@ def coverage(folder: Path) -> None:
 
 
 def matches(folder: Path, copies: Path) -> str:
-    """A match is right if it is to a shot of the same clip that has the copy's middle frame."""
+    """A match is right if it is to a shot of the same clip that has the copy's middle frame.
+
+    Each folder's shots are those that are found in it, so a cut that only one has costs matches.
+    """
     shots = [
         (clip, shot)
         for each in (folder, copies)

@@ -13,7 +13,8 @@ _END_ROWS = 10  # Of a long table, this many rows are shown at each end.
 _MAX_BARS = 2000
 _SHOT_COLOURS = ("#3b78c4", "#9cc2ee")
 _BLANK_COLOUR = "#888"
-_HEADERS = ("Shot", "Start", "End", "Frames", "Opens with", "Confidence")
+_CELL_STYLE = 'style="padding: 2px 8px; text-align: right"'  # Not every notebook styles a table.
+_HEADERS = ("Shot", "Start", "End", "Seconds", "Frames", "Opens with", "Confidence")
 
 
 def shots_as_html(caption: str, rows: Sequence[Row], warnings: Sequence[str]) -> str:
@@ -51,11 +52,13 @@ def _table(rows: Sequence[Row]) -> str:
         lines = [*map(_cells, rows[:_END_ROWS]), gap, *map(_cells, rows[-_END_ROWS:])]
     else:
         lines = list(map(_cells, rows))
-    head = "".join(f"<th>{header}</th>" for header in _HEADERS)
-    body = "".join(
-        f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in line)}</tr>" for line in lines
-    )
+    head = "".join(f"<th {_CELL_STYLE}>{header}</th>" for header in _HEADERS)
+    body = "".join(f"<tr>{''.join(map(_table_cell, line))}</tr>" for line in lines)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _table_cell(value: str) -> str:
+    return f"<td {_CELL_STYLE}>{_text(value)}</td>"
 
 
 def _cells(row: Row) -> list[str]:
@@ -63,6 +66,7 @@ def _cells(row: Row) -> list[str]:
         str(row["shot"]),
         clock(row["start_time"]),
         clock(row["end_time"]),
+        f"{row['duration']:.2f}",
         f"{row['start']}-{row['end'] - 1}",
         f"{row['transition'] or ''}{' (blank)' if row['blank'] else ''}",
         "" if row["confidence"] is None else f"{row['confidence']:.0%}",

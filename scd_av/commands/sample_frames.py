@@ -65,7 +65,8 @@ def sample_frames(
         progress: Called with the frames read, and the share of the file that they are.
 
     Returns:
-        The frames as a viewer would see them, with their numbers, times and shots.
+        The frames as a viewer would see them, with their numbers, times and shots. Any warnings
+        are among those of its `analysis`.
 
     Raises:
         OptionError: An option is wrong, or the frames would not fit in memory.
@@ -75,6 +76,8 @@ def sample_frames(
     if width is not None:
         check_count("width", width, 8, 8192)
     if isinstance(source, Analysis):
+        if analysis is not None:
+            raise CallError("got two analyses; give the video as the source, or one analysis alone")
         source, analysis = None, source
     if analysis is not None:
         if not isinstance(analysis, Analysis):
@@ -83,8 +86,8 @@ def sample_frames(
     threads = thread_count(options["threads"])
     with source_of(source, analysis, options) as byte_source:
         byte_source.expect_rereading()
-        least = options["total"] or options["per_shot"]
         if analysis is None:
+            least = options["total"] or options["per_shot"]
             outcome = file_pass.run(
                 byte_source,
                 only(FileOptions, options),
@@ -96,7 +99,7 @@ def sample_frames(
             analysis, video = outcome.analysis, outcome.frame_log.video
             chooser = KeyframeChooser(video.table, outcome.frame_log.statistics)
         else:
-            check_fits(least, stated_size(analysis.source, width))
+            check_fits(_least_frames(analysis, options), stated_size(analysis.source, width))
             video = file_pass.index_again(byte_source, analysis, options["stream"], threads)
             chooser = KeyframeChooser(video.table)
         chosen = chooser.choose_for_video(analysis.shots, analysis.transitions, options)
@@ -106,6 +109,8 @@ def sample_frames(
             rgb, frames = frames_as_array(video.byte_source, shown, len(shot_of), size, width)
 
     warnings = []
+    if options["distinct"] and (unknown := sum(not shot.fingerprint for shot in analysis.shots)):
+        warnings.append(f"distinct cannot judge {counted(unknown, 'shot')} without a fingerprint")
     if video.display.losses:
         warnings.append(f"the frames do not have {'; '.join(video.display.losses)}")
     if len(frames) < len(shot_of):
@@ -117,3 +122,12 @@ def sample_frames(
         np.array([shot_of[frame] for frame in frames], np.int64),
         replace(analysis, warnings=(*analysis.warnings, *warnings)) if warnings else analysis,
     )
+
+
+def _least_frames(analysis: Analysis, options: SampleOptions) -> int:
+    """About how many frames the options ask of these shots, before any is chosen."""
+    shots = analysis.shots[:1] if options["distinct"] else analysis.shots
+    lengths = [shot.end - shot.start for shot in shots]
+    if options["total"] is not None:
+        return min(options["total"], sum(lengths))
+    return sum(min(options["per_shot"], length) for length in lengths)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from hypothesis import strategies as st
 
 import scd_av
 from helpers import media
-from scd_av.analysis import budget, duplicates
+from scd_av.analysis import budget, duplicates, file_pass
+from scd_av.export import arrays
 
 
 def fingerprints(analysis):
@@ -71,6 +73,24 @@ def test_a_request_that_cannot_fit_is_refused_before_any_work(mpeg):
     assert calls == []
     with pytest.raises(scd_av.OptionError, match="takes no --per-shot"):
         scd_av.sample_frames(mpeg, total=3, per_shot=2)
+    with pytest.raises(scd_av.OptionError, match="per-shot must be a whole number"):
+        scd_av.sample_frames(mpeg, per_shot=2.5)
+
+
+def test_an_analysis_tells_what_will_fit_before_its_video_is_read(mpeg, monkeypatch):
+    analysis = scd_av.analyze(mpeg)
+    assert len(scd_av.sample_frames(analysis, total=10**9)) == 90
+    monkeypatch.setattr(arrays, "_memory_bytes", lambda: 3 * 256 * 144 * 3)
+    monkeypatch.setattr(file_pass, "index_again", None)
+    with pytest.raises(scd_av.OptionError, match="4 frames of 256x144"):
+        scd_av.sample_frames(analysis)
+
+
+def test_distinct_says_that_it_cannot_judge_shots_without_fingerprints(mpeg):
+    analysis = scd_av.analyze(mpeg)
+    older = replace(analysis, shots=[replace(shot, fingerprint=None) for shot in analysis.shots])
+    (warning,) = scd_av.sample_frames(older, distinct=True).analysis.warnings
+    assert warning == "distinct cannot judge 4 shots without a fingerprint"
 
 
 @pytest.mark.parametrize("is_saved", [False, True])

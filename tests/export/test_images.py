@@ -127,3 +127,5 @@ def test_a_frame_that_cannot_be_decoded_is_named_in_a_warning(tmp_path):
     analysis = scd_av.analyze(path, keyframes=tmp_path / "out")
     assert analysis.warnings[-1] == "1 frame could not be decoded for images"
     assert (analysis.shots[0].images, list(tmp_path.rglob("*.jpg"))) == ((), [])
+    sample = scd_av.sample_frames(path, total=2)
+    assert (len(sample), sample.analysis.warnings[-1]) == (0, "2 frames could not be decoded")
