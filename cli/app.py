@@ -108,4 +108,4 @@ def _root(
         ),
     ] = False,
 ) -> None:
-    """Find the shots in a video, decoding little or none of it."""
+    """Find the shots in a video, decoding as little of it as it can."""

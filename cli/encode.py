@@ -50,6 +50,8 @@ def encode(
 ) -> None:
     """Encode MPEG-2, with more bits after each cut."""
     format, _ = flags.plan_output(format, None, flags.REPORT_FORMATS)
+    flags.check_is_for_text("stats", stats, ".csv")
+    flags.check_is_for_text("html", html, ".html")
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.encode(
             path,

@@ -6,8 +6,8 @@ import os
 import signal
 import sys
 from importlib import import_module
-from typing import TYPE_CHECKING
 
+TYPE_CHECKING = False  # `typing` is slow to import, and Ctrl-C cannot be caught until `run`.
 if TYPE_CHECKING:
     import typer
 

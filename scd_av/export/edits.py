@@ -94,7 +94,7 @@ class Edit:
                 "csv",
             )
         places = [self.first, *(self._frame_at(part.start_time or 0) for part in parts[1:])]
-        media = []
+        media: list[Media] = []
         for part, place, next_place in zip(parts, places, [*places[1:], self.end]):
             if media and place >= self.end:  # The range that was analysed ends before this part.
                 break

@@ -126,7 +126,7 @@ def _check_source(analysis: Analysis, rate: Fraction) -> None:
         raise ValueError(f"source.audio must have at most {_MAX_CHANNELS:,} channels in all")
     if (longest := parse_position(analysis.max_shot, "max_shot")) is not None:
         frames = longest.amount if longest.in_frames else longest.amount * rate
-        if not frames or source.frames > _MAX_DIVIDED_SHOTS * max(frames, 1):
+        if not frames or source.frames > _MAX_DIVIDED_SHOTS * max(frames, Fraction(1)):
             raise ValueError(f"max_shot would divide it into over {_MAX_DIVIDED_SHOTS:,} shots")
 
 
