@@ -1,6 +1,6 @@
 """The `compare` command."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import scd_av
@@ -65,52 +65,64 @@ def _layout(result: "scd_av.Comparison") -> Iterator[terminal.Part]:
     from scd_av.export import comparison_text as text
 
     yield terminal.paragraph(" ".join(text.answer(result)))
+    if caution := text.caution(result):
+        yield terminal.paragraph(caution)
     yield ""
     yield from terminal.facts(text.conditions(result))
 
-    def overview(run: "Method | None") -> list[str | None]:
-        if run is None:
-            return [None] * 4
-        return [
-            f"{'*' * run.is_default}{run.cpu:.3f}",
-            None if run.cpu_speed_up is None else f"{run.cpu_speed_up:.1f}x",
-            f"{run.speed_up:.1f}x",
-            figure(text.accuracy(run), ".2f"),
-        ]
-
     rows = text.side_by_side(result)
-    places = [place for place in (0, 1) if any(row.runs[place] for row in rows)]
+    routes = text.routes_of(rows)
     headers = ["Method"]
-    for place in places:
-        headers += [f"{text.ROUTE_NAMES[place].title()}\nCPU s", "CPU", "Wall", "F1"]
+    for route in routes:
+        route_name = text.ROUTE_NAMES[route].title()
+        headers += [f"{route_name}\nCPU\nseconds", "CPU\ngain", "Wall\ngain", "F1"]
     cells = [
-        [row.name, *(c for place in places for c in overview(row.runs[place]))] for row in rows
+        [row.name, *(cell for route in routes for cell in _overview(row.runs[route]))]
+        for row in rows
     ]
     yield ""
     yield terminal.table(headers, cells, left=[0])
-    yield ""
     yield terminal.paragraph(
-        "* is the default. Speed-up over the bare decode is given in CPU time and in wall time. "
-        f"F1 is against {text.accuracy_basis(result)}."
+        "* is the default. A gain says how many times less time a method takes than the bare "
+        f"decode. F1 is against {text.accuracy_basis(result)}."
     )
     for note in text.omissions(result):
         yield terminal.paragraph(f"Left out: {note}")
 
     runs = [run for row in rows for run in row.runs if run]
-    tables = [[_work(run, result.source.frames) for run in runs]]
-    if (result.repeat or 1) > 1:
-        tables.append([_spread(run) for run in runs])
-    tables.append([_errors(run) for run in runs])
-    for table in tables:
-        named = [[text.row_name(r), r.route, *c.values()] for r, c in zip(runs, table) if c]
-        if named:
-            yield ""
-            yield terminal.table(["Method", "Route", *table[-1]], named, left=[0, 1])
-    yield ""
+    yield from _table_of_runs(runs, lambda run: _work(run, result.source.frames))
     yield terminal.paragraph(
         "Pictures is the share that was read. Demux, Read (parse, decode or write images) and "
-        "Detect are shares of the CPU time."
+        "Detect are shares of the CPU time. Found counts transitions."
     )
+    if (result.repeat or 1) > 1:
+        yield from _table_of_runs(runs, _spread)
+    if scored := [run for run in runs if run.score]:
+        yield from _table_of_runs(scored, _errors)
+        yield terminal.paragraph("Error is false plus missed, over the number of labels.")
+
+
+def _table_of_runs(
+    runs: list["Method"], cells_of: Callable[["Method"], dict[str, object]]
+) -> Iterator[terminal.Part]:
+    from scd_av.export.comparison_text import row_name
+
+    rows = [[row_name(run), run.route, *cells_of(run).values()] for run in runs]
+    yield ""
+    yield terminal.table(["Method", "Route", *cells_of(runs[0])], rows, left=[0, 1])
+
+
+def _overview(run: "Method | None") -> list[str | None]:
+    from scd_av.export.comparison_text import accuracy, ratio, seconds
+
+    if run is None:
+        return [None] * 4
+    return [
+        f"{'*' * run.is_default}{seconds(run.cpu)}",
+        None if run.cpu_speed_up is None else ratio(run.cpu_speed_up),
+        ratio(run.speed_up),
+        figure(accuracy(run), ".2f"),
+    ]
 
 
 def _work(run: "Method", frames: int) -> dict[str, object]:
@@ -131,8 +143,8 @@ def _spread(run: "Method") -> dict[str, object]:
 
 
 def _errors(run: "Method") -> dict[str, object]:
-    if (score := run.score) is None:
-        return {}
+    score = run.score
+    assert score is not None
     counts = {"Correct": score.correct, "False": score.false, "Missed": score.missed}
     shares = {"Prec.": score.precision, "Recall": score.recall, "Error": score.error_rate}
     return {**counts, **{name: figure(share, ".2f") for name, share in shares.items()}}

@@ -1,6 +1,7 @@
 """The `inspect` command."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import scd_av
@@ -13,7 +14,7 @@ from .terminal import figure
 if TYPE_CHECKING:
     from scd_av.analysis.inspection import PictureRow
 
-EXAMPLE = "film.mpg --summary --html coding.html"
+EXAMPLE = "film.mpg --html coding.html"
 
 
 def inspect(
@@ -66,6 +67,8 @@ def inspect(
             rate=rate,
             progress=progress,
         )
+    if html is not None and format == "table" and frame is None:
+        result = replace(result, pictures=())  # The page shows them better than a film's rows do.
     terminal.report(result, format, output, _layout)
 
 

@@ -83,7 +83,12 @@ def quality_drops(summary: StreamSummary, frames: Rows) -> list[Drop]:
     window = min(max(round(summary.frames / summary.duration), 1), len(octaves))
     excess = np.convolve(np.nan_to_num(octaves), np.ones(window) / window, "same")
     is_coarse = np.concatenate([[False], excess > _DROP_OCTAVES, [False]])
-    runs = np.flatnonzero(is_coarse[1:] != is_coarse[:-1]).reshape(-1, 2).tolist()
+    runs: list[list[int]] = []
+    for start, end in np.flatnonzero(np.diff(is_coarse)).reshape(-1, 2).tolist():
+        if runs and start - runs[-1][1] < window:  # So brief a recovery does not end a drop.
+            runs[-1][1] = end
+        else:
+            runs.append([start, end])
     runs.sort(key=lambda run: -excess[run[0] : run[1]].sum())
     first = summary.first_frame
     return [Drop(first + a, first + b, 2 ** float(excess[a:b].max())) for a, b in runs]

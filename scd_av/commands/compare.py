@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from importlib.metadata import version
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -159,11 +160,12 @@ def compare(
 
 def _variants(named: list[_Variant], reference: Analysis) -> list[_Variant]:
     """Programs may count on the order of the runs, so the kinds that were added later come last."""
+    # The default takes the cheapest route that can read the stream, so those before it cannot.
+    usable_routes = list(dropwhile(lambda route: route.name != reference.route, ROUTES))
 
     def on_other_routes(variant: _Variant) -> list[_Variant]:
         needs = registry.create_for(variant.options).needs
-        codec = reference.source.codec
-        able = [each for each in ROUTES if each.reads_codec(codec) and each.gives.issuperset(needs)]
+        able = [each for each in usable_routes if each.gives.issuperset(needs)]
         return [variant._replace(options=variant.options | {"route": r.name}) for r in able[1:]]
 
     first, *others = named
@@ -198,6 +200,7 @@ def _method(
     cpu, work = timings[middle].cpu, timings[middle].work
     walls = sorted(timing.wall for timing in timings)
     wall = walls[middle]
+    bare_cpu = bare.cpu if bare else cpu
     analysis = work.analysis
     found = analysis.transitions if analysis else None
     default_way = (reference.detector, reference.route, reference.effort)
@@ -218,7 +221,7 @@ def _method(
         effort=analysis.effort if analysis else None,
         pictures_read=analysis.pictures_read if analysis else reference.source.frames,
         # Windows counts CPU time in steps of 16 ms, so a short run may have none.
-        cpu_speed_up=(bare.cpu if bare else cpu) / cpu or None if cpu else None,
+        cpu_speed_up=bare_cpu / cpu if bare_cpu and cpu else None,
         is_default=analysis is not None
         and (work.name, analysis.route, analysis.effort) == default_way,
         cpu_min=timings[0].cpu,

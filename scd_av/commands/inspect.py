@@ -86,10 +86,13 @@ def inspect(
         arrays = None if npz is None else stack.enter_context(SideDataFile(npz))
         rows = []
         scans = []
+        block_quantisers = []
         chosen = None
         for picture, surveyed in one_pass.run(progress):
             rows.append(_row(picture, surveyed))
             scans.append(SCANS.index(picture.scan))
+            if html is not None:
+                block_quantisers.append(_mean_block_quantiser(picture))
             if frame in (None, picture.frame):
                 chosen = picture
                 if arrays:
@@ -109,7 +112,8 @@ def inspect(
             from scd_av.export.inspection_page import render  # It loads the template engine.
 
             analysis = file_pass.run(byte_source, options, progress=progress).analysis
-            outputs.write_file(html, render(summary, frames, rows, timeline, analysis))
+            page = render(summary, frames, rows, block_quantisers, timeline, analysis)
+            outputs.write_file(html, page)
     if image is not None and chosen is not None:
         from scd_av.media.stills.images import encode_image  # It loads Pillow.
 
@@ -159,14 +163,11 @@ def _missing(rows: list[PictureRow]) -> tuple[str, ...]:
 
 def _row(picture: Picture, surveyed: np.void | None) -> PictureRow:
     counts = _count_macroblocks(picture.macroblocks)
-    quantiser = None
-    if counts and picture.quantisers is not None:
-        parsed = sum(counts.values()) - counts["concealed"]
-        quantiser = round(int(picture.quantisers.sum()) / max(parsed, 1), 2)
-    elif surveyed is not None and not np.isnan(surveyed["quantiser"]):
+    quantiser: float | None
+    if not counts and surveyed is not None and not np.isnan(surveyed["quantiser"]):
         quantiser = float(surveyed["quantiser"])
-    elif picture.quantisers is not None and picture.quantisers.any():
-        quantiser = round(float(picture.quantisers.mean()), 2)
+    else:
+        quantiser = _mean_block_quantiser(picture)
     return PictureRow(
         frame=picture.frame,
         time=round(float(picture.time), 6),
@@ -183,6 +184,15 @@ def _row(picture: Picture, surveyed: np.void | None) -> PictureRow:
         key=None if surveyed is None else bool(surveyed["is_key"]),
         reference=None if surveyed is None else bool(surveyed["is_reference"]),
     )
+
+
+def _mean_block_quantiser(picture: Picture) -> float | None:
+    if picture.quantisers is None:
+        return None
+    if picture.macroblocks is None:
+        return round(float(picture.quantisers.mean()), 2) if picture.quantisers.any() else None
+    parsed = np.count_nonzero(picture.macroblocks != MacroblockType.CONCEALED)
+    return round(int(picture.quantisers.sum()) / max(int(parsed), 1), 2)
 
 
 def _count_macroblocks(macroblocks: np.ndarray | None) -> dict[str, int]:

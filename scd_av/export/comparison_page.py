@@ -45,10 +45,13 @@ def render(
     order = list(found)
     pictured = sorted(places, key=lambda place: order.index(place.methods[0]))[:_MAX_PICTURED]
     pictured.sort(key=lambda place: place.start)
-    sides = {frame for place in pictured for frame in (place.start - 1, place.end)}
+    shown = {frame for place in pictured for frame in _frames_of(place)}
     rows = text.side_by_side(comparison)
-    lane_order = [text.run_name(run) for row in rows for run in row.runs if run]
-    lanes = [_lane(name, found[name], places) for name in lane_order if name in found]
+    runs = [run for row in rows for run in row.runs if run and text.run_name(run) in found]
+    if labels is None:
+        runs = [run for run in runs if not run.is_default]  # It is the first lane already.
+    names_routes = len(text.routes_of(rows)) > 1
+    lanes = [_lane(run, found[text.run_name(run)], places, names_routes) for run in runs]
     return fill(
         "comparison.html",
         name=Path(comparison.source.path).name,
@@ -58,9 +61,9 @@ def render(
         warnings=[each for each in comparison.warnings if not each.startswith(LEFT_OUT)],
         plot=_plot(rows),
         places=places,
-        pictured=pictured,
+        pictured=[(place, _frames_of(place), _dissenters(place, rows)) for place in pictured],
         time_of=log.timeline.time,
-        images=_previews(log.video, sides, comparison.threads),
+        images=_previews(log.video, shown, comparison.threads),
         chart=axis_of(reference)
         | list_of(reference)
         | {
@@ -71,10 +74,28 @@ def render(
     )
 
 
-def _lane(name: str, found: Sequence[Transition], places: list[Disagreement]) -> dict[str, object]:
-    own = [place for place in places if name in place.methods]
+def _frames_of(place: Disagreement) -> list[int]:
+    """Both sides of a fade may be black, so a gradual transition shows its middle too."""
+    middle = [(place.start + place.end) // 2] if place.end > place.start else []
+    return [place.start - 1, *middle, place.end]
+
+
+def _dissenters(place: Disagreement, rows: list[text.Row]) -> list[str]:
+    """A method's route is named only if its other route says otherwise."""
+    names = []
+    for row in rows:
+        runs = [text.run_name(run) for run in row.runs if run]
+        dissenting = [name for name in runs if name in place.methods]
+        names += [row.name] if dissenting == runs else dissenting
+    return names
+
+
+def _lane(
+    run: Method, found: Sequence[Transition], places: list[Disagreement], names_route: bool
+) -> dict[str, object]:
+    own = [place for place in places if text.run_name(run) in place.methods]
     return {
-        "name": name,
+        "name": text.run_name(run) if names_route else text.row_name(run),
         "found": [[each.start, each.end] for each in found],
         "missed": [[place.start, place.end] for place in own if place.is_listed],
         "extra": [[place.start, place.end] for place in own if not place.is_listed],

@@ -9,7 +9,8 @@ from scd_av.positions import clock
 from scd_av.scoring.comparison import BARE_DECODE, LEFT_OUT, WITH_KEYFRAMES, Comparison, Method
 
 ROUTE_NAMES = ("compressed", "decoded")
-_SAME_COST = 1.05  # Two times that are nearer than this ratio are not told apart.
+_SAME_COST = 1.1  # Two times that are nearer than this ratio are not told apart.
+_SHORT_DECODE_SECONDS = 0.2  # Below this, opening the file is much of every run.
 
 
 class Row(NamedTuple):
@@ -26,6 +27,23 @@ def row_name(method: Method) -> str:
 
 def run_name(method: Method) -> str:
     return f"{row_name(method)} ({method.route})"
+
+
+def seconds(time: float) -> str:
+    """A long time has fewer decimals, so that its column stays narrow."""
+    return f"{time:.3f}" if time < 10 else f"{time:.1f}"
+
+
+def ratio(speed_up: float) -> str:
+    """It has at most four characters."""
+    if speed_up < 0.995:
+        return f"{speed_up:.2f}"
+    return f"{speed_up:.1f}" if speed_up < 99.95 else f"{speed_up:.0f}"
+
+
+def routes_of(rows: list[Row]) -> list[int]:
+    """The places in ROUTE_NAMES of the routes that were timed."""
+    return [place for place in range(len(ROUTE_NAMES)) if any(row.runs[place] for row in rows)]
 
 
 def side_by_side(comparison: Comparison) -> list[Row]:
@@ -81,21 +99,28 @@ def answer(comparison: Comparison) -> list[str]:
 
 def _cost(own: Method, other: Method) -> str:
     clock_name = "CPU" if own.cpu and other.cpu else "wall"
-    ratio = other.cpu / own.cpu if clock_name == "CPU" else other.wall / own.wall
-    if 1 / _SAME_COST < ratio < _SAME_COST:
-        return f"about as much {clock_name} time as"
-    comparative = "less" if ratio > 1 else "more"
-    return f"{max(ratio, 1 / ratio):.1f} times {comparative} {clock_name} time than"
+    saving = other.cpu / own.cpu if clock_name == "CPU" else other.wall / own.wall
+    if saving >= _SAME_COST:
+        return f"{saving:.1f} times less {clock_name} time than"
+    if saving <= 1 / _SAME_COST:
+        return f"{1 / saving:.1f} times as much {clock_name} time as"
+    return f"about as much {clock_name} time as"
 
 
 def _sameness(default: Method, twin: Method) -> str:
     count = default.transitions or 0
     if twin.agreement == 1 and twin.transitions == count:
-        return f"Both found the same {counted(count + 1, 'shot')}."
+        return f"Both found the same {count + 1:,} shots." if count else "Both found one shot."
     return (
-        f"They did not find the same shots: {counted(count, 'transition')} against "
+        f"Their shots differ: the default found {counted(count, 'transition')} and the other "
         f"{twin.transitions:,}, which agree at F1 {twin.agreement or 0:.2f}."
     )
+
+
+def caution(comparison: Comparison) -> str | None:
+    if comparison.methods[0].cpu >= _SHORT_DECODE_SECONDS:
+        return None
+    return "This video decodes so quickly that fixed costs hide the gain. Try a longer one."
 
 
 def conditions(comparison: Comparison) -> dict[str, str]:
@@ -125,12 +150,14 @@ def omissions(comparison: Comparison) -> list[str]:
     notes = [each for each in comparison.warnings if each.startswith(LEFT_OUT)]
     notes = [note.partition("; ")[0].removeprefix(LEFT_OUT) for note in notes]
     rows = side_by_side(comparison)[1:]
-    if (codec := comparison.source.codec) not in MPEG_CODECS:
-        notes.insert(0, f"the compressed route, which reads MPEG-1/2 and not {codec}")
+    codec = comparison.source.codec
+    if codec not in MPEG_CODECS:
+        notes.insert(0, f"the compressed route reads MPEG-1/2, and this is {codec}")
+    elif any(method.is_default and method.route == "decoded" for method in comparison.methods):
+        notes.insert(0, f"the compressed route cannot parse this variant of {codec}")
     else:
         for place, need in enumerate(("full pixels", "macroblock types")):
             if names := [row.name for row in rows if row.runs[place] is None]:
-                notes.append(
-                    f"{', '.join(names)} on the {ROUTE_NAMES[place]} route, which has no {need}"
-                )
+                route = ROUTE_NAMES[place]
+                notes.append(f"{', '.join(names)} on the {route} route, which has no {need}")
     return [f"{note}." for note in notes]

@@ -5,6 +5,7 @@ import io
 import json
 import re
 import subprocess
+from dataclasses import replace
 
 import av
 import numpy as np
@@ -12,9 +13,13 @@ import pytest
 
 import scd_av
 from helpers import handmade, media
+from scd_av.bitstream.mpeg2 import scanner
 from scd_av.detectors.names import BUILT_IN
+from scd_av.errors import UnsupportedStreamError
+from scd_av.export.comparison_text import omissions
 from scd_av.formatting import percent
 from scd_av.media.input.decoder import Decoder
+from scd_av_cli.compare import compare as compare_command
 
 
 def test_compare_runs_every_method_beside_a_bare_decode(tmp_path, mpeg):
@@ -80,6 +85,27 @@ def test_compare_begins_with_its_answer_and_fits_in_80_columns(tmp_path, mpeg):
     assert "the median of 2 runs" in words
     assert f"PyAV {av.__version__}" in words
     assert "Left out: pixel on the compressed route, which has no full pixels." in words
+
+
+def test_the_times_of_a_long_film_fit_in_80_columns(mpeg, monkeypatch, capsys):
+    result = scd_av.compare(mpeg, detectors=["fusion"])
+    large = {"cpu": 1234.567, "cpu_speed_up": 123.45, "speed_up": 12.34, "frames_per_second": 5e4}
+    methods = tuple(replace(method, **large) for method in result.methods)
+    monkeypatch.setattr(scd_av, "compare", lambda *_, **__: replace(result, methods=methods))
+    compare_command([str(mpeg)])
+    lines = capsys.readouterr().out.splitlines()
+    assert any("*1234.6" in line for line in lines)
+    assert max(len(line) for line in lines if str(mpeg) not in line) <= 80
+
+
+def test_compare_times_one_route_of_mpeg_2_that_the_parser_refuses(mpeg, monkeypatch):
+    def refuse(*_):
+        raise UnsupportedStreamError("a variant")
+
+    monkeypatch.setattr(scanner, "Scanner", refuse)
+    result = scd_av.compare(mpeg, detectors=["fusion"])
+    assert [method.route for method in result.methods] == ["decoded"] * 5
+    assert omissions(result) == ["the compressed route cannot parse this variant of mpeg2video."]
 
 
 def test_a_small_share_is_not_shown_as_none():

@@ -2,12 +2,16 @@
 
 import base64
 import shutil
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import scd_av
 from helpers import media
+from scd_av.export import inspection_page
+from scd_av.results import Transition
 
 HOSTILE = "<img src=x onerror=alert(1)> & {{ 7 }}.mpg"
 
@@ -149,6 +153,44 @@ def test_the_page_of_inspect_says_where_i_frames_and_quality_are_lacking(tmp_pat
     assert page.inner_text("#readout") == f"Frame 101, 0:04.040, {coding}"
 
 
+def test_the_page_of_inspect_draws_the_mean_quantiser_of_the_macroblocks(tmp_path, visit):
+    """The first macroblocks are coded finely, so the slice's header says little of the picture."""
+    noise = ("-f", "lavfi", "-i", "nullsrc=s=128x64:d=0.2,geq=random(1)*255:128:128")
+    finer_left = ("-vf", "addroi=0:0:32:64:-0.3", "-crf", 36, "-g", 1)
+    media.ffmpeg(*noise, *finer_left, "-c:v", "libx264", tmp_path / "a.mp4")
+    table = media.cli("inspect", tmp_path / "a.mp4", "--html", tmp_path / "a.html").stdout
+    assert "Bytes" not in table
+    mean = next(scd_av.read_pictures(tmp_path / "a.mp4")).quantisers.mean()
+    assert mean > scd_av.inspect(tmp_path / "a.mp4").pictures[0].quantiser + 5
+    page = visit(tmp_path / "a.html")
+    page.hover("#timeline", position={"x": 5, "y": 50})
+    assert f"quantiser {round(mean, 2):g}," in page.inner_text("#readout")
+
+
+def test_the_page_of_inspect_holds_two_hours(tmp_path, visit, mpeg, monkeypatch):
+    """The rows of a short film are repeated, as to read so many frames would be slow."""
+    repeats = 2000
+    render = inspection_page.render
+
+    def render_repeated(summary, frames, rows, quantisers, _, analysis):
+        rows = rows * repeats
+        cuts = [Transition("cut", frame, frame) for frame in range(66, len(rows), 90)]
+        shot = replace(analysis.shots[0], end=len(rows), end_time=7200.0)
+        analysis = replace(analysis, transitions=tuple(cuts), shots=(shot,))
+        timeline = SimpleNamespace(time=lambda frame: frame / 25)
+        frames = np.tile(frames, repeats)
+        return render(summary, frames, rows, quantisers * repeats, timeline, analysis)
+
+    monkeypatch.setattr(inspection_page, "render", render_repeated)
+    last = scd_av.inspect(mpeg, html=tmp_path / "a.html").pictures[-1]
+    assert (tmp_path / "a.html").stat().st_size < 10e6
+    page = visit(tmp_path / "a.html")
+    assert in_view(page) == range(180_000)
+    page.press("#timeline", "End")
+    expected = f"Frame 179999, 1:59:59.960, {last.type} picture, {last.bytes:,} bytes"
+    assert page.inner_text("#readout").startswith(expected)
+
+
 def test_encode_has_its_charts(tmp_path, visit, mpeg):
     scd_av.encode(mpeg, tmp_path / "b.m2v", bitrate="400k", compare=True, html=tmp_path / "b.html")
     page = visit(tmp_path / "b.html")
@@ -165,5 +207,10 @@ def test_a_range_of_an_upright_video(tmp_path, visit):
     assert "50 frames · from 0:01.000 to 0:03.000" in page.inner_text("h1 + p")
     box = page.locator(".shot > img").first.bounding_box()
     assert box["width"] / box["height"] == pytest.approx(9 / 16, abs=0.01)
+    page.set_viewport_size({"width": 375, "height": 700})
+    lines = (
+        "all => all.map(each => each.offsetHeight / parseFloat(getComputedStyle(each).lineHeight))"
+    )
+    assert max(page.eval_on_selector_all(".times", lines)) < 1.5
     is_background = (abs(media.read_image(tmp_path / "a.png") - 24.0) < 3).all(axis=2)
     assert is_background.mean() < 0.2

@@ -11,7 +11,7 @@ class MethodTimeline extends LanedTimeline {
       const width = isCrowded ? 1 : 3;
       this.drawLabel(lane.name, marksTop - 14);
       this.drawRanges([[this.first, this.end]], "page", marksTop, MARK_HEIGHT);
-      this.drawRanges(lane.found, index ? "line" : "ink", marksTop, MARK_HEIGHT, width);
+      this.drawRanges(lane.found, index ? "faint" : "ink", marksTop, MARK_HEIGHT, width);
       this.drawRanges(lane.missed, "dissolve", marksTop, MARK_HEIGHT, width);
       this.drawRanges(lane.extra, "cut", marksTop, MARK_HEIGHT, width);
     });

@@ -6,7 +6,7 @@ const I_PICTURE = 1;
 // inspection_page.py writes these two.
 const ACCESS_POINT = 8;
 const NO_QUANTISER = 0xffff;
-const LABEL_HEIGHT = 16;
+const LABEL_HEIGHT = 18;
 
 const types = bytesOf(chart.types);
 const sizes = new Uint32Array(bytesOf(chart.sizes).buffer);
@@ -15,8 +15,21 @@ const milliseconds = chart.milliseconds && new Uint32Array(bytesOf(chart.millise
 const bytesBefore = new Float64Array(sizes.length + 1);
 sizes.forEach((size, index) => (bytesBefore[index + 1] = bytesBefore[index] + size));
 
+const gopLengths = new Uint32Array(sizes.length); // Each frame has the length of its GOP.
+for (let start = 0, end = 1; end <= sizes.length; end++) {
+  if (end < sizes.length && !(types[end] & ACCESS_POINT)) continue;
+  gopLengths.fill(end - start, start, end);
+  start = end;
+}
+
 const typeOf = (index) => types[index] & ~ACCESS_POINT;
 const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+
+// The least round number that is no less than the value, and whose half is round too.
+function roundedUp(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * [1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10].find((digits) => digits * power >= value);
+}
 
 function secondsOf(index) {
   if (index >= sizes.length) return chart.endTime;
@@ -25,8 +38,8 @@ function secondsOf(index) {
 
 // Each lane has its height, and a method that draws it and returns its label.
 const LANES = [
-  [14, "drawTransitions"],
-  [16, "drawGops"],
+  [20, "drawTransitions"],
+  [20, "drawGops"],
   [90, "drawSizes"],
   ...(quantisers ? [[80, "drawQuantisers"]] : []),
   [56, "drawBitRate"],
@@ -35,23 +48,54 @@ const LANES = [
 
 class CodingTimeline extends LanedTimeline {
   drawLanes(top) {
-    this.columns = this.columnsInView();
+    this.columns = this.columnsInView(this.pixelsPerFrame < 1 ? 2 : 1);
     for (const [height, method] of LANES) {
       this.drawRanges([[this.first, this.end]], "page", top + LABEL_HEIGHT, height);
+      this.drawCutLines(top + LABEL_HEIGHT, height);
       this.drawLabel(this[method](top + LABEL_HEIGHT, height), top);
       top += LABEL_HEIGHT + height + 2;
     }
   }
 
-  // A column is one frame, or else as many as fall in a pixel. `from` and `to` index the arrays.
-  columnsInView() {
-    const step = Math.max(Math.ceil(1 / this.pixelsPerFrame), 1);
+  get cutsInView() {
+    return this.transitions.filter(({ start, end }) => start === end && this.left <= start && start < this.left + this.span);
+  }
+
+  // They lead the eye from a cut to the pictures around it, unless they would fill the lane.
+  drawCutLines(top, height) {
+    const cuts = this.cutsInView.map(({ start }) => [start, start]);
+    if (cuts.length < this.canvas.clientWidth / 25) this.drawRanges(cuts, "faint", top, height, 1);
+  }
+
+  // The top and the middle of a lane get a line each, with their values.
+  drawScale(top, height, lowest, highest) {
+    const pen = this.pen;
+    for (const share of [0.5, 1]) {
+      const y = Math.round(top + height * (1 - share));
+      const label = rounded(lowest + share * (highest - lowest));
+      const width = pen.measureText(label).width + 4;
+      pen.globalAlpha = 0.5;
+      this.drawRanges([[this.first, this.end]], "faint", y, 1);
+      pen.globalAlpha = 0.85;
+      this.colour("page");
+      pen.fillRect(this.canvas.clientWidth - width, y + 1, width, 12);
+      pen.globalAlpha = 1;
+      this.colour("ink");
+      pen.fillText(label, this.canvas.clientWidth - width + 2, y + 11);
+    }
+  }
+
+  // A column is one frame, or else as many as fill `pixels`. `from` and `to` index the arrays.
+  // Its edges lie on whole pixels, as others would make a long film shimmer.
+  columnsInView(pixels) {
+    const step = Math.max(Math.ceil(pixels / this.pixelsPerFrame), 1);
     const last = Math.min(this.left + this.span, this.end) - this.first;
+    const gap = this.pixelsPerFrame > 4 ? 1 : 0;
     const columns = [];
     for (let from = Math.floor((this.left - this.first) / step) * step; from < last; from += step) {
       const to = Math.min(from + step, sizes.length);
-      const width = (to - from) * this.pixelsPerFrame - (this.pixelsPerFrame > 4 ? 1 : 0);
-      columns.push({ from, to, left: this.xOf(this.first + from), width });
+      const [left, right] = [from, to].map((index) => Math.round(this.xOf(this.first + index)));
+      columns.push({ from, to, left, right, width: right - left - gap });
     }
     return columns;
   }
@@ -71,35 +115,67 @@ class CodingTimeline extends LanedTimeline {
   }
 
   drawTransitions(top, height) {
+    if (this.cutsInView.length > this.canvas.clientWidth / 8) return this.drawCutShares(top, height);
     const ranges = { ink: [], fade: [], cut: [] };
     for (const { start, end } of this.transitions) {
-      const isMet = typeOf(start - this.first) === I_PICTURE;
-      ranges[end > start ? "fade" : isMet ? "ink" : "cut"].push([start, end]);
+      ranges[end > start ? "fade" : this.isIntra(start) ? "ink" : "cut"].push([start, end]);
     }
-    const isCrowded = this.transitions.length * this.span > 100 * sizes.length;
-    for (const colour in ranges) this.drawRanges(ranges[colour], colour, top, height, isCrowded ? 1 : 3);
+    for (const colour in ranges) this.drawRanges(ranges[colour], colour, top, height);
     return "Transitions";
   }
 
-  drawGops(top, height) {
-    const showsTypes = this.pixelsPerFrame >= 3;
-    for (const { from, to, left, width } of this.columns) {
-      if (showsTypes) {
-        this.colour(TYPE_COLOURS[typeOf(from)]);
-        this.pen.fillRect(left, top, width, height);
-        this.colour("card");
-        if (width > 10) this.pen.fillText(TYPE_NAMES[typeOf(from)], left + width / 2 - 3, top + 12);
-      } else if (types.subarray(from, to).some((type) => type & ACCESS_POINT)) {
-        this.colour("intra");
-        this.pen.fillRect(left, top, width, height);
-      }
+  isIntra(frame) {
+    return typeOf(frame - this.first) === I_PICTURE;
+  }
+
+  // Cuts that are too close to be told apart are counted.
+  drawCutShares(top, height) {
+    const cuts = this.cutsInView.map(({ start }) => start);
+    for (const { from, to, left, width } of this.columnsInView(10)) {
+      const own = cuts.filter((cut) => from <= cut - this.first && cut - this.first < to);
+      if (!own.length) continue;
+      const tall = (height * own.filter((cut) => this.isIntra(cut)).length) / own.length;
+      this.colour("cut");
+      this.pen.fillRect(left, top, width - 1, height - tall);
+      this.colour("ink");
+      this.pen.fillRect(left, top + height - tall, width - 1, tall);
     }
-    return showsTypes ? "Picture types" : "Starts of GOPs";
+    return "Share of the cuts that are on an I-frame";
+  }
+
+  drawGops(top, height) {
+    if (this.pixelsPerFrame >= 3) return this.drawPictureTypes(top, height);
+    const starts = this.columns.filter(({ from, to }) => types.subarray(from, to).some((type) => type & ACCESS_POINT));
+    if (starts.length > this.columns.length / 3) return this.drawGopLengths(top, height);
+    this.colour("intra");
+    for (const { left, width } of starts) this.pen.fillRect(left, top, width, height);
+    return "Starts of GOPs";
+  }
+
+  drawPictureTypes(top, height) {
+    for (const { from, left, width } of this.columns) {
+      this.colour(TYPE_COLOURS[typeOf(from)]);
+      this.pen.fillRect(left, top, width, height);
+      this.colour("card");
+      if (width > 10) this.pen.fillText(TYPE_NAMES[typeOf(from)], left + width / 2 - 3, top + 14);
+    }
+    return "Picture types";
+  }
+
+  drawGopLengths(top, height) {
+    const lengths = this.columns.map(({ from, to }) => gopLengths[(from + to) >> 1]);
+    const longest = Math.max(...lengths);
+    this.colour("intra");
+    this.columns.forEach(({ left, width }, place) => {
+      this.pen.fillRect(left, top + height, width, (-height * lengths[place]) / longest);
+    });
+    return `Length of a GOP, 0 to ${longest}`;
   }
 
   drawSizes(top, height) {
     const means = this.meansByType(sizes);
-    const highest = Math.max(1, ...means.flat().filter(isFinite));
+    const kilobits = roundedUp((8 * Math.max(1, ...means.flat().filter(isFinite))) / 1000);
+    const highest = (1000 * kilobits) / 8;
     this.columns.forEach(({ left, width }, place) => {
       const tallestFirst = [...means[place].entries()].filter(([, mean]) => mean).sort((a, b) => b[1] - a[1]);
       for (const [type, mean] of tallestFirst) {
@@ -108,25 +184,27 @@ class CodingTimeline extends LanedTimeline {
         this.pen.fillRect(left, top + height - tall, width, tall);
       }
     });
-    return `Size of a picture, 0 to ${rounded((8 * highest) / 1000)} kbit`;
+    this.drawScale(top, height, 0, kilobits);
+    return this.pixelsPerFrame < 1 ? "Mean size of a picture, kbit" : "Size of each picture, kbit";
   }
 
   drawQuantisers(top, height) {
     this.pen.globalAlpha = 0.22;
-    this.drawRanges(drops, "gradual", top, height, 2);
+    this.drawRanges(drops, "gradual", top, height, drops.length > 100 ? 0 : 2);
     this.pen.globalAlpha = 1;
     const means = this.meansByType(quantisers, NO_QUANTISER);
     const known = means.flat().filter(isFinite);
     if (!known.length) return "Quantiser";
-    const lowest = 100 * Math.floor(Math.min(...known) / 100);
-    const highest = Math.max(100 * Math.ceil(Math.max(...known) / 100), lowest + 100);
+    const lowest = 200 * Math.max(Math.ceil(Math.min(...known) / 200) - 1, 0);
+    const highest = 200 * (Math.floor(Math.max(...known) / 200) + 1);
     this.columns.forEach(({ left, width }, place) => {
       means[place].forEach((mean, type) => {
         this.colour(TYPE_COLOURS[type]);
         this.pen.fillRect(left, top + ((height - 3) * (highest - mean)) / (highest - lowest), Math.max(width, 2), 3);
       });
     });
-    return `Quantiser, ${lowest / 100} to ${highest / 100}. Higher is coarser; drops are shaded.`;
+    this.drawScale(top, height, lowest / 100, highest / 100);
+    return `Quantiser, ${chart.quantiserKind}. Higher is coarser.`;
   }
 
   // It is the mean over a second, or over a column if that is longer.
@@ -137,14 +215,15 @@ class CodingTimeline extends LanedTimeline {
       const seconds = secondsOf(start + count) - secondsOf(start);
       return (8 * (bytesBefore[start + count] - bytesBefore[start])) / (seconds || 1);
     });
-    const highest = Math.max(1, ...rates);
+    const highest = roundedUp(Math.max(1, ...rates));
     const area = new Path2D();
-    this.columns.forEach(({ from, to, left }, place) => {
-      area.rect(left, top + height, (to - from) * this.pixelsPerFrame, (-height * rates[place]) / highest);
+    this.columns.forEach(({ left, right }, place) => {
+      area.rect(left, top + height, right - left, (-height * rates[place]) / highest);
     });
-    this.colour("soft");
+    this.colour("faint");
     this.pen.fill(area);
-    return `Bit rate, 0 to ${rounded(highest / 1000)} kbit/s`;
+    this.drawScale(top, height, 0, highest / 1000);
+    return "Bit rate, kbit/s";
   }
 
   drawMacroblocks(top, height) {

@@ -16,6 +16,8 @@ class LanedTimeline extends Timeline {
       else return;
       event.preventDefault();
     });
+    canvas.addEventListener("pointermove", (event) => this.report(Math.floor(this.frameAt(event.offsetX))));
+    canvas.addEventListener("pointerleave", () => this.cursor !== null && this.report(this.cursor));
     for (const [id, key] of [["zoom-in", "+"], ["zoom-out", "-"], ["zoom-whole", "0"]]) {
       document.getElementById(id).addEventListener("click", () => zoom(key));
     }
@@ -31,8 +33,12 @@ class LanedTimeline extends Timeline {
 
   pick(frame) {
     this.cursor = clamp(frame, this.first, this.end - 1);
-    document.getElementById("readout").textContent = this.describe(this.cursor);
+    this.report(this.cursor);
     this.reveal(this.cursor);
+  }
+
+  report(frame) {
+    document.getElementById("readout").textContent = this.describe(clamp(frame, this.first, this.end - 1));
   }
 
   show(start, end) {
@@ -53,7 +59,7 @@ class LanedTimeline extends Timeline {
 
   drawLabel(text, top) {
     this.colour("ink");
-    this.pen.fillText(text, 0, top + 11);
+    this.pen.fillText(text, 0, top + 11, this.canvas.clientWidth);
   }
 
   // Each range is [start, end) as in a transition, so that of a cut has no frames.

@@ -223,9 +223,9 @@ class Timeline {
 
   drawTick(frame, label) {
     const x = Math.round(this.xOf(frame));
+    if (x + 4 + this.pen.measureText(label).width > this.canvas.clientWidth) return;
     this.pen.fillRect(x, 2, 1, 11);
-    const fits = x + 4 + this.pen.measureText(label).width <= this.canvas.clientWidth;
-    if (fits) this.pen.fillText(label, x + 4, 11);
+    this.pen.fillText(label, x + 4, 11);
   }
 
   drawMarks(top, height, baseline) {
