@@ -36,6 +36,7 @@ def review(
     **options: Unpack[FileOptions],
 ) -> None:
     """Check and correct the shots in a browser."""
+    flags.check_is_for_text("output", output, ".json")
     with contextlib.ExitStack() as bar:
 
         def announce(address: str) -> None:

@@ -1,4 +1,4 @@
-"""Find the shots in a video, decoding little or none of it.
+"""Find the shots in a video, decoding as little of it as it can.
 
 Names are imported on first use, so that `import scd_av` loads neither numpy nor PyAV.
 """

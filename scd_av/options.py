@@ -214,7 +214,9 @@ def complete(group: type[Options], given: Mapping[str, object]) -> Options:
         raise CallError(unknown_keyword(min(unknown), group))
     for name, (value_type, _) in definitions(group).items():
         is_number = value_type in (int, int | None, float | None)
-        if is_number and isinstance(given.get(name), str | bytes | list | tuple | dict):
+        is_missing = value_type is int and given.get(name, 0) is None
+        is_other = isinstance(given.get(name), str | bytes | list | tuple | dict)
+        if is_number and (is_missing or is_other):
             raise CallError(f"{name} must be a number, not {given[name]!r}")
     _check(cast(BatchOptions, {**defaults(BatchOptions), **given}))
     return cast(Options, {**defaults(group), **given})
@@ -365,7 +367,7 @@ def thread_count(threads: int | None) -> int:
     if threads is None:
         return min(usable_cores(), MAX_USEFUL_THREADS)
     check_range("threads", threads, 1, 256)
-    return threads
+    return int(threads)
 
 
 def spare_decoder_threads(threads: int | None) -> int:

@@ -76,6 +76,7 @@ def test_a_wrong_call_is_told_what_to_write(tmp_path, mpeg):
         (scd_av.analyze, {"from_": [10, 20]}, 'from_="shots.json"'),
         (scd_av.analyze, {"config": {}}, 'config="defaults.toml"'),
         (scd_av.analyze, {"progress": True}, "progress must be a function"),
+        (scd_av.split, {"output": "out", "crf": None}, "crf must be a number"),
         (scd_av.analyze, {"min_shot": True}, "write 12.5s"),
         (scd_av.split, {"output": "out", "analysis": "a.json"}, "read_result"),
         (scd_av.batch, {"output": "out", "jobs": "2"}, "jobs must be a number"),
