@@ -270,6 +270,8 @@ def test_keys_leave_a_doubt_that_is_no_longer_shown(output, visit, mpeg, wrong_l
         press(page, 66, ".", 20, "r", "a")
         assert cuts_of(scd_av.read_result(output)) == [20, 32, 67]
         expect(page.locator("#queue-title")).to_have_text("2 doubts left")
+        press(page, "z", "z")
+        assert page.inner_text("#question") == "There is a cut at frame 66."
 
 
 def test_of_two_transitions_that_touch_the_one_in_question_is_removed(

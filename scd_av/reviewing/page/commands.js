@@ -117,8 +117,12 @@ async function nextKind() {
   await put({ ...old, kind }, [old]);
 }
 
+// It shows a transition that has come back, or else the place of the change.
 async function travel(change, done) {
-  const frame = await save(change, done);
+  const earlier = new Set(state.transitions.map(described));
+  const changed = await save(change, done);
+  const restored = state.transitions.find((each) => !earlier.has(described(each)));
+  const frame = restored ? middleOf(restored) : changed;
   doubt = state.doubts.find(({ start, end }) => start <= frame && frame <= end) ?? null;
   const transition = doubt ?? transitionAt(frame);
   if (transition) showSides(transition);
