@@ -89,7 +89,8 @@ class Cutter:
 
         options = self._options
         threads = thread_count(options["threads"])
-        settings = Settings(self._codec, options["crf"], options["clip_height"], threads)
+        crf = None if options["smart"] else options["crf"]
+        settings = Settings(self._codec, crf, options["clip_height"], threads)
         writer = ClipWriter(self._video, self._analysis.source.timecode, settings, take)
         paths = []
         try:

@@ -1,6 +1,7 @@
 """`split --smart`, `--codec` and `--shots`, held against FFmpeg's decoding of the source."""
 
 import base64
+import itertools
 import json
 import subprocess
 from fractions import Fraction
@@ -13,9 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scd_av
-from helpers import fuzz_headers, media
+from helpers import fuzz_headers, handmade, media
 from helpers.media import CUTS
 from scd_av.bitstream.splicing import mpeg2, units
+from scd_av.media.input import indexed_video, seek_points
 from scd_av.media.input.decoder import Decoder
 
 SMALL = (128, 96)
@@ -160,6 +162,21 @@ def test_pulldown_goes_on_through_the_encoded_frames(tmp_path):
         assert (own, clip.copied_frames > 0) == (fields[clip.start : clip.end], True)
 
 
+def test_a_copy_of_field_pictures_begins_with_a_first_field(tmp_path, monkeypatch):
+    """After a jump to a second field, FFmpeg pairs it with the first field of the next frame."""
+    stream = handmade.Stream(handmade.Syntax(interlaced=True, rows=8))
+    for _ in range(8):
+        stream.sequence().group()
+        for number, structure in itertools.product(range(2), (handmade.TOP, handmade.BOTTOM)):
+            stream.picture("IP"[number], number, structure)
+    path = tmp_path / "a.mpg"
+    path.write_bytes(handmade.packed(stream.data()))
+    monkeypatch.setattr(seek_points, "_MIN_SPACING_BYTES", 1)
+    monkeypatch.setattr(indexed_video, "_MIN_JUMP_BYTES", 1)
+    for clip in split(path, tmp_path, range(2, 16, 2), copy=True, shots="2,4,6,8").clips:
+        assert b"".join(media.packets(clip.path)).count(b"\0\0\1\0") == 4
+
+
 def sorted_as_stored(path):
     """Each B picture is stored after the I or P picture that follows it."""
     stored, waiting = [], []
@@ -276,7 +293,10 @@ def test_another_codec_is_encoded_whole_with_one_warning(tmp_path):
     result = split(path, tmp_path, smart=True)
     (warning,) = result.warnings
     assert "re-encoded whole" in warning and "mpeg4" in warning
-    assert [len(media.decode(clip.path)) for clip in result.clips] == list(media.LENGTHS)
+    source = media.decode(path)
+    for clip in result.clips:
+        pairs = zip(media.decode(clip.path), source[clip.start : clip.end], strict=True)
+        assert min(itertools.starmap(psnr, pairs)) >= 45
 
 
 def test_a_seam_that_fails_its_proof_is_not_handed_over(tmp_path, mpeg, monkeypatch):

@@ -11,10 +11,12 @@ from scd_av.media.frames import bit_depth, has_alpha, is_rgb
 from scd_av.media.output.containers import MATROSKA, MOV, MP4, Container
 from scd_av.media.output.picture_data import StaticHdr
 
+_FAITHFUL_QUANTISER = 12  # This keeps even noisy pictures above 45 dB.
+
 
 class Settings(NamedTuple):
     codec: str
-    crf: int
+    crf: int | None  # Without one, H.264 is as faithful as the encoded frames of a smart clip.
     max_height: int | None
     threads: int
 
@@ -56,7 +58,15 @@ def _lossless_format(frame: VideoFrame) -> str:
 def _x264_options(settings: Settings, pixel_format: str, hdr: StaticHdr) -> dict[str, str]:
     parameters = hdr.encoder_parameters("libx264")
     options = {"crf": str(settings.crf), "preset": "veryfast"}
+    if settings.crf is None:
+        options = x264_at_quantiser(_FAITHFUL_QUANTISER, pixel_format)
     return options | ({"x264-params": ":".join(parameters)} if parameters else {})
+
+
+def x264_at_quantiser(quantiser: int, pixel_format: str) -> dict[str, str]:
+    """`quantiser` is that for 8 bits, as x264 counts six more for each further bit."""
+    bits = av.VideoFormat(pixel_format).components[0].bits
+    return {"preset": "veryfast", "tune": "psnr", "qp": str(quantiser + 6 * (bits - 8))}
 
 
 def _x265_options(settings: Settings, pixel_format: str, hdr: StaticHdr) -> dict[str, str]:

@@ -7,9 +7,8 @@ import av
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 
-from scd_av.media.frames import bit_depth
 from scd_av.media.input.frame_reader import ShownFrame
-from scd_av.media.output.clip_codecs import x265_basics
+from scd_av.media.output.clip_codecs import x264_at_quantiser, x265_basics
 from scd_av.media.output.picture_data import StaticHdr, copy_colours, is_top_first
 
 # Each codec's quantisers, which are tried in turn until the pictures are faithful enough.
@@ -38,9 +37,8 @@ def open_encoder(
     rate = match.rate
     if match.codec == "h264":
         name = "libx264"
-        # x264 counts its quantisers from those of the bit depth.
-        quantiser += 6 * (bit_depth(frame) - 8)
-        options = _x264_options(match, stated, quantiser, stated["free_ids"][is_tail])
+        options = x264_at_quantiser(quantiser, frame.format.name)
+        options["x264-params"] = _x264_parameters(match, stated, stated["free_ids"][is_tail])
         options |= {"flags": "+ildct+ilme"} if frame.interlaced_frame else {}
     elif match.codec == "hevc":
         name = "libx265"
@@ -77,9 +75,7 @@ def _mpeg_options(stated: dict[str, Any], quantiser: int) -> dict[str, str]:
     return options | ({"flags": "+ildct"} if stated["is_interlaced"] else {})
 
 
-def _x264_options(
-    match: Match, stated: dict[str, Any], quantiser: int, set_id: int
-) -> dict[str, str]:
+def _x264_parameters(match: Match, stated: dict[str, Any], set_id: int) -> str:
     parameters = [
         f"sps-id={set_id}",
         f"8x8dct={int(stated['is_high'])}",
@@ -89,8 +85,7 @@ def _x264_options(
         *("weightp=0", "scenecut=0", "ipratio=1", "pbratio=1", "force-cfr=1"),
         *match.hdr.encoder_parameters("libx264"),
     ]
-    options = {"preset": "veryfast", "tune": "psnr", "qp": str(quantiser)}
-    return options | {"x264-params": ":".join(parameters)}
+    return ":".join(parameters)
 
 
 def _x265_options(match: Match, quantiser: int, first: VideoFrame) -> dict[str, str]:
