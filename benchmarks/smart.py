@@ -22,6 +22,7 @@ from measuring import find_program, measure
 from playwright.sync_api import Page, sync_playwright
 
 import scd_av
+from scd_av.media.frames import plane_array
 from scd_av.media.input.container import Input
 from scd_av.media.input.demuxer import LENIENT_METADATA
 from scd_av.results import Clip
@@ -60,9 +61,9 @@ def frames_of(path: Path | str, stream_id: int | None = None) -> Iterator[VideoF
 
 
 def planes_of(frame: VideoFrame) -> Iterator[np.ndarray]:
-    dtype = "u1" if frame.format.components[0].bits == 8 else "u2"
-    for plane in frame.planes:
-        yield np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
+    dtype = np.uint8 if frame.format.components[0].bits == 8 else np.uint16
+    for index, plane in enumerate(frame.planes):
+        yield plane_array(frame, index, dtype)[:, : plane.width]
 
 
 def psnr(own: VideoFrame | None, original: VideoFrame | None) -> float:
