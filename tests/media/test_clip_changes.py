@@ -144,6 +144,8 @@ def with_dolby_record(path, profile):
         data[at : at + 4] = (int.from_bytes(data[at : at + 4]) + len(record)).to_bytes(4)
     at = data.index(b"hvcC", index) - 4
     at += int.from_bytes(data[at : at + 4])
+    if profile == 5:  # Its pictures are not plain HEVC's, so it has a tag of its own.
+        data[index:] = data[index:].replace(b"hvc1", b"dvh1")
     path.write_bytes(data[:at] + record + data[at:])
     return path
 
@@ -157,6 +159,7 @@ def test_dolby_vision_is_kept_or_named(tmp_path):
     assert is_kept != ("Dolby Vision" in str(result.warnings))
     path = with_dolby_record(part(tmp_path / "a.mp4", 0, *hevc, frames=5), 5)
     assert "Dolby Vision profile 5" in scd_av.analyze(path, keyframes=tmp_path).warnings[0]
+    assert "Dolby Vision profile 5" in split_at(path, [3]).warnings[0]
 
 
 def test_the_alpha_of_webm_is_named(tmp_path):

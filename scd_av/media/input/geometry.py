@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import av
 from av.bitstream import BitStreamFilterContext
+from av.container import OutputContainer
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
@@ -102,13 +103,21 @@ def _matroska_header(stream: VideoStream) -> bytes:
     options = {"allow_raw_vfw": "1", "write_crc32": "0", "strict": "experimental"}
     try:
         with av.open(header, "w", format="matroska", container_options=options) as output:
-            twin = output.add_mux_stream("mjpeg")
-            twin.time_base = stream_info.time_base(stream)
-            BitStreamFilterContext("null", stream, twin)  # It copies all the stream's parameters.
+            _add_twin(output, stream)
             output.start_encoding()
     except (av.FFmpegError, ValueError):
         return b""
     return header.getvalue()
+
+
+def _add_twin(output: OutputContainer, stream: VideoStream) -> None:
+    """A template drops the codec tag, which the muxer may take for another codec's, as `dvh1`."""
+    try:
+        output.add_stream_from_template(stream, opaque=True)
+    except ValueError:  # PyAV refuses some codecs that FFmpeg would write.
+        twin = output.add_mux_stream("mjpeg")
+        twin.time_base = stream_info.time_base(stream)
+        BitStreamFilterContext("null", stream, twin)  # It copies all the stream's parameters.
 
 
 def _elements(data: bytes) -> dict[int, bytes]:
