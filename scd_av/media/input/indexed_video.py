@@ -16,6 +16,7 @@ from scd_av.media.input.frame_table import FrameTable
 from scd_av.media.input.geometry import Display
 from scd_av.media.input.seek_points import SeekPoints
 from scd_av.media.packets import with_data
+from scd_av.pictures import SCANS
 from scd_av.sources.byte_source import ByteSource
 
 _MAX_HALVINGS = 3
@@ -23,6 +24,8 @@ _SIZE_SLACK = 0.3  # A picture may then be an eighth narrower than was asked.
 _MIN_JUMP_BYTES = 1 << 16  # It is cheaper to read through fewer.
 # The latest packets are kept, as neighbouring clips and GOPs share some.
 _MAX_RECENT_BYTES = 1 << 22
+# After a jump to a second field, FFmpeg pairs fields wrongly until it has passed a sequence header.
+_FIELD_RUN_UP_BYTES = 1 << 22
 # This is a picture coding extension whose picture_structure is a field (ISO 13818-2, 6.2.3.1).
 _FIELD_STRUCTURES = re.escape(bytes(byte for byte in range(256) if byte & 3 in (1, 2)))
 _FIELD_PICTURE = re.compile(rb"(?s)\0\0\x01\xb5[\x80-\x8f].[" + _FIELD_STRUCTURES + b"]")
@@ -82,6 +85,8 @@ class PacketCursor:
         self._open()
         self._seek_points = video.seek_points if self._source.can_use_seek_points else SeekPoints()
         self._recent: deque[tuple[int, Packet]] = deque()  # Each is after its offset.
+        has_fields = (video.table.frames["scan"] == SCANS.index("field pictures")).any()
+        self._run_up = _FIELD_RUN_UP_BYTES if has_fields else 0
 
     def close(self) -> None:
         self._closers.close()
@@ -120,7 +125,7 @@ class PacketCursor:
 
     def _approach(self, offset: int) -> None:
         """Go to an offset, or to somewhere not far before it."""
-        point = self._seek_points.last_until(offset)
+        point = self._seek_points.last_until(offset - self._run_up)
         is_behind = offset < self._offset
         is_far_ahead = point is not None and point.offset - self._offset >= _MIN_JUMP_BYTES
         if not (is_behind or is_far_ahead):

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import av
 from av.bitstream import BitStreamFilterContext
@@ -16,10 +15,8 @@ from scd_av.bitstream.splicing.splicer import Splicer
 from scd_av.errors import UnsupportedStreamError
 from scd_av.media.input import parameter_sets, stream_info
 from scd_av.media.input.indexed_video import IndexedVideo, PacketCursor
-from scd_av.media.input.seek_points import SeekPoints
 from scd_av.media.output.packet_plan import PacketPlanner
 from scd_av.media.packets import with_data, with_prefix
-from scd_av.pictures import SCANS
 from scd_av.timecodes import timecode_after
 
 # DivX packs a B picture into the packet before its own, which only a first clip's decoder would be
@@ -39,9 +36,6 @@ class SourcePackets:
     def __init__(
         self, video: IndexedVideo, stream: VideoStream, planner: PacketPlanner, timecode: str | None
     ) -> None:
-        if (video.table.frames["scan"] == SCANS.index("field pictures")).any():
-            # After a jump to a second field, FFmpeg would put it in the next frame's packet.
-            video = replace(video, seek_points=SeekPoints())
         self.cursor = PacketCursor(video)
         self._table = video.table
         self._stream = stream
