@@ -16,8 +16,14 @@ STORED = Path(__file__).with_name("stored")
 SAMPLE = Path(__file__).parents[1] / "samples" / "demo.mpg"
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request):
+    return STORED / request.param
+
+
+@pytest.fixture(params=["0.2.0", "0.3.0"])
+def later_release(request):
+    """These can also correct a result and make a dataset."""
     return STORED / request.param
 
 
@@ -63,9 +69,9 @@ def test_a_batch_folder_is_resumed(release, tmp_path):
     assert_is_resumed(tmp_path, shots=5)
 
 
-def test_a_corrected_result_of_a_batch_is_resumed(tmp_path):
-    shutil.copytree(STORED / "0.2.0/batch", tmp_path / "batch")
-    shutil.copy(STORED / "0.2.0/corrected.json", tmp_path / "batch/reel/demo.mpg.json")
+def test_a_corrected_result_of_a_batch_is_resumed(later_release, tmp_path):
+    shutil.copytree(later_release / "batch", tmp_path / "batch")
+    shutil.copy(later_release / "corrected.json", tmp_path / "batch/reel/demo.mpg.json")
     assert_is_resumed(tmp_path, shots=6)
 
 
@@ -83,8 +89,8 @@ def assert_is_resumed(tmp_path, shots):
     assert_holds(scd_av.read_result(saved).to_dict(), document)
 
 
-def test_a_record_of_clips_opens_whole():
-    path = STORED / "0.2.0/dataset/reel/demo.mpg.clips"
+def test_a_record_of_clips_opens_whole(later_release):
+    path = later_release / "dataset/reel/demo.mpg.clips"
     rows = [row._asdict() for row in ClipRecord.read(str(path)).rows]
     assert_holds(rows, json.loads(path.read_text())["rows"])
 
@@ -110,8 +116,15 @@ def test_a_pickled_result_opens_whole(release, function):
 
 
 @pytest.mark.parametrize("function", ["dataset", "edit"])
-def test_a_pickled_result_of_a_later_function_opens_whole(function):
-    assert_pickle_is_whole(STORED / "0.2.0", function)
+def test_a_pickled_result_of_a_later_function_opens_whole(later_release, function):
+    assert_pickle_is_whole(later_release, function)
+
+
+def test_a_pickled_sample_opens_whole():
+    sample = unpickle(STORED / "0.3.0", "sample_frames")
+    assert type(sample) is scd_av.Sample
+    assert (len(sample.rgb), len(sample.times), len(sample.shots)) == (3, 3, 3)
+    assert sample.rgb[0].shape[1:] == (16, 3)
 
 
 def assert_pickle_is_whole(release, function):

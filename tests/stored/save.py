@@ -23,7 +23,7 @@ def results_of_every_function():
     return {
         "analyze": analysis,
         "batch": scd_av.batch("videos", "batch", min_shot="0.2s", exhaustive=True, jobs=1),
-        "dataset": scd_av.batch("videos", "dataset", clips="copies", copy=True, jobs=1),
+        "dataset": scd_av.batch("videos", "dataset", clips="copies", smart=True, jobs=1),
         "edit": scd_av.edit(analysis, add=[30, "280~290:fade"]),
         "compare": scd_av.compare("demo.mpg", detectors=["fusion"], truth="demo.labels.tsv"),
         "encode": scd_av.encode("demo.mpg", "encoded.m2v", bitrate="400k"),
@@ -31,7 +31,8 @@ def results_of_every_function():
         "format_result": scd_av.format_result(analysis),
         "inspect": scd_av.inspect("demo.mpg", frame=66, npz="side-data.npz"),
         "read_pictures": next(scd_av.read_pictures("demo.mpg")),
-        "split": scd_av.split("demo.mpg", "clips", copy=True),
+        "sample_frames": scd_av.sample_frames("demo.mpg", total=3, width=16),
+        "split": scd_av.split("demo.mpg", "clips", smart=True),
     }
 
 
