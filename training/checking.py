@@ -37,8 +37,8 @@ def _candidates_of(example: Example, weights: Path) -> list[Example]:
     found = candidates.find(logits)
     if not len(found.starts):
         return []
-    shared = rows[network.SHAPE.reach :, SHARED_COLUMNS]
-    features = candidates.features_of(found, logits, shared, *example.images)
+    shared = rows[network.SHAPE.reach :, SHARED_COLUMNS][: len(logits)]
+    features = candidates.features_of(found, shared, *example.images)
     return [Example(features.astype(np.float16), _targets(found, example.targets))]
 
 

@@ -69,9 +69,11 @@ RECIPES = {
     "prior": Recipe(prior.SHAPE, 0.9, real_share=0.65, dropout=0.12, feature_noise=0.2),
     "gaps": Recipe(gaps.SHAPE, 1, real_share=0.65, dropout=0, feature_noise=0.02),
     "fusion": Recipe(
-        network.SHAPE, 1, real_share=0.48, dropout=0.12, feature_noise=0.15, augment=_vary_encoder
+        network.SHAPE, 2.5, real_share=0.48, dropout=0.12, feature_noise=0.15, augment=_vary_encoder
     ),
-    "check": Recipe(check.SHAPE, 0.3, real_share=0.5, dropout=0, feature_noise=0.1, weight_decay=1),
+    "check": Recipe(
+        check.SHAPE, 0.6, real_share=0.5, dropout=0, feature_noise=0.1, weight_decay=0.5
+    ),
 }
 
 

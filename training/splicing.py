@@ -17,6 +17,7 @@ from training.planning import Video
 _MIN_SHOT_FRAMES = 4
 # A join between frames that correlate better than this may not be seen as a cut.
 _MAX_CUT_CORRELATION = 0.85
+_MIN_CUT_CONTRAST = 4  # Nor may one between frames that both have less, in levels.
 
 
 class Shot(NamedTuple):
@@ -43,7 +44,10 @@ def join_by_cuts(pieces: Sequence[Pictures]) -> tuple[Pictures, list[Label]]:
     labels = []
     for join in np.cumsum([len(piece) for piece in pieces])[:-1].tolist():
         both_sides = pictures.thumbnails[join - 1 : join + 1].reshape(2, -1)
-        look_alike = np.corrcoef(both_sides).min() > _MAX_CUT_CORRELATION
+        is_flat = both_sides.std(axis=1) < _MIN_CUT_CONTRAST
+        look_alike = is_flat.all() or (
+            not is_flat.any() and np.corrcoef(both_sides).min() > _MAX_CUT_CORRELATION
+        )
         labels.append(Label(join, join, "unsure" if look_alike else "cut"))
     return pictures, labels
 

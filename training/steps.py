@@ -126,10 +126,11 @@ class Run:
         rng = np.random.default_rng((self.seed, fold, 1))
         count = math.ceil(self.reels / 3)
         examples = montage.montages(shots, count, rng) + pushes.push_montages(shots, count, rng)
-        jump_cuts = takes.take_examples(shots, takes.with_jump_cuts, count, rng)
+        jump_cuts = takes.take_examples(shots, takes.with_jump_cuts, 2 * count, rng)
         examples += [replace(example, family="jump_cuts") for example in jump_cuts]
-        examples += takes.take_examples(shots, takes.with_poses, count // 2, rng)
-        return examples + takes.take_examples(shots, takes.in_changing_light, count // 3, rng)
+        for make in (takes.with_poses, takes.in_changing_light, takes.in_a_storm):
+            examples += takes.take_examples(shots, make, count // 2, rng)
+        return examples
 
     def fit(self, name: str, held_out_fold: int | None) -> None:
         """Train a network on every fold but that one, and save its weights."""

@@ -121,3 +121,30 @@ def in_changing_light(rng: Generator, shot: Shot) -> tuple[Pictures, list[int]]:
     cast = shares[:, None] * rng.normal(0, 7, (2, 1, 1))
     colors = NEUTRAL_CHROMA + saturation * (take.colors - float(NEUTRAL_CHROMA)) + cast
     return replace(take, thumbnails=_as_bytes(luma), colors=_as_bytes(colors)), []
+
+
+def in_a_storm(rng: Generator, shot: Shot) -> tuple[Pictures, list[int]]:
+    """A scene is black, or nearly, but for strokes that each light another part of the sky."""
+    frames = _frames_of(rng, shot)
+    take = select_frames(shot.pictures, frames, 25)
+    down, across = _places(THUMBNAIL_SHAPE)
+    glow = np.zeros(take.thumbnails.shape)
+    start = random_length(rng, 3, 30)
+    while start < len(frames) - 6:
+        stroke = glow[start : min(start + random_length(rng, 1, 14), len(frames) - 3)]
+        y, x = rng.uniform(-1.1, 1.1, 2)
+        patch = np.exp(-((down - y) ** 2 + (across - x) ** 2) / rng.uniform(0.15, 2))
+        fading = rng.uniform(0.5, 1) ** np.arange(len(stroke))
+        strengths = np.exp(rng.uniform(-3, 0)) * rng.uniform(0.2, 1, len(stroke)) * fading
+        stroke += strengths[:, None, None] * patch
+        start += random_length(rng, 2, 45)
+
+    scene = (take.thumbnails.astype(float) - BLACK_LEVEL).clip(0)
+    night = np.exp(rng.uniform(-5, -2))
+    haze = rng.uniform(0.2, 1)  # Cloud hides the scene that the stroke would show.
+    lit = haze * 200 + (1 - haze) * 1.5 * scene
+    luma = BLACK_LEVEL + rng.exponential(4) + night * scene + glow * lit
+    tint = rng.normal(0, 25, (2, 1, 1))
+    colors = NEUTRAL_CHROMA + night * (take.colors - float(NEUTRAL_CHROMA))
+    colors += tint * np.sqrt(glow[:, None, ::2, ::2])
+    return replace(take, thumbnails=_as_bytes(luma), colors=_as_bytes(colors)), []

@@ -23,7 +23,7 @@ from scd_av.sources.arrays import Arrays
 
 def test_peaks_and_runs_are_candidates():
     logits = np.full((400, OUTPUTS), -9, "f4")
-    logits[[10, 11, 20, 30, 31], CUT] = -1, -2, -4, 5, 4
+    logits[[10, 11, 20, 30, 31], CUT] = -1, -2, -7, 5, 4
     logits[40:50, GRADUAL] = -1, 1, 2, 2, -0.5, 2, 2, 1, -1, -1
     logits[100 : 101 + candidates.MAX_RUN, GRADUAL] = 3
     assert list(zip(*candidates.find(logits))) == [(10, 10), (30, 30), (31, 31), (41, 48)]

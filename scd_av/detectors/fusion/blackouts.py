@@ -14,7 +14,8 @@ MIN_BLANK_FRAMES = 5  # Fewer blank frames than this are part of a transition, n
 # The scene on each side is the picture with most contrast among this many frames.
 _FRAMES_BEFORE = 12
 _FRAMES_AFTER = 3
-_MIN_BURST_CONTRAST = 12  # in levels; a fade has less so soon
+# With fewer levels of contrast a scene cannot be recognised, and a fade has fewer so soon.
+_MIN_SCENE_CONTRAST = 12
 _SHIFTED_ERROR = list(structure.MEASURES).index("shifted_error")
 _MIN_SCENE_ERROR = np.log2(0.73) / 2
 
@@ -50,9 +51,11 @@ class Blackouts:
         before, after = self._before, self._after
         self._before, self._after, self._blank_frames = after, after[:0], 0
         contrasts = after.std(axis=(1, 2))
-        if not len(before) or contrasts.max() < _MIN_BURST_CONTRAST:
+        if not len(before):
             return []
         scenes = np.stack([before[before.std(axis=(1, 2)).argmax()], after[contrasts.argmax()]])
+        if scenes.std(axis=(1, 2)).min() < _MIN_SCENE_CONTRAST:
+            return []
         (measures,) = structure.compare(scenes, np.array([0]), np.array([1]))
         if measures[_SHIFTED_ERROR] < _MIN_SCENE_ERROR:
             return []

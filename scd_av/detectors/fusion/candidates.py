@@ -7,19 +7,18 @@ from numpy.typing import NDArray
 
 from scd_av.detectors.fusion import feature_table
 from scd_av.kernels import structure, thumbnails
-from scd_av.kernels.network import CUT, CUT_AND_GRADUAL, GRADUAL, KINDS, Floats
+from scd_av.kernels.network import CUT, GRADUAL, Floats
 
 Indices = NDArray[np.intp]
 
 REACH = 8  # The check sees this many steps on either side of a candidate.
 MAX_RUN = 256  # A longer run of suspect steps is no candidate, and keeps its logits.
 # These are logits.
-_CUT_THRESHOLD = -3.2
+CUT_THRESHOLD = -6
 _SURE_CUT = 2.2  # A cut that is this likely may stand beside a likelier one.
 _RUN_THRESHOLD = -1.1
 _GRADUAL_THRESHOLD = -0.4
 _RANGE_BELOW_PEAK = 0.7
-MAX_LOGIT = 8
 
 # A step is counted back from a candidate's start, or on from its end. At a cut, 1 and 1 are its two
 # sides. The pairs that are compared lie across the candidate, or on one side of it.
@@ -33,8 +32,8 @@ SHARED_COLUMNS = [
     for group in ("frame", "local", "alive", "coding")
     for name in feature_table.names_in(group)
 ]
-_OWN_FEATURES = 23
-FEATURE_COUNT = _OWN_FEATURES + len(SHARED_COLUMNS) + (_PAIRS + 2) * _PAIR_MEASURES
+_LENGTH_FEATURES = 2
+FEATURE_COUNT = _LENGTH_FEATURES + len(SHARED_COLUMNS) + (_PAIRS + 2) * _PAIR_MEASURES
 
 
 class Candidates(NamedTuple):
@@ -60,7 +59,7 @@ def suspect_runs(logits: Floats) -> Indices:
 def find(logits: Floats) -> Candidates:
     cut = np.concatenate([[-np.inf], logits[:, CUT], [-np.inf]])
     before, own, after = cut[:-2], cut[1:-1], cut[2:]
-    is_peak = (own > before) & (own >= after) & (own > _CUT_THRESHOLD)
+    is_peak = (own > before) & (own >= after) & (own > CUT_THRESHOLD)
     starts = np.flatnonzero(is_peak | (own > _SURE_CUT)).tolist()
     ends = list(starts)
     for start, end in suspect_runs(logits).tolist():
@@ -74,25 +73,27 @@ def find(logits: Floats) -> Candidates:
 
 
 def features_of(
-    candidates: Candidates,
-    logits: Floats,
-    shared: Floats,
-    luma: NDArray[np.uint8],
-    colors: NDArray[np.uint8],
+    candidates: Candidates, shared: Floats, luma: NDArray[np.uint8], colors: NDArray[np.uint8]
 ) -> Floats:
-    """A row for each candidate. The other arrays have one for each step."""
-    firsts, seconds = (np.clip(side, 0, len(logits) - 1).ravel() for side in _pairs(candidates))
+    """A row for each candidate. The other arrays have one for each step.
+
+    The first network's logits are left out, or the check would learn to repeat them.
+    """
+    count = len(shared)
+    firsts, seconds = (np.clip(side, 0, count - 1).ravel() for side in _pairs(candidates))
     # Some pairs come twice, above all those of a cut, which has no middle of its own.
-    codes, places = np.unique(firsts * len(logits) + seconds, return_inverse=True)
-    pairs = np.divmod(codes, len(logits))
+    codes, places = np.unique(firsts * count + seconds, return_inverse=True)
+    pairs = np.divmod(codes, count)
     measures = np.hstack(
         [structure.compare(luma, *pairs), thumbnails.compare(luma, colors, *pairs)]
     )
     measures = measures[places].reshape(-1, _PAIRS, _PAIR_MEASURES)
     # Where the light flickers, any one pair may fail to match, so the best of them counts.
     across = measures[:, : len(_ACROSS)]
+    lengths = (candidates.ends - candidates.starts)[:, None]
     parts = [
-        _own_features(candidates, np.clip(logits, -MAX_LOGIT, MAX_LOGIT)),
+        lengths > 0,
+        np.log2(1 + lengths),
         shared[candidates.middles],
         measures.reshape(len(measures), -1),
         across.min(axis=1),
@@ -116,26 +117,3 @@ def _pairs(candidates: Candidates) -> tuple[Indices, Indices]:
     ]
     firsts, seconds = zip(*pairs)
     return np.hstack(firsts), np.hstack(seconds)
-
-
-def _own_features(candidates: Candidates, logits: Floats) -> np.ndarray:
-    """Each candidate's length, and what the first network says in it and around it."""
-    starts, ends = candidates
-
-    def at(steps: Indices) -> Floats:
-        return logits[:, CUT_AND_GRADUAL].take(steps, axis=0, mode="clip")
-
-    lengths = ends - starts
-    outside = np.arange(2, REACH + 1)
-    inside = at(starts[:, None] + lengths[:, None] * np.arange(REACH) // REACH)
-    parts = [
-        (lengths > 0)[:, None],
-        np.log2(1 + lengths)[:, None],
-        at(candidates.middles[:, None] + np.arange(-2, 3)).reshape(len(starts), -1),
-        inside.max(axis=1),
-        inside.mean(axis=1),
-        at(starts[:, None] - outside).max(axis=1),
-        at(ends[:, None] + outside).max(axis=1),
-        logits[candidates.middles, KINDS],
-    ]
-    return np.hstack(parts)

@@ -1,7 +1,7 @@
 """The second stage of `fusion`: a closer look at each candidate of the first network.
 
 It asks whether the scene before a candidate is found again after it. A small network weighs that
-with what the first one said, and the two logits are then blended.
+without knowing what the first one said, and the two logits are then averaged.
 """
 
 from pathlib import Path
@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from scd_av.detectors.fusion import candidates
-from scd_av.detectors.fusion.candidates import MAX_LOGIT, MAX_RUN, REACH, SHARED_COLUMNS, Candidates
-from scd_av.detectors.fusion.decisions import GRADUAL_PRIOR_LOGITS
+from scd_av.detectors.fusion.candidates import MAX_RUN, REACH, SHARED_COLUMNS, Candidates
 from scd_av.detectors.fusion.resampling import Steps
-from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats, Network, Shape
+from scd_av.kernels.network import CUT, GRADUAL, OUTPUTS, Floats, Network, Shape, sigmoid
 from scd_av.pictures import COLOR_SHAPE, THUMBNAIL_SHAPE
 
 WEIGHTS_FILE = Path(__file__).with_name("check.npy")
 SHAPE = Shape(candidates.FEATURE_COUNT, dilations=(), channels=64)
 LOOK_AHEAD = REACH + 1
 # No step that is outside every candidate keeps a higher logit than these.
-_MAX_OTHER_CUT = -5
+_MAX_OTHER_CUT = candidates.CUT_THRESHOLD
 _MAX_OTHER_GRADUAL = -2.5
-# The two networks err in different places, so the first keeps this share of the last word.
-_FIRST_SHARE = 0.35
+_MAX_FIRST_LOGIT = 8  # However sure the first network is, the check can overrule it.
+# With less, cross-validation loses more pushes and tiles than it gains on real clips.
+_GRADUAL_BIAS = 0.15
 _HISTORY = MAX_RUN + 1  # That is enough to tell a run that is too long.
 
 
@@ -67,15 +67,15 @@ class Check:
     def _revise(self, revised: Floats, found: Candidates) -> None:
         if not len(found.starts):
             return
-        evidence = (self._logits, self._shared, self._luma, self._colors)
+        evidence = (self._shared[: len(self._logits)], self._luma, self._colors)
         checked = self._network.feed(candidates.features_of(found, *evidence))
-        first = np.clip(self._logits, -MAX_LOGIT, MAX_LOGIT)
+        first = np.clip(self._logits, -_MAX_FIRST_LOGIT, _MAX_FIRST_LOGIT)
         is_cut = found.starts == found.ends
         cuts = found.starts[is_cut]
-        revised[cuts, CUT] = _blend(first[cuts, CUT], checked[is_cut, CUT])
+        revised[cuts, CUT] = (_pooled(first[:, CUT], cuts) + checked[is_cut, CUT]) / 2
         for start, end, logit in zip(*found.select(~is_cut), checked[~is_cut, GRADUAL]):
             peak = first[start:end, GRADUAL].max()
-            revised[start:end, GRADUAL] = _blend(peak, logit + GRADUAL_PRIOR_LOGITS)
+            revised[start:end, GRADUAL] = (peak + logit) / 2 + _GRADUAL_BIAS
 
     def _forget_before(self, end: int) -> None:
         first = max(end - _HISTORY, 0)
@@ -86,5 +86,8 @@ class Check:
         self._done = end - first
 
 
-def _blend(first: Floats, checked: Floats) -> Floats:
-    return checked + _FIRST_SHARE * (first - checked)
+def _pooled(logits: Floats, steps: candidates.Indices) -> np.ndarray:
+    """The logit of a cut within a step of each. A mixed frame splits its chance between two."""
+    chances = np.pad(sigmoid(logits), 1)[steps[:, None] + np.arange(3)].sum(axis=1)
+    chances = np.minimum(chances, sigmoid(np.array(_MAX_FIRST_LOGIT)))
+    return np.log(chances / (1 - chances))

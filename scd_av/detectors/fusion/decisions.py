@@ -30,7 +30,7 @@ Probabilities = NDArray[np.float64]
 # A frame that is under this both for a cut and for a gradual transition is in no candidate.
 _CANDIDATE_THRESHOLD = 0.12
 _CUT_THRESHOLD = 0.5
-_CUT_THRESHOLD_AFTER_STILL = 0.35  # Such a frame was stored only because something changed.
+_CUT_THRESHOLD_AFTER_STILL = 0.25  # Such a frame was stored only because something changed.
 # A cut that is this likely stands beside another, as around a shot of one frame.
 _SURE_CUT = 0.9
 # The frames over this make up a gradual transition's range.
