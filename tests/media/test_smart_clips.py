@@ -273,9 +273,18 @@ def test_chromium_shows_every_frame_of_a_clip(tmp_path, browser, name, cuts):
       await next("ended");
       const pen = new OffscreenCanvas(128, 96).getContext("2d");
       const images = [];
+        // A seek can end before its frame is ready to be drawn.
+        const presented = new Promise((resolve) => {
+          const onFrame = (now, {mediaTime}) => {
+            if (Math.round(mediaTime * 25) === frame) resolve();
+            else video.requestVideoFrameCallback(onFrame);
+          };
+          video.requestVideoFrameCallback(onFrame);
+          setTimeout(resolve, 2000);
+        });
       for (let frame = 0; frame < count; frame++) {
         video.currentTime = (frame + 0.5) / 25;
-        await next("seeked");
+        await Promise.all([next("seeked"), presented]);
         pen.drawImage(video, 0, 0);
         images.push([...pen.getImageData(0, 40, 128, 8).data]);
       }
