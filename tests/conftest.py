@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from helpers import media, modern, servers
+from scd_av.media.input.decoder import Decoder
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -69,3 +70,17 @@ def bucket(s3_endpoint, monkeypatch, tmp_path):
     name = f"bucket-{zlib.crc32(bytes(tmp_path))}"
     fsspec.filesystem("s3").mkdir(name)
     return f"s3://{name}"
+
+
+@pytest.fixture
+def decoded_packets(monkeypatch):
+    """The numbers of the packets that any decoder is given, in order."""
+    numbers = []
+    decode = Decoder.decode
+
+    def counting(self, packet, number, **flags):
+        numbers.append(number)
+        return decode(self, packet, number, **flags)
+
+    monkeypatch.setattr(Decoder, "decode", counting)
+    return numbers

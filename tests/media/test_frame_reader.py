@@ -46,19 +46,6 @@ def assert_exact(path, shown, wanted):
         assert each.frame.to_ndarray(format="gray").tobytes() == truth(path)[each.number]
 
 
-@pytest.fixture
-def decoded_packets(monkeypatch):
-    numbers = []
-    decode = Decoder.decode
-
-    def counting(self, packet, number, **flags):
-        numbers.append(number)
-        return decode(self, packet, number, **flags)
-
-    monkeypatch.setattr(Decoder, "decode", counting)
-    return numbers
-
-
 @pytest.mark.parametrize("name", modern.VARIETIES)
 def test_any_frames_in_any_order(variety, monkeypatch, name):
     monkeypatch.setattr(FrameReader, "_second_try", None)

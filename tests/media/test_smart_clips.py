@@ -18,7 +18,6 @@ from helpers import fuzz_headers, handmade, media
 from helpers.media import CUTS
 from scd_av.bitstream.splicing import mpeg2, units
 from scd_av.media.input import indexed_video, seek_points
-from scd_av.media.input.decoder import Decoder
 
 SMALL = (128, 96)
 FILM = media.film(size=SMALL)
@@ -273,6 +272,7 @@ def test_chromium_shows_every_frame_of_a_clip(tmp_path, browser, name, cuts):
       await next("ended");
       const pen = new OffscreenCanvas(128, 96).getContext("2d");
       const images = [];
+      for (let frame = 0; frame < count; frame++) {
         // A seek can end before its frame is ready to be drawn.
         const presented = new Promise((resolve) => {
           const onFrame = (now, {mediaTime}) => {
@@ -282,7 +282,6 @@ def test_chromium_shows_every_frame_of_a_clip(tmp_path, browser, name, cuts):
           video.requestVideoFrameCallback(onFrame);
           setTimeout(resolve, 2000);
         });
-      for (let frame = 0; frame < count; frame++) {
         video.currentTime = (frame + 0.5) / 25;
         await Promise.all([next("seeked"), presented]);
         pen.drawImage(video, 0, 0);
@@ -394,18 +393,13 @@ def test_only_the_chosen_shots_are_cut_under_their_usual_names(tmp_path, mpeg):
         scd_av.split(mpeg, tmp_path, shots=[2, 5])
 
 
-def test_before_a_chosen_shot_only_the_first_two_frames_are_decoded(tmp_path, clip, monkeypatch):
+def test_before_a_chosen_shot_only_the_first_two_frames_are_decoded(
+    tmp_path, clip, decoded_packets
+):
     analysis = scd_av.analyze(clip)
-    decoded = []
-    decode = Decoder.decode
-
-    def noting(self, packet, number, **flags):
-        decoded.append(number)
-        return decode(self, packet, number, **flags)
-
-    monkeypatch.setattr(Decoder, "decode", noting)
+    decoded_packets.clear()
     scd_av.split(clip, tmp_path, analysis=analysis, shots=4)
-    assert min(set(decoded) - {0, 1}) >= CUTS[-1] - 12
+    assert min(set(decoded_packets) - {0, 1}) >= CUTS[-1] - 12
 
 
 @pytest.mark.parametrize(
