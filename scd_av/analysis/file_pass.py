@@ -174,7 +174,8 @@ def index_video(
         entry = choose_route(source.stream)
         request = Request(
             threads=threads,
-            effort="fast",
+            # With no picture to read, a plan would only cost its prior.
+            effort="exhaustive" if headers_only else "fast",
             start=NEVER if headers_only else None,
             sound=source.sound,
             has_frame_per_packet=source.has_frame_per_packet,
