@@ -20,8 +20,6 @@ _MAX_THREADS = 4  # Each holds a decoder's pictures.
 _GOPS_TO_A_JOB = 4
 # With fewer pixels to decode for each image, passing the GIL to another thread costs too much.
 _MIN_SHARED_PIXELS = 300_000
-# A preview hardly shows that it was enlarged from this, which is half the width of a Video CD.
-_MIN_PREVIEWED_WIDTH = 176
 
 
 class ImageJobs:
@@ -66,12 +64,15 @@ class ImageJobs:
             kept = self._cache.kept.frames.get(packet)
             if kept is not None and table.packets["frame"][packet] == frame:
                 self._render(ShownFrame(frame, *kept))
-            elif self.unfinished[frame].is_only_previewed and self._video.parameters.can_shrink:
+            elif self.unfinished[frame].is_only_previewed and self._video.can_decode_small:
                 small.append(frame)
             else:
                 full_size.append(frame)
-        self._decode(full_size, None)
-        self._decode(small, _MIN_PREVIEWED_WIDTH)
+        if small:  # A frame on the way to one at full size costs nothing more there.
+            on_the_way = {packet for run in table.runs_for(full_size) for packet in run}
+            full_size += [frame for frame in small if table.frames["packet"][frame] in on_the_way]
+        self._decode(sorted(full_size), small=False)
+        self._decode(sorted(set(small).difference(full_size)), small=True)
 
     def wait(self) -> None:
         self._collect(self._workers.drain())
@@ -92,7 +93,7 @@ class ImageJobs:
         job = partial(self._renderer.from_frames, self._uses_of([shown.number]), [shown])
         self._collect(self._workers.add(job))
 
-    def _decode(self, frames: list[int], min_width: int | None) -> None:
+    def _decode(self, frames: list[int], *, small: bool) -> None:
         gops: dict[int | None, list[int]] = {}
         for frame in frames:
             gops.setdefault(self._table.access_point(frame), []).append(frame)
@@ -107,7 +108,7 @@ class ImageJobs:
             if not held_frames:
                 continue
             uses = self._uses_of(held_frames)
-            job = partial(self._renderer.from_packets, uses, held_packets.get, min_width)
+            job = partial(self._renderer.from_packets, uses, held_packets.get, small)
             pixels = len(held_packets) * self._video.parameters.area
             is_shared = pixels >= _MIN_SHARED_PIXELS * len(held_frames)
             self._collect(self._workers.add(job) if is_shared else [job()])

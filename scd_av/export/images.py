@@ -122,6 +122,7 @@ class ImageWriter:
             jobs.read_again(on_frame)
             if self._replace_undecodable():
                 jobs.read_again(on_frame)
+        self._cache.release(len(self._table.packets), (), ())  # The sheet needs the memory.
         self._rename(analysis)
         shots = tuple(self._with_images(chosen, jobs.unfinished) for chosen in self._chosen)
         warnings = [

@@ -41,17 +41,17 @@ class Renderer:
         self._video = video
         self._format = options["image_format"]
         self._width = options["image_width"]
-        self._idle: dict[int | None, SimpleQueue[FrameReader]] = {}
+        self._idle: dict[bool, SimpleQueue[FrameReader]] = {}
 
     def from_packets(
-        self, uses: dict[int, Uses], packets: PacketSource, min_width: int | None
+        self, uses: dict[int, Uses], packets: PacketSource, small: bool
     ) -> list[Rendered]:
-        """`min_width` says that smaller pictures will do. What cannot be decoded is left out."""
-        idle = self._idle.setdefault(min_width, SimpleQueue())
+        """`small` says that smaller pictures will do. What cannot be decoded is left out."""
+        idle = self._idle.setdefault(small, SimpleQueue())
         try:
             reader = idle.get_nowait()
         except Empty:
-            reader = self._video.frame_reader(1, min_width)
+            reader = self._video.frame_reader(1, small=small)
         rendered = self.from_frames(uses, reader.read_once(uses, packets))
         idle.put(reader)
         return rendered

@@ -1,7 +1,6 @@
 """A video that has been read once, so that any of its packets and frames can be had again."""
 
 import contextlib
-import math
 import re
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
@@ -19,8 +18,7 @@ from scd_av.media.packets import with_data
 from scd_av.pictures import SCANS
 from scd_av.sources.byte_source import ByteSource
 
-_MAX_HALVINGS = 3
-_SIZE_SLACK = 0.3  # A picture may then be an eighth narrower than was asked.
+_MIN_WIDTH_TO_SHRINK = 640
 _MIN_JUMP_BYTES = 1 << 16  # It is cheaper to read through fewer.
 # The latest packets are kept, as neighbouring clips and GOPs share some.
 _MAX_RECENT_BYTES = 1 << 22
@@ -51,12 +49,14 @@ class IndexedVideo:
         """A new reading from the start."""
         return Input(self.byte_source, self.stream, options)
 
-    def frame_reader(self, threads: int, min_width: int | None = None) -> FrameReader:
-        """With `min_width`, pictures may be shrunk down to about that, if it saves time."""
-        options = {}
-        if min_width and self.parameters.can_shrink and not any(self.display.margins):
-            halvings = round(math.log2(max(self.parameters.width / min_width, 1)) - _SIZE_SLACK)
-            options["lowres"] = str(min(halvings, _MAX_HALVINGS))
+    @property
+    def can_decode_small(self) -> bool:
+        """Whether a quarter of the size will do for a preview. Half the size would save no time."""
+        is_large = self.parameters.width >= _MIN_WIDTH_TO_SHRINK
+        return self.parameters.can_shrink and is_large and not any(self.display.margins)
+
+    def frame_reader(self, threads: int, *, small: bool = False) -> FrameReader:
+        options = {"lowres": "2"} if small else {}
         return FrameReader(self.table, Decoder(self.parameters, threads, **options), self.display)
 
     def frames(self, numbers: Iterable[int], threads: int) -> Generator[ShownFrame, None, None]:

@@ -27,9 +27,9 @@ Rgb = NDArray[np.uint8]  # rows x columns x 3, or 4 with alpha
 
 _LINEAR = 8  # as an AVColorTransferCharacteristic
 _DEEP_TRANSFERS = (*HDR_TRANSFERS, _LINEAR)
-PREVIEW_WIDTH = 192
+_PREVIEW_WIDTH = 192
 # A picture that shrinks this much looks as good averaged, which takes half the time.
-_MIN_AVERAGED_RATIO = 3
+_MIN_AVERAGED_RATIO = 1.5
 _MAX_IMAGE_SIDE = 16383  # WebP's limit, in pixels
 
 
@@ -63,6 +63,7 @@ class Still:
     def __init__(self, frame: VideoFrame, aspect: Fraction) -> None:
         self._frame = frame
         self._aspect = aspect
+        self._orientation = display_orientation(frame)
 
     @property
     def size(self) -> int:
@@ -81,9 +82,8 @@ class Still:
         return width / height
 
     def _upright_size(self) -> tuple[int, int]:
-        orientation = display_orientation(self._frame)
-        columns, rows = self._scaled_size(None, orientation)
-        return (rows, columns) if orientation.transposed else (columns, rows)
+        columns, rows = self._scaled_size(None)
+        return (rows, columns) if self._orientation.transposed else (columns, rows)
 
     def rgb(self, width: int | None = None, *, keep_alpha: bool = False) -> Rgb:
         """The image with square pixels, upright, without combing, and in standard dynamic range.
@@ -91,27 +91,29 @@ class Still:
         If `width` is given, the image is scaled to that many pixels across. What is transparent is
         shown over black, or with `keep_alpha` gets a fourth channel.
         """
-        orientation = display_orientation(self._frame)
-        image = self._scaled(*self._scaled_size(width, orientation))
+        image = self._scaled(*self._scaled_size(width))
         if image.shape[2] == 4 and image[..., 3].min() == 255:
             image = image[..., :3]
         elif image.shape[2] == 4 and not keep_alpha:
             image = over_black(image)
-        if orientation.transposed:
+        if self._orientation.transposed:
             image = image.swapaxes(0, 1)
-        return np.ascontiguousarray(np.flip(image, orientation.flipped_axes))
+        return np.ascontiguousarray(np.flip(image, self._orientation.flipped_axes))
 
     def encoded(self, image_format: str, width: int | None = None, *, small: bool = False) -> bytes:
         """The image of `rgb` as the bytes of a file. `small` is as for `encode_image`."""
         frame = self._frame
         is_plain = frame.format.name.startswith("yuv") and not has_alpha(frame)
-        is_plain &= frame.color_trc not in _DEEP_TRANSFERS and display_orientation(frame) == UPRIGHT
+        is_plain &= frame.color_trc not in _DEEP_TRANSFERS and self._orientation == UPRIGHT
         if image_format != "jpg" or not is_plain:
             image = self.rgb(width, keep_alpha=image_format != "jpg")
             return encode_image(image, image_format, small=small)
+        size = self._scaled_size(width)
+        frame = self._for_scaling(size[1])
+        if frame.format.name == "yuv420p":  # FFmpeg scales and converts it quicker in two steps.
+            frame = _convert(frame, "yuv420p", *size)
         # Pillow takes pixels of four bytes as they lie, where it would copy those of three.
-        size = self._scaled_size(width, UPRIGHT)
-        plane = _convert(self._for_scaling(size[1]), "rgb0", *size).planes[0]
+        plane = _convert(frame, "rgb0", *size).planes[0]
         layout = ("RGBX", plane.line_size, 1)
         return _jpeg(Image.frombuffer("RGBX", size, plane, "raw", *layout), small)  # type: ignore[arg-type]
 
@@ -135,11 +137,11 @@ class Still:
         shown = from_linear(colors) if transfer == _LINEAR else tone_map(colors, transfer)
         return np.dstack([shown, (image[..., 3:] >> 8).astype(np.uint8)])
 
-    def _scaled_size(self, width: int | None, orientation: Orientation) -> tuple[int, int]:
+    def _scaled_size(self, width: int | None) -> tuple[int, int]:
         """The columns and rows before the image is turned upright; `width` is that afterwards."""
-        full_width = float(self._frame.width * self._aspect)
+        full_width = self._frame.width * self._aspect.numerator / self._aspect.denominator
         full_height = float(self._frame.height)
-        upright_width = full_height if orientation.transposed else full_width
+        upright_width = full_height if self._orientation.transposed else full_width
         scale = width / upright_width if width else 1
         return _whole_side(full_width * scale), _whole_side(full_height * scale)
 
@@ -183,7 +185,7 @@ def conversion_errors(byte_source: ByteSource) -> Iterator[None]:
 
 
 def preview(still: Still) -> bytes:
-    return still.encoded("jpg", PREVIEW_WIDTH, small=True)
+    return still.encoded("jpg", min(_PREVIEW_WIDTH, still.width), small=True)
 
 
 def _jpeg(image: Image.Image, small: bool) -> bytes:
