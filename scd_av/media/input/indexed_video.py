@@ -18,7 +18,7 @@ from scd_av.media.packets import with_data
 from scd_av.pictures import SCANS
 from scd_av.sources.byte_source import ByteSource
 
-_MIN_WIDTH_TO_SHRINK = 640
+_MIN_WIDTH_TO_SHRINK = 320  # A report shows the two sides of a transition about 80 pixels wide.
 _MIN_JUMP_BYTES = 1 << 16  # It is cheaper to read through fewer.
 # The latest packets are kept, as neighbouring clips and GOPs share some.
 _MAX_RECENT_BYTES = 1 << 22
