@@ -43,6 +43,7 @@ def compare(
 ) -> None:
     """Time compressed and decoded methods side by side."""
     format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, [*path, truth], [html])
+    flags.check_is_for_text("html", html, ".html")
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.compare(
             path,

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import scd_av
+from scd_av.errors import OptionError
+from scd_av.files.extensions import has_video_name
 from scd_av.options import INPUT
 from scd_av.positions import clock
 
@@ -51,6 +53,9 @@ def inspect(
     """Show how each picture was coded."""
     files = [npz, image, html]
     format, output = flags.plan_output(format, output, flags.REPORT_FORMATS, path, files)
+    flags.check_is_for_text("html", html, ".html")
+    if npz is not None and has_video_name(npz):
+        raise OptionError(f"npz: {npz} has the name of a video; name a .npz file")
     with terminal.progress_bar(quiet) as progress:
         result = scd_av.inspect(
             path,

@@ -93,10 +93,31 @@ def files_of(names: Sequence[str | None]) -> list[str]:
     """The files that these inputs are read from. A disc or a folder of images has many."""
     files = []
     for name in filter(None, names):
-        files.append(name)
-        if os.path.isdir(name):  # noqa: PTH112
-            files += _files_in(Path(name))
+        files += [name, *_files_behind(name)]
     return files
+
+
+def _files_behind(name: str) -> list[str]:
+    """These are the cases of `_locate_name`, but nothing is opened."""
+    if os.path.isdir(name):  # noqa: PTH112
+        return _files_in(Path(name))
+    if os.path.lexists(name):
+        return _files_in(Path(name).parent) if Path(name).name.upper() == "VIDEO_TS.IFO" else []
+    if name.startswith("file://"):
+        return files_of([_path_in(name)])
+    if is_url(name) or name == "-":
+        return []
+    from scd_av.sources import images
+
+    with contextlib.suppress(InputError):
+        return list(map(str, images.images_matching(Path(name))))
+    return []
+
+
+def _path_in(file_url: str) -> str:
+    from urllib.request import url2pathname
+
+    return url2pathname(re.sub("^file://(localhost(?=/))?", "", file_url))
 
 
 def _files_in(folder: Path) -> list[str]:
@@ -152,10 +173,7 @@ def _locate_name(name: str, title: int | None, rate: Fraction | None) -> ByteSou
     if os.path.lexists(name):
         file: ByteSource = LocalFile(name)
     elif name.startswith("file://"):
-        from urllib.request import url2pathname
-
-        path = re.sub("^file://(localhost(?=/))?", "", name)
-        return _locate_name(url2pathname(path), title, rate)
+        return _locate_name(_path_in(name), title, rate)
     elif is_url(name):
         file = _locate_url(name)
     else:

@@ -149,3 +149,28 @@ def test_a_list_that_would_take_long_is_refused_in_a_line(tmp_path, mpeg, text, 
     done = media.cli("analyze", mpeg, "--from", tmp_path / "a.txt", status=1, preexec_fn=capped)
     (line,) = done.stderr.splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize("form", ["file URL", "pattern", "IFO"])
+def test_the_output_never_replaces_a_file_that_the_input_only_leads_to(tmp_path, form):
+    folder = tmp_path / "VIDEO_TS"
+    folder.mkdir()
+    name, source = {
+        "file URL": ("a.dat", (folder / "a.dat").as_uri()),
+        "pattern": ("a1.jp2", folder / "a%d.jp2"),
+        "IFO": ("VTS_01_0.IFO", folder / "VIDEO_TS.IFO"),
+    }[form]
+    for each in (name, "VIDEO_TS.IFO"):
+        (folder / each).write_bytes(b"precious")
+    done = media.cli("analyze", source, "-f", "json", "-o", folder / name, status=1)
+    assert "is an input" in done.stderr
+    assert (folder / name).read_bytes() == b"precious"
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"), [("compare", "--html"), ("inspect", "--html"), ("inspect", "--npz")]
+)
+def test_no_report_is_written_under_the_name_of_a_video(tmp_path, mpeg, command, flag):
+    (tmp_path / "b.mpg").write_bytes(b"precious")
+    media.cli(command, mpeg, flag, tmp_path / "b.mpg", status=2)
+    assert (tmp_path / "b.mpg").read_bytes() == b"precious"
