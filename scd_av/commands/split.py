@@ -98,6 +98,9 @@ def split(
         if video is None:
             threads = thread_count(options["threads"])
             video = file_pass.index_again(byte_source, analysis, options["stream"], threads)
+            if listed is not None and listed.saved is not None:
+                warnings = listed.warnings_for_length(len(video.table))
+                analysis = replace(analysis, warnings=(*analysis.warnings, *warnings))
         cutter = Cutter(video, analysis, output, options)
         clips = tuple(written.clip for written in cutter.write(progress))
     return Split(clips, (*analysis.warnings, *cutter.warnings))

@@ -25,7 +25,7 @@ from scd_av.options import (
 from scd_av.pictures import Pictures
 from scd_av.positions import parse_position
 from scd_av.results import Analysis, Transition
-from scd_av.scoring.labels import LabelFile
+from scd_av.scoring.labels import Label, LabelFile
 from scd_av.scoring.times import Frames
 from scd_av.sources.byte_source import ByteSource
 from scd_av.sources.locating import located, located_again
@@ -95,8 +95,8 @@ class TransitionList:
         last = max([last_end or 0, *(each.end for each in transitions)])
         if is_whole and last > frames:
             raise self.error(f"it goes on to frame {last}, but the video has {frames} frames")
-        if is_whole and last_end is not None and last_end < frames - 1 and self.saved is None:
-            warnings.append(f"the list ends at frame {last_end}, and the video at {frames}")
+        if is_whole:
+            warnings += self.warnings_for_length(frames)
 
         analysis = replace(analysis, detector=DETECTOR_NAME, warnings=tuple(warnings))
         if self.saved is not None and not any(options.get(name) for name in _SHOT_OPTIONS):
@@ -123,6 +123,13 @@ class TransitionList:
             merged=tuple(rules.merged),
         )
 
+    def warnings_for_length(self, frames: int) -> list[str]:
+        """A warning, if the list stops short of a video that has this many frames."""
+        end = self._file.last_end if self.saved is None else self.saved.source.frames
+        if end is None or end >= frames - 1:
+            return []
+        return [f"the list ends at frame {end}, and the video at {frames}"]
+
     def _transitions(
         self, analysis: Analysis, log: FrameLog, warnings: list[str]
     ) -> list[Transition]:
@@ -133,7 +140,7 @@ class TransitionList:
         sure = [label for label in dict.fromkeys(labels) if label.kind != "unsure"]
         if unsure := sum(label.kind == "unsure" for label in labels):
             warnings.append(f"{self._file.name}: {counted(unsure, 'unsure label')} left out")
-        transitions = [Transition(label.kind, label.start, label.end) for label in sure]
+        transitions = list(map(_transition_of, sure))
         for before, after in itertools.pairwise(transitions):
             if overlap(before, after):
                 raise self.error(f"the {described(before)} overlaps the {described(after)}")
@@ -148,6 +155,12 @@ class TransitionList:
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._file.name}: {cause}")
+
+
+def _transition_of(label: Label) -> Transition:
+    """A label may give a cut a range, to say that its place is unsure."""
+    stated = Transition(label.kind, label.start, label.end)
+    return Transition("cut", stated.middle, stated.middle) if label.kind == "cut" else stated
 
 
 def source_of(

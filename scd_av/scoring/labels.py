@@ -22,6 +22,7 @@ from scd_av.scoring.rows import (
     Row,
     count_separators,
     rows_of,
+    with_plain_numbers,
 )
 from scd_av.scoring.times import TIMECODE, Frames, ListClock, is_time
 
@@ -81,7 +82,8 @@ class LabelFile:
         self.warnings: list[str] = []
         if not (self.is_result or self._is_edl):
             with self._as_input_error():
-                self._rows = _with_seconds_marked(list(rows_of(self._text)))
+                rows = _with_seconds_marked(list(rows_of(self._text)))
+            self._rows = list(map(with_plain_numbers, rows))
         # Times can be turned into frames only with the video at hand.
         self.needs_video = self._is_edl or any(_has_times(row) for row in _frame_cells(self._rows))
         if not self.needs_video:
@@ -147,7 +149,7 @@ def _with_seconds_marked(rows: list[Row]) -> list[Row]:
                 for place, name in zip(places, ("start", "end")):
                     marked[0].cells[place] = name
                     for row in marked[1:]:
-                        if place < len(row.cells) and re.fullmatch(r"[\d.]+", row.cells[place]):
+                        if place < len(row.cells) and re.fullmatch(r"[\d.,]+", row.cells[place]):
                             row.cells[place] += "s"
                 return marked
     return rows

@@ -74,7 +74,12 @@ def _split_cells(line: int, content: str, separator: str | None) -> list[str]:
     if separator is None and not (is_one_cell and len(cells) == 1 and '" "' not in content):
         # Spaces divide the cells, except those around the ~ of a range.
         cells = RANGE_MARK.sub("~", content).replace('"', " ").split()
-    return [_plain(cell.strip().strip("'")) for cell in cells]
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def with_plain_numbers(row: Row) -> Row:
+    """A comma groups thousands in 2,000, and is a decimal point in 2,000s."""
+    return Row(row.line, list(map(_plain, row.cells)))
 
 
 def _plain(cell: str) -> str:

@@ -188,3 +188,22 @@ def test_evaluate_passes_over_what_lies_beside_a_clip(tmp_path, h264):
         (tmp_path / name).write_text("20\n43\n66\n")
     evaluation = scd_av.evaluate(tmp_path)
     assert (evaluation.total.correct, evaluation.warnings) == (3, ())
+
+
+def test_a_decimal_comma_before_milliseconds_groups_no_thousands(tmp_path, h264):
+    (tmp_path / "a.csv").write_text("start time;end time;kind\n2,000;2,000;cut\n")
+    assert cuts_of(scd_av.analyze(h264, from_=tmp_path / "a.csv")) == [50]
+
+
+def test_a_listed_cut_with_a_range_lies_at_its_middle(tmp_path, h264):
+    (tmp_path / "a.txt").write_text("40 50 cut\n")
+    (cut,) = scd_av.analyze(h264, from_=tmp_path / "a.txt").transitions
+    assert (cut.kind, cut.start, cut.end) == ("cut", 45, 45)
+
+
+def test_a_result_that_stops_short_of_the_video_gets_a_warning(tmp_path, h264):
+    short = tmp_path / "a.json"
+    short.write_text(scd_av.format_result(scd_av.analyze(h264, end="50f")))
+    warning = "the list ends at frame 50, and the video at 90"
+    assert warning in scd_av.analyze(h264, from_=short).warnings
+    assert warning in scd_av.split(h264, tmp_path / "clips", from_=short).warnings
