@@ -77,7 +77,7 @@ class _Timing(NamedTuple):
 def compare(
     path: Video,
     *,
-    detectors: Sequence[str] | None = None,
+    detectors: str | Sequence[str] | None = None,
     truth: FilePath | None = None,
     tolerance: int = TOLERANCE,
     repeat: int = 1,
@@ -117,7 +117,8 @@ def compare(
     check_range("tolerance", tolerance, 0, 10_000)
     threads = thread_count(threads)
     defaults = complete(AnalyzeOptions, {"stream": stream, "threads": threads})
-    named = [_Variant({**defaults, "detector": name}) for name in detectors or registry.BUILT_IN]
+    names = [detectors] if isinstance(detectors, str) else detectors or registry.BUILT_IN
+    named = [_Variant({**defaults, "detector": name}) for name in names]
     for variant in named:
         registry.create_for(variant.options)
     label_file = None if truth is None else LabelFile(truth)

@@ -43,8 +43,8 @@ _OVERRULES = {
     "per_shot": ("total",),
     "from": ("detector", "sensitivity", "set"),
 }
-# The library has other names for these flags.
-_KEYWORDS = {"set": "parameters", "from": "from_"}
+# A function that has one of these keywords takes it in place of the flag.
+_KEYWORDS = {"set": "parameters", "from": "from_", "detector": "detectors"}
 # The time that tomllib takes grows with the square of a line's length.
 _MAX_BYTES = 1 << 16
 _MAX_LINE_CHARACTERS = 2000
@@ -187,6 +187,7 @@ def configurable(function: Function) -> Function:
     positional = [
         name for name, each in signature.parameters.items() if each.kind != each.KEYWORD_ONLY
     ]
+    keyword_of = {flag: name for flag, name in _KEYWORDS.items() if name in signature.parameters}
 
     @wraps(function)
     def configured(
@@ -196,12 +197,12 @@ def configurable(function: Function) -> Function:
         check_arguments(signature, passed)
         if config is not None:
             check_type("config", config, FilePath)
-            flags = {keyword: flag for flag, keyword in _KEYWORDS.items()}
+            flags = {keyword: flag for flag, keyword in keyword_of.items()}
             given = {flags.get(key, key): value for key, value in passed.items()}
             values = read_config(config, function.__name__, given)
             for key, value in values.items():
-                if _KEYWORDS.get(key, key) in signature.parameters:
-                    keywords[_KEYWORDS.get(key, key)] = value
+                if keyword_of.get(key, key) in signature.parameters:
+                    keywords[keyword_of.get(key, key)] = value
         return function(*arguments, **keywords)
 
     keyword = inspect.Parameter(

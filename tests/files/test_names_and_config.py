@@ -124,3 +124,11 @@ def test_outputs_that_differ_only_in_case_are_refused_on_macos(tmp_path, monkeyp
 def test_a_dash_is_not_taken_for_the_name_of_a_file(mpeg):
     with pytest.raises(scd_av.OptionError, match="name a file"):
         scd_av.analyze(mpeg, scores="-")
+
+
+@pytest.mark.parametrize("value", ['"pixel"', '["pixel"]'])
+def test_compare_takes_its_methods_from_a_config(tmp_path, mpeg, value):
+    (tmp_path / "a.toml").write_text(f"[compare]\ndetector = {value}\n")
+    named = scd_av.compare(mpeg, detectors=["pixel"])
+    configured = scd_av.compare(mpeg, config=tmp_path / "a.toml")
+    assert [each.name for each in configured.methods] == [each.name for each in named.methods]
