@@ -97,17 +97,18 @@ def run() -> None:
     # Treating a kill as Ctrl-C lets half-written files be removed.
     signal.signal(signal.SIGTERM, on_signal)
     try:
-        _run()
+        command = _run()
     except BaseException as error:
         # A compiled module that is interrupted while it loads reports that as another error.
         if not (interrupted or isinstance(error, KeyboardInterrupt)):
             raise
         sys.exit(_INTERRUPTED)
-    if interrupted and sys.argv[1:2] != ["review"]:  # Ctrl-C is one way to finish a review.
+    if interrupted and command != "review":  # Ctrl-C is one way to finish a review.
         sys.exit(_INTERRUPTED)
 
 
-def _run() -> None:
+def _run() -> str | None:
+    """Returns the name of the command."""
     _tune_process()
     from scd_av.errors import Error, OptionError
 
@@ -122,7 +123,8 @@ def _run() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     words = with_wildcards_expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:]
     try:
-        _dispatch(config.expand(words))
+        words = config.expand(words)
+        _dispatch(words)
     except Error as error:
         complain("error", error)
         sys.exit(2 if isinstance(error, OptionError) else 1)
@@ -133,3 +135,4 @@ def _run() -> None:
         sys.exit(1)
     finally:
         gc.freeze()  # This spares the interpreter a last collection on its way out.
+    return _named_command(words)

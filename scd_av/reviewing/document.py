@@ -34,7 +34,7 @@ class ReviewedResult:
         keyframes = tuple(shot.keyframe for shot in analysis.shots if shot.keyframe is not None)
         self._versions = [_Version(analysis.transitions, analysis.reviewed, keyframes, 0)]
         self._current = 0
-        if self._saved is None:
+        if not self._saved:
             self._save(analysis)
 
     @property

@@ -6,6 +6,7 @@ import os
 import random
 import re
 import shutil
+import signal
 import subprocess
 import urllib.error
 import urllib.request
@@ -365,3 +366,14 @@ def test_the_browser_is_opened_at_the_page(tmp_path, output, h264):
                 assert b'id="question"' in page.read()
         finally:
             process.kill()
+
+
+def test_ctrl_c_finishes_a_review_whose_empty_output_was_filled_at_once(mpeg, output, tmp_path):
+    output.touch()
+    (tmp_path / "a.toml").touch()
+    words = ["--config", tmp_path / "a.toml", "review", mpeg, "-o", output, "--no-browser"]
+    with subprocess.Popen([*media.COMMAND, *words], stdout=subprocess.PIPE, text=True) as process:
+        urllib.request.urlopen(process.stdout.readline().strip()).close()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 0
+    assert cuts_of(scd_av.read_result(output)) == list(media.CUTS)
