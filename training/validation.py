@@ -54,7 +54,7 @@ def synthetic_line(outcomes: list[Outcome]) -> str:
     labelled = 0
     matched = []
     for labels, found in outcomes:
-        labelled += len([label for label in labels if label.kind != "cut"])
+        labelled += len([label for label in labels if label.kind not in ("cut", "unsure")])
         pairs = match(labels, found)[0]
         for label, transition in pairs:
             if label.kind not in ("cut", "unsure"):

@@ -31,7 +31,7 @@ def render(analysis: Analysis) -> str:
 
 def warnings(analysis: Analysis) -> list[str]:
     found = edits.warnings(analysis)
-    channels = sum(track.channels for track in analysis.source.audio)
+    channels = sum(track.channels or 2 for track in analysis.source.audio)
     if channels >= len(_TRACKS_BY_CHANNELS):
         found.append(f"an EDL names 2 of the {channels} channels of sound; otio and fcp7 name all")
     return found
