@@ -33,5 +33,10 @@ def cause_of(error: BaseException) -> str:
     return (getattr(error, "strerror", None) or str(error) or "unknown error").lower()
 
 
+def without_name(error: Error, name: str) -> str:
+    """The cause in one of our errors, for a caller that names the file itself."""
+    return str(error).removeprefix(f"{name}: ")
+
+
 class CallError(OptionError, TypeError):
     """A call has a keyword that there is not, or a value of the wrong type."""

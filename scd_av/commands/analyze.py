@@ -1,17 +1,14 @@
 """`analyze`: finds the shots in any source, then writes the files that were asked for."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from scd_av.analysis import file_pass
-from scd_av.analysis.file_pass import FrameLog
+from scd_av.commands.targets import Targets, write_targets
 from scd_av.detectors import registry
-from scd_av.errors import Error
-from scd_av.files import outputs
 from scd_av.files.config import configurable
-from scd_av.formatting import csv_lines
 from scd_av.options import (
     AnalyzeOptions,
     BudgetOptions,
@@ -29,35 +26,6 @@ from scd_av.sources.locating import located
 if TYPE_CHECKING:
     from scd_av.commands.transition_list import TransitionList
     from scd_av.export.images import ImageWriter
-
-
-class Targets(NamedTuple):
-    """The files that may be written besides the result."""
-
-    keyframes: FilePath | None = None
-    scores: FilePath | None = None
-    html: FilePath | None = None
-    contact_sheet: FilePath | None = None
-
-    @property
-    def need_pictures(self) -> bool:
-        return (self.keyframes, self.html, self.contact_sheet) != (None, None, None)
-
-    def image_writer(self, options: AnalyzeOptions) -> "AbstractContextManager[ImageWriter | None]":
-        if not self.need_pictures:
-            return nullcontext()
-        from scd_av.export.images import ImageWriter  # It loads the scaler and Pillow.
-
-        return closing(
-            ImageWriter(options, folder=self.keyframes, html=self.html, sheet=self.contact_sheet)
-        )
-
-    def check(self, inputs: Sequence[FilePath]) -> None:
-        if self.contact_sheet is not None:
-            outputs.image_format_of(self.contact_sheet)
-        outputs.check_files([self.scores, self.html, self.contact_sheet], inputs)
-        if self.keyframes is not None:
-            outputs.check_folder(self.keyframes)
 
 
 @configurable
@@ -107,20 +75,20 @@ def analyze(
         check_template(options["name"])
     targets = Targets(keyframes, scores, html, contact_sheet)
     targets.check([])  # Finding a source can take long, as on a disc or a server.
-    listed = None
+    given_list = None
     source: AbstractContextManager[ByteSource] = located(path, options["title"], options["rate"])
     if from_ is not None:
         from scd_av.commands.transition_list import TransitionList
 
-        listed = TransitionList(from_)
-        source = listed.located(path, options)
+        given_list = TransitionList(from_)
+        source = given_list.located(path, options)
     with source as byte_source:
         targets.check([*byte_source.files, *filter(None, [from_])])
         if targets.need_pictures:
             byte_source.expect_rereading()
         with targets.image_writer(options) as images:
             callbacks = (progress, on_shot, on_transition)
-            analysis = _analyze(byte_source, listed, targets, images, options, *callbacks)
+            analysis = _analyze(byte_source, given_list, targets, images, options, *callbacks)
     return replace(analysis, warnings=(*analysis.warnings, *idle_image_options(options, keyframes)))
 
 
@@ -136,7 +104,7 @@ def idle_image_options(options: AnalyzeOptions, keyframes: FilePath | None) -> l
 
 def _analyze(
     byte_source: ByteSource,
-    listed: "TransitionList | None",
+    given_list: "TransitionList | None",
     targets: Targets,
     images: "ImageWriter | None",
     options: AnalyzeOptions,
@@ -152,8 +120,8 @@ def _analyze(
         if on_shot is not None:
             on_shot(shot)
 
-    if listed is not None:
-        outcome = listed.run(byte_source, options, progress)
+    if given_list is not None:
+        outcome = given_list.run(byte_source, options, progress)
         for transition in outcome.analysis.transitions:
             if on_transition is not None:
                 on_transition(transition)
@@ -175,42 +143,3 @@ def _analyze(
         for shot in analysis.shots[reported:]:
             report(shot)
     return analysis
-
-
-def write_targets(
-    analysis: Analysis,
-    frame_log: FrameLog,
-    targets: Targets,
-    images: "ImageWriter | None",
-    progress: Progress | None,
-) -> Analysis:
-    """Returns the analysis with its keyframes and images. An error carries it without them."""
-
-    def on_frame() -> None:
-        if progress is not None:
-            progress(analysis.source.frames, 1.0)
-
-    try:
-        if targets.scores is not None:
-            outputs.write_file(targets.scores, _scores_csv(analysis, frame_log))
-        return analysis if images is None else images.finish(analysis, frame_log, on_frame=on_frame)
-    except Error as error:
-        asked = [name for name, target in targets._asdict().items() if target is not None]
-        missing = ", ".join(f"--{name.replace('_', '-')}" for name in asked)
-        note = (
-            f"{error}; the shots were found, but the files of {missing} are missing or incomplete"
-        )
-        failure = type(error)(note)
-        failure.analysis = replace(analysis, warnings=(*analysis.warnings, note))
-        raise failure from None
-
-
-def _scores_csv(analysis: Analysis, frame_log: FrameLog) -> str:
-    rows = []
-    if analysis.shots:
-        first = analysis.shots[0].start
-        scores = frame_log.statistics.scores(first, analysis.shots[-1].end)
-        for frame, score in enumerate(scores.tolist(), first):
-            time = float(frame_log.timeline.time(frame))
-            rows.append((frame, round(time, 6), round(score, 4)))
-    return "frame,time,score\n" + csv_lines(rows)

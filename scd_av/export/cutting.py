@@ -2,7 +2,6 @@
 
 import contextlib
 import glob
-from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +10,7 @@ from pathlib import Path
 from scd_av.analysis.shots import pure_ranges
 from scd_av.analysis.signals import Meter
 from scd_av.errors import OptionError, UnsupportedStreamError
+from scd_av.export.copied_ranges import FrameRange, move_warnings, moved_to_access_points
 from scd_av.files import names, outputs
 from scd_av.formatting import counted, is_url
 from scd_av.media.input.indexed_video import IndexedVideo
@@ -23,8 +23,6 @@ from scd_av.media.output.segments import Segment
 from scd_av.options import LAST_SHOT, FilePath, Progress, SplitOptions, parse_shots, thread_count
 from scd_av.positions import parse_position
 from scd_av.results import Analysis, Clip
-
-FrameRange = tuple[int, int]  # Frames [start, end).
 
 
 @dataclass(frozen=True)
@@ -62,6 +60,7 @@ class Cutter:
         """
         self._meter = meter
         self._is_there = is_there
+        self._is_in_batch = is_there is not None
         self._video = video
         self._analysis = analysis
         self._timeline = video.table.timeline
@@ -72,7 +71,7 @@ class Cutter:
         self._namer = names.Namer(options["name"], video.byte_source, analysis.source, shots)
         self._clips: list[Clip] = []
         self._paths: dict[str, dict[int, str]] = {}  # Each extension has each shot's path.
-        self._older: set[str] = set()
+        self._existing_paths: set[str] = set()
         # It is told of the files that are about to be made, before any is.
         self.on_new_paths: Callable[[list[str]], None] = lambda paths: None
         self.warnings: list[str] = []
@@ -104,8 +103,8 @@ class Cutter:
                 self.warnings += loss_warnings(writer.losses)
         except UnsupportedStreamError as error:
             raise self._video.byte_source.error(str(error)) from None
-        if self._is_there is None:
-            replaced = [path for path in paths if path in self._older]
+        if not self._is_in_batch:
+            replaced = [path for path in paths if path in self._existing_paths]
             self.warnings += outputs.replacement_warnings(replaced, "clip")
             self.warnings += self._leftover_warnings(paths)
 
@@ -124,10 +123,13 @@ class Cutter:
     def _planned_copies(
         self, wanted: dict[int, FrameRange], planner: PacketPlanner
     ) -> list[tuple[Clip, range]]:
+        moved = moved_to_access_points(wanted, planner.access_points, len(self._timeline))
+        self.warnings += move_warnings(wanted, moved)
         planned = []
-        for shot, (start, end) in self._moved(wanted, planner.access_points).items():
-            clip = Clip("", shot, start, planner.shown_end(start, end), *wanted[shot])
-            planned.append((clip, range(start, end)))
+        for shot, (start, end) in moved.items():
+            if self._is_long_enough(start, end):
+                clip = Clip("", shot, start, planner.shown_end(start, end), *wanted[shot])
+                planned.append((clip, range(start, end)))
         self._clips = [clip for clip, _ in planned]
         if any(clip.end > frames.stop for clip, frames in planned):
             self.warnings.append(
@@ -173,7 +175,7 @@ class Cutter:
             return set(range(1, count + 1))
         # A range that is open at its end names only its first shot.
         last = max(each[0] if LAST_SHOT in each else each[-1] for each in ranges)
-        if last > count and self._is_there is None:
+        if last > count and not self._is_in_batch:
             raise OptionError(f"shots: there is no shot {last}; the last is shot {count}")
         return {shot for each in ranges for shot in range(each.start, min(each.stop, count + 1))}
 
@@ -193,11 +195,11 @@ class Cutter:
                 outputs.under(self._folder, self._name(each) + extension) for each in self._clips
             ]
             names.check_distinct(paths, set())
-            older = [path for path in paths if outputs.would_replace(path)]
-            for path in older:
+            existing = [path for path in paths if outputs.would_replace(path)]
+            for path in existing:
                 outputs.refuse_overwriting(path, self._video.byte_source.files)
-            self.on_new_paths(sorted(set(paths) - set(older)))
-            self._older.update(map(outputs.shown, older))
+            self.on_new_paths(sorted(set(paths) - set(existing)))
+            self._existing_paths.update(map(outputs.shown, existing))
             self._paths[extension] = {each.shot: path for each, path in zip(self._clips, paths)}
         return self._paths[extension][clip.shot]
 
@@ -205,50 +207,16 @@ class Cutter:
         times = (float(self._timeline.time(clip.start)), float(self._timeline.time(clip.end)))
         return self._namer.name(clip.shot, (clip.start, clip.end), times)
 
-    def _moved(
-        self, ranges: dict[int, FrameRange], access_points: list[int]
-    ) -> dict[int, FrameRange]:
-        """The shots' ranges with their ends at access points. A shot that has none is left out."""
-        frame_count = len(self._timeline)
-        access_points = [*access_points, frame_count]
-        starts = {start for start, _ in ranges.values()}
-        ends = {end for _, end in ranges.values()}
-
-        def access_point_for(frame: int) -> int:
-            """Between two clips it is the nearest. At a loose end it is one that loses nothing."""
-            place = bisect_left(access_points, frame)
-            after = access_points[place]
-            before = after if after == frame else access_points[place - 1]
-            if frame in starts and frame in ends:
-                return before if frame - before <= after - frame or after == frame_count else after
-            return before if frame in starts else after
-
-        moved: dict[int, FrameRange] = {}
-        without_clip: list[int] = []
-        copied_up_to = 0
-        for shot, (wanted_start, wanted_end) in ranges.items():
-            start = max(access_point_for(wanted_start), copied_up_to)
-            end = access_point_for(wanted_end)
-            without_clip.append(shot)
-            if start < end:
-                # A clip that takes in several whole shots is named after the first.
-                owner = next((each for each in without_clip if ranges[each][0] >= start), shot)
-                without_clip.remove(owner)
-                moved[owner] = (start, end)
-                copied_up_to = end
-        self.warnings += _move_warnings(ranges, moved)
-        return {shot: each for shot, each in moved.items() if self._is_long_enough(*each)}
-
     def _leftover_warnings(self, paths: list[str]) -> list[str]:
         """Clips of an earlier run are not ours to delete, but they look like part of this one."""
         is_plain = self._options["name"] is None and self._options["shots"] is None
         if not (paths and is_plain) or is_url(self._folder):
             return []
         pattern = f"{glob.escape(self._namer.stem)}-[0-9][0-9][0-9][0-9]*{Path(paths[0]).suffix}"
-        older = sorted(set(map(str, Path(self._folder).glob(pattern))) - set(paths))
-        if not older:
+        existing = sorted(set(map(str, Path(self._folder).glob(pattern))) - set(paths))
+        if not existing:
             return []
-        return [f"{counted(len(older), 'older clip')} left in place, from {older[0]} on"]
+        return [f"{counted(len(existing), 'older clip')} left in place, from {existing[0]} on"]
 
 
 def _fallback_warnings(fallbacks: list[tuple[str, str]]) -> list[str]:
@@ -258,27 +226,3 @@ def _fallback_warnings(fallbacks: list[tuple[str, str]]) -> list[str]:
     causes = "; ".join(dict.fromkeys(cause for _, cause in fallbacks))
     first = Path(outputs.shown(fallbacks[0][0])).name
     return [f"{count} re-encoded whole, as H.264 (the first is {first}): {causes}"]
-
-
-def _move_warnings(wanted: dict[int, FrameRange], moved: dict[int, FrameRange]) -> list[str]:
-    """One for all the boundaries that have moved, and all the shots that have no clip."""
-    moves: dict[int, int] = {}  # Each boundary has where it went.
-    for shot, (start, end) in moved.items():
-        if shot + 1 in moved or shot + 1 not in wanted:
-            moves[wanted[shot][1]] = end
-        moves[wanted[shot][0]] = start
-    moves = {frame: to for frame, to in moves.items() if frame != to}
-    parts = []
-    if moves:
-        frame = max(moves, key=lambda each: abs(moves[each] - each))
-        count = "1 boundary was" if len(moves) == 1 else f"{len(moves):,} boundaries were"
-        distance = counted(abs(moves[frame] - frame), "frame")
-        parts.append(
-            f"{count} moved to an I-frame, by up to {distance} ({frame} to {moves[frame]})"
-        )
-    if merged := [shot for shot in wanted if shot not in moved]:
-        parts.append(
-            f"{counted(len(merged), 'shot')} had no I-frame, and went into a neighbour's clip "
-            f"(the first is shot {merged[0]})"
-        )
-    return ["; ".join(parts)] if parts else []

@@ -26,17 +26,17 @@ class Title(NamedTuple):
 
 
 class Titles:
-    """`sound` has the titles that can be read, by number, and `faults` why the others cannot."""
+    """`readable` has titles by their numbers, and `faults` why the others cannot be read."""
 
     def __init__(self, files: DiscFiles) -> None:
         self._files = files
         self._notes: list[str] = []
         self._budget = ifo.Budget()
-        self.sound: dict[int, Title] = {}
+        self.readable: dict[int, Title] = {}
         self.faults: dict[int, str] = {}
         for number, title in self._numbered().items():
             if isinstance(title, Title):
-                self.sound[number] = title
+                self.readable[number] = title
             else:
                 self.faults[number] = title
 
@@ -55,7 +55,7 @@ class Titles:
 
     @property
     def longest(self) -> int | None:
-        titles = self.sound
+        titles = self.readable
         if all(title.playback is not None for title in titles.values()):
             return max(titles, key=lambda number: titles[number].seconds, default=None)
         return max(titles, key=lambda number: titles[number].size)
@@ -64,7 +64,7 @@ class Titles:
         """Each title that plays only cells of another, with that one. Of twins, the first stays."""
         cells = {
             number: {(title.title_set, cell.start, cell.end) for cell in title.playback.cells}
-            for number, title in self.sound.items()
+            for number, title in self.readable.items()
             if title.playback is not None
         }
         kept: list[int] = []

@@ -30,13 +30,13 @@ class Disc(ByteSource):
         self.titles = Titles(files)
         self.title = self._chosen(title)
         self.is_main_title = self.title == self.titles.longest
-        self._title = self.titles.sound[self.title]
+        self._title = self.titles.readable[self.title]
         self._vobs = self.titles.vobs(self._title.title_set)
         self.tracks = self._title.playback and self._title.playback.tracks
         self.warnings += self.titles.warnings
         if self._is_cut_off():
             self.warnings.append(f"the image is cut off, so title {self.title} lacks its end")
-        if title is None and len(self.titles.sound) > 1:
+        if title is None and len(self.titles.readable) > 1:
             self.warnings.append(
                 f"{TITLE_NOTE}{self.title} of the titles {self._listed()}; pick another with "
                 "--title, or take them all with batch --all-titles"
@@ -90,12 +90,14 @@ class Disc(ByteSource):
             )
         if longest is None:
             raise self.error("this DVD has no title: there is no VTS_01_1.VOB or the like")
-        if title is not None and title not in self.titles.sound:
+        if title is not None and title not in self.titles.readable:
             raise self.error(f"there is no title {title}; choose from {self._listed()}")
         return title or longest
 
     def _listed(self) -> str:
-        return ", ".join(f"{number} ({each.length})" for number, each in self.titles.sound.items())
+        return ", ".join(
+            f"{number} ({each.length})" for number, each in self.titles.readable.items()
+        )
 
     @cached_property
     def _extents(self) -> list[Extent]:

@@ -274,7 +274,7 @@ def test_an_ifo_whose_entries_all_name_the_same_bytes_is_soon_refused(disc, monk
     cells = []
     monkeypatch.setattr(ifo, "_cell", lambda *_, **__: cells.append(0) or ifo.Cell(0, 1, 1, False))
     titles = titles_of(str(disc))
-    assert 1 in titles.sound
+    assert 1 in titles.readable
     assert ifo._MAX_ENTRIES / 2 < len(cells) <= ifo._MAX_ENTRIES
 
 

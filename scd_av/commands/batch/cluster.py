@@ -50,10 +50,11 @@ def run_on_cluster(tasks: Sequence[Task], address: str, jobs: int | None, record
     try:
         with contextlib.suppress(queue.Empty):
             while (
-                unfinished and (news := dispatcher.news.get(timeout=_MAX_SILENT_SECONDS)) != "end"
+                unfinished
+                and (message := dispatcher.messages.get(timeout=_MAX_SILENT_SECONDS)) != "end"
             ):
-                if isinstance(news, tuple):
-                    number, result = news
+                if isinstance(message, tuple):
+                    number, result = message
                     record(number, result)
                     del unfinished[number]
     finally:
@@ -77,17 +78,19 @@ class _Dispatcher:
         self._tasks = tasks
         self._jobs = jobs
         # It gets each task's number and result, "alive" as a sign of life, and at last "end".
-        self.news: queue.SimpleQueue[tuple[int, FileResult] | str] = queue.SimpleQueue()
+        self.messages: queue.SimpleQueue[tuple[int, FileResult] | str] = queue.SimpleQueue()
         self.must_stop = False
 
     def run(self) -> None:
         try:
             with contextlib.suppress(Exception):  # Dask has no one error for a lost connection.
-                suspects = self._run_all(range(len(self._tasks)), self._jobs)
-                for number in self._run_all(suspects, 1):
-                    self.news.put((number, self._tasks[number].failure("its workers kept dying")))
+                killed = self._run_all(range(len(self._tasks)), self._jobs)
+                for number in self._run_all(killed, 1):
+                    self.messages.put(
+                        (number, self._tasks[number].failure("its workers kept dying"))
+                    )
         finally:
-            self.news.put("end")
+            self.messages.put("end")
             with contextlib.suppress(Exception):
                 self._client.close(timeout=_CLOSING_SECONDS)
 
@@ -97,7 +100,7 @@ class _Dispatcher:
 
         waiting = deque(numbers)
         running: dict[distributed.Future, int] = {}
-        suspects = []
+        killed = []
         some_are_done = threading.Event()
         workers_last_seen = time.monotonic()
         while waiting or running:
@@ -109,7 +112,7 @@ class _Dispatcher:
                 or time.monotonic() - workers_last_seen > _MAX_SECONDS_WITHOUT_WORKERS
             ):
                 raise TimeoutError
-            self.news.put("alive")
+            self.messages.put("alive")
             while waiting and len(running) < (jobs or max(2 * threads, 1)):
                 number = waiting.popleft()
                 future = self._client.submit(run_in_process, self._tasks[number], pure=False)
@@ -121,10 +124,10 @@ class _Dispatcher:
             for future in [future for future in running if future.done()]:
                 number = running.pop(future)
                 try:
-                    self.news.put((number, future.result()))
+                    self.messages.put((number, future.result()))
                 except distributed.KilledWorker:
-                    suspects.append(number)
+                    killed.append(number)
                 except (Exception, distributed.CancelledError) as error:
                     cause = f"the worker failed ({type(error).__name__})"
-                    self.news.put((number, self._tasks[number].failure(cause)))
-        return suspects
+                    self.messages.put((number, self._tasks[number].failure(cause)))
+        return killed

@@ -15,7 +15,7 @@ from scd_av.results import Analysis, Document
 
 
 class PreviousResult:
-    """`fingerprint` is None if there is no file, or it does not say what it was made from."""
+    """`inputs` is None if there is no file, or it does not say what it was made from."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -24,12 +24,12 @@ class PreviousResult:
         self._text = ""
         self._is_corrected = False
         self.title: int | None = None
-        self.fingerprint: Document | None = None
+        self.inputs: Document | None = None
         with contextlib.suppress(Error, ValueError, KeyError, TypeError, RecursionError):
             self._text = decode_text(self._data, self._name, lenient=False)
             document = json.loads(self._text)
-            self.fingerprint = dict(document["batch"])
-            self._is_corrected = self.fingerprint.pop(CORRECTED, False)
+            self.inputs = dict(document["batch"])
+            self._is_corrected = self.inputs.pop(CORRECTED, False)
             self.title = int(document["source"]["title"])
 
     def analysis(self) -> Analysis:
@@ -47,7 +47,7 @@ class PreviousResult:
         return [f"its earlier result had been changed, and is kept as {outputs.shown(copy)}"]
 
     def _is_untouched(self) -> bool:
-        if self.fingerprint is None or self._is_corrected:
+        if self.inputs is None or self._is_corrected:
             return False
         try:
             return self.analysis() == parse_result(self._text, self._name)

@@ -41,7 +41,7 @@ class ClipRow(NamedTuple):
 
 @dataclass(frozen=True)
 class ClipRecord:
-    fingerprint: Document
+    fingerprint: Document  # This stored name stands for the task's `clip_inputs`.
     coding: Document
     shots: str  # It changes with the result's shots, as when they have been corrected.
     rows: list[ClipRow]

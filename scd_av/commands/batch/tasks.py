@@ -104,7 +104,7 @@ class Task:
             for option, folder in self.settings.folders.items()
         }
 
-    def fingerprint(self) -> Document:
+    def inputs(self) -> Document:
         """All that the result depends on. It is saved with the result, for a later run to check."""
         idle = {"threads", *ClipOptions.__annotations__}
         if "keyframes" not in self.settings.folders:
@@ -113,27 +113,27 @@ class Task:
         options |= {option: outputs.shown(path) for option, path in self.targets.items()}
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 
-    def clip_fingerprint(self) -> Document:
+    def clip_inputs(self) -> Document:
         """All that the choice of clips and their names depend on."""
         idle = {"threads", *ImageOptions.__annotations__}
         options = {key: value for key, value in self.settings.options.items() if key not in idle}
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 
-    def coding_fingerprint(self) -> Document:
+    def coding_inputs(self) -> Document:
         """All that a clip of given frames depends on."""
         active = ("copy", "smart", "codec", "crf", "clip_height", "stream", "title", "rate")
         options = {key: value for key, value in self.settings.options.items() if key in active}
         return {"size": self.video.size, "modified": self.video.version, "options": options}
 
-    def earlier_analysis(self, earlier: PreviousResult) -> Analysis | None:
+    def earlier_analysis(self, previous: PreviousResult) -> Analysis | None:
         """The result of an earlier run, if it still holds and all its files are still there.
 
         Raises:
             InputError: It was changed by hand, and the meaning is not plain.
         """
-        if earlier.fingerprint != self.fingerprint():
+        if previous.inputs != self.inputs():
             return None
-        analysis = earlier.analysis()
+        analysis = previous.analysis()
         files = [image for shot in analysis.shots for image in shot.images]
         files += [path for option, path in self.targets.items() if PER_FILE_OUTPUTS[option]]
         return analysis if all(outputs.size_of(file) is not None for file in files) else None
@@ -141,7 +141,7 @@ class Task:
     def earlier_clips(self, analysis: Analysis) -> ClipRecord | None:
         """The record of an earlier run, if it still holds and all its clips are still there."""
         record = ClipRecord.read(self.record_path)
-        if record is None or record.fingerprint != self.clip_fingerprint():
+        if record is None or record.fingerprint != self.clip_inputs():
             return None
         if record.shots != checksum_of(analysis) or outputs.size_of(self.pending_path) is not None:
             return None

@@ -1,7 +1,7 @@
 """Which titles of each disc a batch takes."""
 
 from scd_av.commands.batch.finding import Found
-from scd_av.errors import Error
+from scd_av.errors import Error, without_name
 from scd_av.formatting import without_secrets
 from scd_av.sources.locating import titles_of
 
@@ -11,7 +11,7 @@ def videos_in(video: Found, title: int | None, all_titles: bool) -> list[Found]:
     try:
         titles = titles_of(video.source)
     except Error as error:
-        cause = str(error).removeprefix(f"{without_secrets(video.source)}: ")
+        cause = without_name(error, without_secrets(video.source))
         return [video._replace(fault=cause)]
     if titles is None:
         return [video]
@@ -22,5 +22,5 @@ def videos_in(video: Found, title: int | None, all_titles: bool) -> list[Found]:
         reasons[number] = f"it only repeats cells of title {original}"
     return [
         video.in_place_of_title(number)._replace(why_skipped=reasons.get(number))
-        for number in sorted({*titles.sound, *titles.faults})
+        for number in sorted({*titles.readable, *titles.faults})
     ]

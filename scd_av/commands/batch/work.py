@@ -13,11 +13,11 @@ from pathlib import PurePosixPath
 from scd_av.analysis import file_pass
 from scd_av.analysis.file_pass import Follower, FrameLog
 from scd_av.analysis.signals import Meter
-from scd_av.commands.analyze import Targets, write_targets
 from scd_av.commands.batch.previous_result import PreviousResult
 from scd_av.commands.batch.records import ClipRecord, ClipRow, PendingClips
 from scd_av.commands.batch.tasks import FileResult, Task
-from scd_av.errors import Error
+from scd_av.commands.targets import Targets, write_targets
+from scd_av.errors import Error, without_name
 from scd_av.export.json import dumps
 from scd_av.files import outputs
 from scd_av.formatting import without_secrets
@@ -37,7 +37,7 @@ def run_task(task: Task, threads: int) -> FileResult:
         with _watchdog() as progress:
             analysis, record = _Work(task, threads, progress).run()
     except Error as error:
-        return task.failure(str(error).removeprefix(f"{without_secrets(task.video.source)}: "))
+        return task.failure(without_name(error, without_secrets(task.video.source)))
     except Exception as error:  # One file must not end the batch.
         return task.failure(without_secrets(f"{type(error).__name__}: {error}"))
     return task.summary(analysis, record, round(time.perf_counter() - began, 3))
@@ -81,13 +81,13 @@ class _Work:
             targets.check(byte_source.files)
             if self._wants_clips or targets.need_pictures:
                 byte_source.expect_rereading()
-            earlier = None
+            previous = None
             if task.is_analysed:
-                earlier = task.earlier_analysis(PreviousResult(task.result_path))
-            analysis = earlier or self._analyze(byte_source, targets)
+                previous = task.earlier_analysis(PreviousResult(task.result_path))
+            analysis = previous or self._analyze(byte_source, targets)
             if not self._wants_clips:
                 return analysis, None
-            kept = None if earlier else task.earlier_clips(analysis)
+            kept = None if previous else task.earlier_clips(analysis)
             return analysis, kept or self._cut(byte_source, analysis)
 
     def _pass(
@@ -116,13 +116,13 @@ class _Work:
                 if self._log is not None:
                     analysis = write_targets(analysis, self._log, targets, images, self._progress)
             except Error as error:
-                self._save(error.analysis, {})  # With no fingerprint, the next run tries again.
+                self._save(error.analysis, {})  # It names no inputs, so the next run tries again.
                 raise
-        self._save(analysis, self._task.fingerprint())
+        self._save(analysis, self._task.inputs())
         return analysis
 
-    def _save(self, analysis: Analysis, fingerprint: Document) -> None:
-        document = analysis.to_dict() | {"batch": fingerprint}
+    def _save(self, analysis: Analysis, inputs: Document) -> None:
+        document = analysis.to_dict() | {"batch": inputs}
         outputs.write_file(self._task.result_path, dumps(document))
 
     def _cut(self, byte_source: ByteSource, analysis: Analysis) -> ClipRecord:
@@ -141,14 +141,14 @@ class _Work:
         else:
             video = self._log.video
 
-        earlier = ClipRecord.read(task.record_path)
-        earlier_rows = {row.clip: row for row in earlier.rows} if earlier else {}
-        is_coded_alike = earlier is not None and earlier.coding == task.coding_fingerprint()
+        previous = ClipRecord.read(task.record_path)
+        previous_rows = {row.clip: row for row in previous.rows} if previous else {}
+        is_coded_alike = previous is not None and previous.coding == task.coding_inputs()
         describe = _Describer(analysis, video.table.timeline, folder)
         rows = []
 
         def is_there(clip: Clip) -> bool:
-            old = earlier_rows.get(describe.name_of(clip.path))
+            old = previous_rows.get(describe.name_of(clip.path))
             if old is None or (old.start, old.end) != (clip.start, clip.end):
                 return False
             if is_coded_alike and old.is_in(folder):
@@ -166,13 +166,13 @@ class _Work:
             clip = written.clip
             signals = self._meter.signals(clip.start, clip.end)
             rows.append(describe.row(clip, (written.width, written.height), signals))
-        for name in {*earlier_rows, *pending.names} - {row.clip for row in rows}:
-            is_ours = name in pending.names or earlier_rows[name].is_in(folder)
+        for name in {*previous_rows, *pending.names} - {row.clip for row in rows}:
+            is_ours = name in pending.names or previous_rows[name].is_in(folder)
             if is_ours and ".." not in PurePosixPath(name).parts:
                 outputs.remove(outputs.under(folder, name.lstrip("/")))
         record = ClipRecord(
-            task.clip_fingerprint(),
-            task.coding_fingerprint(),
+            task.clip_inputs(),
+            task.coding_inputs(),
             checksum_of(analysis),
             sorted(rows, key=lambda row: row.start),
             cutter.warnings,
