@@ -6,25 +6,21 @@ exhaustive analysis.
 """
 
 import argparse
-import time
 from collections import defaultdict
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
-from typing import TypeVar
 
 import av
+from measuring import timed
 
 import scd_av
 from scd_av.options import EFFORTS
 from scd_av.scoring.finding import clips_in, labels_beside
 from scd_av.scoring.labels import Label, read_labels
 from scd_av.scoring.matching import Score, score
-
-T = TypeVar("T")
 
 # A report of the exhaustive analysis that is less sure than this counts neither way.
 MIN_SURE_CONFIDENCE = 0.75
@@ -53,12 +49,6 @@ class Tally:
             f"{self.pictures_read / self.frames:.0%}",
             "-" if self.total.f1 is None else f"{self.total.f1:.3f}",
         ]
-
-
-def timed(job: Callable[[], T]) -> tuple[T, float]:
-    began = time.process_time()
-    result = job()
-    return result, time.process_time() - began
 
 
 def bare_decode(clip: Path) -> None:

@@ -1,15 +1,16 @@
-"""Measures whole processes, start-up included, for the other benchmarks."""
+"""Measures calls and whole processes for the other benchmarks."""
 
 import os
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+Result = TypeVar("Result")
 Command = Sequence[str | Path]
 
 
@@ -55,3 +56,10 @@ def total_cost(costs: Iterable[Cost]) -> Cost:
     """The cost of processes that ran one after another."""
     cpu, wall, megabytes = zip(*costs)
     return Cost(sum(cpu), sum(wall), max(megabytes))
+
+
+def timed(job: Callable[[], Result]) -> tuple[Result, float]:
+    """What a call in this process returns, and its CPU seconds."""
+    began = time.process_time()
+    result = job()
+    return result, time.process_time() - began

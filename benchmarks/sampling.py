@@ -9,6 +9,7 @@ from pathlib import Path
 
 import av
 import numpy as np
+from measuring import timed
 
 import scd_av
 from scd_av.analysis import duplicates
@@ -112,12 +113,6 @@ def evenly_by_seeking(path: Path, analysis: scd_av.Analysis) -> None:
                     break
 
 
-def cpu_seconds(job: Callable[[], object]) -> float:
-    began = time.process_time()
-    job()
-    return time.process_time() - began
-
-
 def costs(paths: list[Path]) -> list[float]:
     totals = np.zeros(4)
     for path in paths:
@@ -130,7 +125,7 @@ def costs(paths: list[Path]) -> list[float]:
                 partial(sample, analysis),
                 partial(evenly_by_seeking, path, analysis),
             ]
-            totals += [cpu_seconds(job) for job in jobs]
+            totals += [timed(job)[1] for job in jobs]
     return totals.tolist()
 
 

@@ -1,6 +1,7 @@
 """An analysis on the terminal or in an export format, for `analyze` and `export`."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 from scd_av.analysis.corrections import first_frame
 from scd_av.export import FORMATS, format_result, format_warnings, load_writer
@@ -46,8 +47,7 @@ def write_saved(
 
 def _layout(analysis: Analysis, width: int) -> Iterator[terminal.Part]:
     source = analysis.source
-    numerator, _, denominator = source.frame_rate.partition("/")
-    rate = f"{float(numerator) / float(denominator or 1):.5g}"
+    rate = f"{float(Fraction(source.frame_rate)):.5g}"
     yield source.path
     if source.kind == "parts":
         yield f"{counted(len(source.parts), 'file')} joined into one video:"

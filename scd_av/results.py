@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 SCHEMA = 1
 KINDS = ("cut", "dissolve", "fade", "wipe", "gradual")
-SOURCE_KINDS = ("file", "parts", "disc", "images", "url", "pipe", "memory")
 TITLE_NOTE = "took title "  # The warning that names a disc's other titles begins so.
 # A JSON object. Its values have no one type, and callers index into them freely.
 Document = dict[str, Any]
@@ -122,7 +121,7 @@ class Source:
     rotation: int = 0  # A player turns the picture clockwise by this many degrees.
     audio: tuple[AudioTrack, ...] = ()
     # These lead back to the video.
-    kind: str = "file"  # It is one of SOURCE_KINDS.
+    kind: str = "file"  # It may also be parts, disc, images, url, pipe or memory.
     parts: tuple[Part, ...] = ()
     title: int | None = None
     folder: str | None = None  # This is where relative paths were taken from.

@@ -106,5 +106,5 @@ def drawn_clips(rng: Generator) -> list[Clip]:
         frames = []
         for _ in range(_SHOTS_PER_CLIP):
             frames += draw_shot(rng)
-        clips.append(DrawnClip(draw_shot.__name__, frames, labels=[]))
+        clips.append(DrawnClip(frames, labels=[]))
     return clips

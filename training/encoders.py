@@ -40,9 +40,16 @@ def random_encoder(rng: Generator, reel: Reel, *, mostly_newer: bool = False) ->
         return Encoder("mpeg2video", (footage.WIDTH, footage.HEIGHT), options)
     if reel.has_variable_rate or reel.rate not in _MPEG_RATES:
         return _hevc(rng) if rng.random() < 0.1 else _h264(rng)
-    chances = {_mpeg: 0.38, _h264: 0.39, _hevc: 0.06, _vp9: 0.08, _av1: 0.05, _older: 0.04}
+    chances = {_mpeg: 0.38, _h264: 0.39, _hevc: 0.06, _vp9: 0.08, _av1: 0.05, _vp8_or_mpeg4: 0.04}
     if mostly_newer:
-        chances = {_mpeg: 0.08, _h264: 0.42, _hevc: 0.09, _vp9: 0.22, _av1: 0.08, _older: 0.11}
+        chances = {
+            _mpeg: 0.08,
+            _h264: 0.42,
+            _hevc: 0.09,
+            _vp9: 0.22,
+            _av1: 0.08,
+            _vp8_or_mpeg4: 0.11,
+        }
     return list(chances)[rng.choice(len(chances), p=list(chances.values()))](rng)
 
 
@@ -166,8 +173,8 @@ def _av1(rng: Generator) -> Encoder:
     return Encoder("libsvtav1", _SMALL_SIZES[0], options)
 
 
-def _older(rng: Generator) -> Encoder:
-    """Codecs whose headers the survey does not read."""
+def _vp8_or_mpeg4(rng: Generator) -> Encoder:
+    """Of these codecs the survey reads no quantiser."""
     size = _small_size(rng)
     options = {"g": _pick(rng, 12, 60, 128, 250), "b": _pick(rng, 100_000, 200_000, 500_000)}
     if rng.random() < 0.4:

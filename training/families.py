@@ -83,7 +83,7 @@ def _held(rng: Generator, editor: Editor) -> Reel:
 
 def _low_rate(rng: Generator, editor: Editor) -> Reel:
     rate = int(rng.choice([2, 4, 5, 5, 5, 6, 6, 6, 8, 10, 12]))
-    reel = editor.reel(rng, _STEADY, stretch=3)
+    reel = editor.reel(rng, _STEADY, length_factor=3)
     return restyling.dress(rng, restyling.resample(reel, 25 / rate, rate))
 
 

@@ -28,7 +28,6 @@ _MAX_FLAT_DEVIATION = 3  # in luma levels
 
 @dataclass
 class Clip:
-    name: str
     frames: list[Frame]
     labels: list[Label]
 
@@ -79,7 +78,7 @@ def read_frames(video: Path) -> Iterator[Frame]:
 
 def load(video: Path, labels: Path | None) -> Clip:
     """A video without labels is a single shot."""
-    return Clip(video.stem, list(read_frames(video)), [] if labels is None else read_labels(labels))
+    return Clip(list(read_frames(video)), [] if labels is None else read_labels(labels))
 
 
 def assign_folds(folder: Path, folds: int) -> dict[str, int]:

@@ -96,8 +96,8 @@ class Editor:
             if isinstance(clip, DrawnClip):
                 self._weights[index] *= _DRAWN_CLIP_WEIGHT
 
-    def reel(self, rng: Generator, style: Style, stretch: int = 1) -> Reel:
-        """Join shots until the reel is long enough, or `stretch` times that long.
+    def reel(self, rng: Generator, style: Style, length_factor: int = 1) -> Reel:
+        """Join shots until the reel is long enough, or `length_factor` times that long.
 
         Each shot has a head, which overlaps the shot before it, then a body, and then a tail,
         which overlaps the shot after it.
@@ -106,7 +106,7 @@ class Editor:
         clip_index = self._pick_clip(rng)
         edit_in = _Edit(None, 0)
         previous_tail: list[Frame] = []
-        while len(reel.frames) < stretch * self.reel_frames:
+        while len(reel.frames) < length_factor * self.reel_frames:
             # Most shots come from the same clip as the one before, so that the two are alike.
             if len(self._shots[clip_index]) < 3 or rng.random() < 0.3:
                 clip_index = self._pick_clip(rng)

@@ -17,7 +17,8 @@ from training.planning import Video
 _MIN_SHOT_FRAMES = 4
 # A join between frames that correlate better than this may not be seen as a cut.
 _MAX_CUT_CORRELATION = 0.85
-_MIN_CUT_CONTRAST = 4  # Nor may one between frames that both have less, in levels.
+# A join between two frames that both have fewer levels of contrast may not be seen either.
+_MIN_CUT_CONTRAST = 4
 
 
 class Shot(NamedTuple):

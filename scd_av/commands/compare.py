@@ -15,7 +15,7 @@ from scd_av.analysis import file_pass
 from scd_av.analysis.stopwatch import Stopwatch
 from scd_av.commands.evaluate import labels_for
 from scd_av.detectors import registry
-from scd_av.errors import InputError
+from scd_av.errors import InputError, without_name
 from scd_av.export.comparison_text import run_name
 from scd_av.export.images import ImageWriter
 from scd_av.files import outputs
@@ -139,7 +139,7 @@ def compare(
             try:
                 timings = sorted((_timed(job) for _ in range(repeat)), key=lambda each: each.cpu)
             except InputError as error:
-                warnings.append(LEFT_OUT + str(error).removeprefix(f"{byte_source.label}: "))
+                warnings.append(LEFT_OUT + without_name(error, byte_source.label))
                 continue
             bare = methods[0] if methods else None
             methods.append(_method(timings, bare, reference, labels, tolerance))
@@ -160,7 +160,7 @@ def compare(
 
 
 def _variants(named: list[_Variant], reference: Analysis) -> list[_Variant]:
-    """Programs may count on the order of the runs, so the kinds that were added later come last."""
+    """The order of the runs is part of the output, so a new kind goes last."""
     # The default takes the cheapest route that can read the stream, so those before it cannot.
     usable_routes = list(dropwhile(lambda route: route.name != reference.route, ROUTES))
 

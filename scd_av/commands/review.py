@@ -78,27 +78,27 @@ def review(
     from scd_av.reviewing import server
     from scd_av.reviewing.endpoints import Endpoints
 
-    earlier = _earlier_review(output)
-    listed = earlier or (None if from_ is None else TransitionList(from_))
+    saved_review = _saved_review(output)
+    given_list = saved_review or (None if from_ is None else TransitionList(from_))
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(server.listen(port))
         byte_source = stack.enter_context(
-            listed.located(path, options)
-            if listed
+            given_list.located(path, options)
+            if given_list
             else located(path, options["title"], options["rate"])
         )
         outputs.check_files([output], [*byte_source.files, *filter(None, [from_])])
         byte_source.expect_rereading()
-        if listed and listed.saved and options["stream"] is None:
-            options["stream"] = listed.saved.source.stream
+        if given_list and given_list.saved and options["stream"] is None:
+            options["stream"] = given_list.saved.source.stream
         outcome = file_pass.run(byte_source, options, log_frames=True, progress=progress)
         detected, log = outcome.analysis, outcome.frame_log
         assert log is not None
         analysis = detected
-        if earlier:
-            analysis = _resumed(earlier, detected, log, options)
-        elif listed:
-            analysis = listed.applied(detected, log, options)
+        if saved_review:
+            analysis = _resumed(saved_review, detected, log, options)
+        elif given_list:
+            analysis = given_list.applied(detected, log, options)
 
         threads = thread_count(options["threads"])
         pictures = PictureSource(log.video, threads)
@@ -118,31 +118,32 @@ def review(
     return document.analysis
 
 
-def _earlier_review(output: FilePath) -> TransitionList | None:
+def _saved_review(output: FilePath) -> TransitionList | None:
     name = outputs.shown(output)
     if os.fspath(output) == "-" or is_url(output) or implied_format(output) not in (None, "json"):
         raise OptionError(f"{name}: a review is saved as a JSON file; the page exports the others")
     if not outputs.size_of(output):
         return None
     try:
-        earlier = TransitionList(output)
+        saved_review = TransitionList(output)
     except InputError as error:
         raise OutputError(f"{error}; it will not be overwritten") from None
-    if earlier.saved is None:
+    if saved_review.saved is None:
         raise OutputError(f"{name}: it is not a result of scd-av, and will not be overwritten")
-    return earlier
+    return saved_review
 
 
 def _resumed(
-    earlier: TransitionList, detected: Analysis, log: FrameLog, options: FileOptions
+    saved_review: TransitionList, detected: Analysis, log: FrameLog, options: FileOptions
 ) -> Analysis:
     """The saved result as it is. The shot rules must not undo what a person has done."""
-    assert earlier.saved is not None
+    assert saved_review.saved is not None
     no_rules: FileOptions = {**options, "min_shot": None, "max_shot": None}
-    earlier.applied(detected, log, no_rules)  # It refuses the result of another video.
-    if earlier.saved.source.frames != detected.source.frames:
-        raise earlier.error(
-            f"it is of {earlier.saved.source.frames} frames, but {detected.source.frames} were "
+    saved_review.applied(detected, log, no_rules)  # It refuses the result of another video.
+    saved_frames = saved_review.saved.source.frames
+    if saved_frames != detected.source.frames:
+        raise saved_review.error(
+            f"it is of {saved_frames} frames, but {detected.source.frames} were "
             "read now; give the same video and options, or another output"
         )
-    return replace(earlier.saved, source=detected.source)
+    return replace(saved_review.saved, source=detected.source)

@@ -110,7 +110,7 @@ def sample_frames(
 
     warnings = []
     if options["distinct"] and (unknown := sum(not shot.fingerprint for shot in analysis.shots)):
-        warnings.append(f"distinct cannot judge {counted(unknown, 'shot')} without a fingerprint")
+        warnings.append(f"distinct cannot compare {counted(unknown, 'shot')} without a fingerprint")
     if video.display.losses:
         warnings.append(f"the frames do not have {'; '.join(video.display.losses)}")
     if len(frames) < len(shot_of):

@@ -71,25 +71,27 @@ def split(
     names.check_template(options["name"])
     if analysis is not None and from_ is not None:
         raise OptionError("the shots cannot come from both an analysis and a list")
-    listed = None if from_ is None else TransitionList(from_)
-    if listed is not None and listed.saved is not None:
-        analysis = listed.saved
+    given_list = None if from_ is None else TransitionList(from_)
+    if given_list is not None and given_list.saved is not None:
+        analysis = given_list.saved
     if analysis is not None:
         check_no_shot_options(options)
         analysis = replace(analysis, warnings=lasting_warnings(analysis))
     outputs.check_folder(output)
-    opening = listed.located(path, options) if listed else source_of(path, analysis, options)
+    opening = (
+        given_list.located(path, options) if given_list else source_of(path, analysis, options)
+    )
     with opening as byte_source:
         byte_source.expect_rereading()
         video = None
         if analysis is None:
             file_options = only(FileOptions, options)
-            if listed is None:
+            if given_list is None:
                 outcome = file_pass.run(
                     byte_source, file_options, log_frames=True, progress=progress
                 )
             else:
-                outcome = listed.run(byte_source, file_options, progress)
+                outcome = given_list.run(byte_source, file_options, progress)
             analysis = outcome.analysis
             assert outcome.frame_log is not None
             # A pass that stopped at `end` may not have seen the I-frame after the last shot.
@@ -98,8 +100,8 @@ def split(
         if video is None:
             threads = thread_count(options["threads"])
             video = file_pass.index_again(byte_source, analysis, options["stream"], threads)
-            if listed is not None and listed.saved is not None:
-                warnings = listed.warnings_for_length(len(video.table))
+            if given_list is not None and given_list.saved is not None:
+                warnings = given_list.warnings_for_length(len(video.table))
                 analysis = replace(analysis, warnings=(*analysis.warnings, *warnings))
         cutter = Cutter(video, analysis, output, options)
         clips = tuple(written.clip for written in cutter.write(progress))

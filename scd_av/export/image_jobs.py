@@ -32,7 +32,7 @@ class ImageJobs:
         self._workers: Workers[list[Rendered]] = Workers(min(self._threads, _MAX_THREADS))
         self.close = self._workers.close
         self.unfinished: dict[int, Uses] = {}  # These frames have not been rendered yet.
-        self.waiting: set[int] = set()  # Nor have these been given to a job.
+        self.waiting: set[int] = set()  # These unfinished frames have no job yet.
         self.previews: dict[int, bytes] = {}
         self.tiles: dict[int, bytes] = {}
         self.replaced: list[str] = []  # These files were there before, with other contents.

@@ -56,7 +56,7 @@ class ImageWriter:
         self._most_images = options["per_shot"]  # The names allow for so many of one shot.
         self._transitions_seen = 0
         self._shots_reported = 0
-        # Of the shot that is open, only these of the frames before that one are still held.
+        # Of the open shot's frames before `_thinned_until`, only the candidates are still held.
         self._candidates: list[int] = []
         self._thinned_until = 0
         self._failure: Error | None = None  # It must not cost the analysis, so it waits.

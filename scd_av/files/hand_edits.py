@@ -32,12 +32,16 @@ def intended_transitions(analysis: Analysis) -> tuple[list[Transition], list[str
         if is_backward or (is_stretched and transition.time == transition.end_time):
             transition = _whole_cut(transition, edges, field)
             notes.append(f"{field} was moved to frame {transition.start}")
-        twin = _edge_at_time(transition, lone_edges) if transition.middle not in edges else None
-        if twin is not None:
-            time, edge_field = lone_edges.pop(twin)
-            if _misfit(analysis, twin, time) > _misfit(analysis, transition.start, transition.time):
-                transition = _moved(transition, twin)
-                notes.append(f"{edge_field} was moved to frame {twin}")
+        same_time = (
+            _edge_at_time(transition, lone_edges) if transition.middle not in edges else None
+        )
+        if same_time is not None:
+            time, edge_field = lone_edges.pop(same_time)
+            if _misfit(analysis, same_time, time) > _misfit(
+                analysis, transition.start, transition.time
+            ):
+                transition = _moved(transition, same_time)
+                notes.append(f"{edge_field} was moved to frame {same_time}")
             else:
                 notes.append(f"{field} was moved to frame {transition.middle}")
         elif transition.middle not in edges and _is_inside_shot(analysis, transition.middle):
@@ -47,7 +51,7 @@ def intended_transitions(analysis: Analysis) -> tuple[list[Transition], list[str
     # Without a record of `max_shot`, such an edge may be where a long shot was divided.
     if analysis.max_shot is None and analysis.effort is not None:
         for frame, (time, field) in lone_edges.items():
-            _refuse_rival(analysis, frame, field, lone_transitions)
+            _refuse_ambiguous_edge(analysis, frame, field, lone_transitions)
             if _is_copied(analysis, frame, time):
                 meant.append(Transition("cut", frame, frame))
                 notes.append(f"{field} was added, at frame {frame}")
@@ -69,10 +73,10 @@ def _edges(analysis: Analysis) -> dict[int, tuple[float, str]]:
             f"shots[{len(analysis.shots) - 1}].end is past the video's "
             f"{analysis.source.frames} frames"
         )
-    return _without_stale_halves(analysis, edges)
+    return _without_unchanged_sides(analysis, edges)
 
 
-def _without_stale_halves(
+def _without_unchanged_sides(
     analysis: Analysis, edges: dict[int, tuple[float, str]]
 ) -> dict[int, tuple[float, str]]:
     """If only one shot's side of an edge was changed, the other side is what it used to be."""
@@ -120,7 +124,7 @@ def _is_copied(analysis: Analysis, frame: int, time: float) -> bool:
     return is_off or starts.count(time) > 1
 
 
-def _refuse_rival(
+def _refuse_ambiguous_edge(
     analysis: Analysis, frame: int, field: str, lone: list[tuple[str, Transition]]
 ) -> None:
     """Within a second of each other, they are one boundary, and either may be the new one."""

@@ -36,9 +36,7 @@ class Namer:
         self._source = source
         self._title = video.title or 1
         self._digits = max(len(str(shots)), _MIN_DIGITS)
-        self.stem = allowed_name(video.stem)
-        while len(os.fsencode(self.stem)) > _MAX_STEM_BYTES:
-            self.stem = self.stem[:-1]
+        self.stem = _shortened(allowed_name(video.stem))
         if not video.is_main_title and "title" not in _fields_of(template or ""):
             self.stem += title_ending(self._title)
 
@@ -87,12 +85,17 @@ def check_template(template: str | None) -> None:
 
 def with_ending(path: str, ending: str) -> str:
     """A name that the ending would make too long is shortened, and stays unlike all others."""
-    name = kept = PurePosixPath(path.replace(os.sep, "/")).name
+    name = PurePosixPath(path.replace(os.sep, "/")).name
     if len(os.fsencode(name + ending)) <= _FILE_NAME_BYTES:
         return path + ending
-    while len(os.fsencode(kept)) > _MAX_STEM_BYTES:
-        kept = kept[:-1]
-    return f"{path.removesuffix(name)}{kept}-{zlib.crc32(os.fsencode(name)):08x}{ending}"
+    checksum = zlib.crc32(os.fsencode(name))
+    return f"{path.removesuffix(name)}{_shortened(name)}-{checksum:08x}{ending}"
+
+
+def _shortened(stem: str) -> str:
+    while len(os.fsencode(stem)) > _MAX_STEM_BYTES:
+        stem = stem[:-1]
+    return stem
 
 
 def as_compared(name: str) -> str:

@@ -65,7 +65,7 @@ def would_replace(path: FilePath, content: bytes | None = None) -> bool:
 @contextlib.contextmanager
 def claimed(folder: FilePath) -> Iterator[None]:
     """Keep other runs out of a local folder. The claim ends with this process, however it ends."""
-    if is_url(folder) or sys.platform == "win32":
+    if sys.platform == "win32":
         yield
         return
     import fcntl

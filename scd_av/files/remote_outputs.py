@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from scd_av.errors import InputError, OutputError
+from scd_av.errors import InputError, OutputError, without_name
 from scd_av.formatting import is_web_url, without_secrets
-from scd_av.sources.remote.access import Retries, file_system
+from scd_av.sources.remote.access import file_system, retried
 
 Result = TypeVar("Result")
 
@@ -19,7 +19,7 @@ def _as_output_error(url: str, verb: str = "write") -> Iterator[None]:
         yield
     except InputError as error:
         name = without_secrets(url)
-        cause = str(error).removeprefix(f"{name}: ")
+        cause = without_name(error, name)
         raise OutputError(f"{name}: cannot {verb}: {cause}") from None
 
 
@@ -30,13 +30,14 @@ def check(url: str) -> None:
             raise InputError("a web address cannot be an output")
         files, path = file_system(url)
         bucket = path.partition("/")[0]
-        retries = Retries(url)
-        while bucket and files.async_impl:
+
+        def look() -> None:
             # Whoever may write in a bucket need not be allowed to look at it.
-            with retries.attempt():
-                with contextlib.suppress(PermissionError):
-                    files.info(bucket)
-                return
+            with contextlib.suppress(PermissionError):
+                files.info(bucket)
+
+        if bucket and files.async_impl:
+            retried(url, look)
 
 
 @contextlib.contextmanager
@@ -46,16 +47,16 @@ def uploaded(url: str) -> Iterator[Path]:
         yield temporary
         with _as_output_error(url):
             files, path = file_system(url)
-            retries = Retries(url)
-            while True:
-                with retries.attempt():
-                    if files.async_impl:
-                        files.put_file(str(temporary), path)
-                    else:  # Such a file system has real folders, and shows a file as it grows.
-                        files.makedirs(path.rpartition("/")[0], exist_ok=True)
-                        files.put_file(str(temporary), f"{path}.part")
-                        files.mv(f"{path}.part", path)
-                    return
+            retried(url, lambda: _put(files, temporary, path))
+
+
+def _put(files: Any, local: Path, path: str) -> None:
+    if files.async_impl:
+        files.put_file(str(local), path)
+    else:  # Such a file system has real folders, and shows a file as it grows.
+        files.makedirs(path.rpartition("/")[0], exist_ok=True)
+        files.put_file(str(local), f"{path}.part")
+        files.mv(f"{path}.part", path)
 
 
 def size_of(url: str) -> int | None:
@@ -79,9 +80,10 @@ def _if_there(url: str, verb: str, action: Callable[[Any, str], Result]) -> Resu
     """None if there is no such file. Any other failure is an error, and never taken for that."""
     with _as_output_error(url, verb):
         files, path = file_system(url)
-        retries = Retries(url)
-        while True:
-            with retries.attempt():
-                with contextlib.suppress(FileNotFoundError):
-                    return action(files, path)
-                return None
+
+        def attempt() -> Result | None:
+            with contextlib.suppress(FileNotFoundError):
+                return action(files, path)
+            return None
+
+        return retried(url, attempt)

@@ -30,7 +30,7 @@ _MAX_CHANNELS = 1024  # in all tracks together
 _MAX_FRAME_RATE = 10**6
 _MAX_DIVIDED_SHOTS = 10**6
 _RATE = re.compile(r"\s*\d{1,20}(\.\d{0,20}|/\d{1,20})?\s*")
-# The others stand for the bytes of a file's name that are not UTF-8.
+# U+DC80 to U+DCFF are allowed, as they stand for the bytes of a file's name that are not UTF-8.
 _STRAY_SURROGATE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 
 

@@ -48,20 +48,20 @@ class ReviewedResult:
     def change(
         self, remove: Sequence[int], add: Sequence[Transition], dismiss: Sequence[int]
     ) -> int:
-        """Each of these returns the frame that it was about. `dismiss` rejects near misses."""
+        """Returns the frame of the change. `dismiss` rejects near misses."""
         version = self._versions[self._current]
         corrections = Corrections(replace(self.analysis, transitions=version.transitions))
-        judged = [corrections.remove(frame, "cannot remove").middle for frame in remove]
+        decided = [corrections.remove(frame, "cannot remove").middle for frame in remove]
         for each in add:
             asked = f"cannot put a {described(each)}"
             corrections.add(checked_transition(each.kind, each.start, each.end, asked), asked)
-            judged.append(each.middle)
-        judged += [self._checked(frame) for frame in dismiss]
-        if not judged:
+            decided.append(each.middle)
+        decided += [self._checked(frame) for frame in dismiss]
+        if not decided:
             raise OptionError("there is nothing to change")
         transitions = tuple(corrections.transitions)
-        reviewed = tuple(sorted({*version.reviewed, *judged}))
-        return self._add(_Version(transitions, reviewed, version.keyframes, judged[-1]))
+        reviewed = tuple(sorted({*version.reviewed, *decided}))
+        return self._add(_Version(transitions, reviewed, version.keyframes, decided[-1]))
 
     def choose_keyframe(self, frame: int) -> int:
         shot = next((each for each in self.analysis.shots if each.start <= frame < each.end), None)

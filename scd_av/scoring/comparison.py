@@ -8,8 +8,8 @@ from scd_av.scoring.matching import Score
 BARE_DECODE = "bare decode"
 WITH_KEYFRAMES = " with keyframes"  # This ends the name of a method that also writes images.
 LEFT_OUT = "left out: "  # This begins the warning about a method that could not run.
-# Programs may count on the places of the older columns, so these come last.
-_LATER_COLUMNS = (
+# The order of the columns is part of the output, so a new one goes at the end of these.
+_LAST_COLUMNS = (
     *("effort", "pictures_read", "cpu_speed_up", "is_default"),
     *("cpu_min", "cpu_max", "wall_min", "wall_max"),
 )
@@ -77,7 +77,7 @@ class Comparison:
                 for name, value in as_plain(method).items()
                 if name != "score"
             }
-            later = {name: row.pop(name) for name in _LATER_COLUMNS}
+            later = {name: row.pop(name) for name in _LAST_COLUMNS}
             if method.score:
                 row |= method.score.to_dict()
             elif has_scores:

@@ -205,7 +205,7 @@ def _parse(rows: list[Row], file_name: str, every_shot: bool) -> _Listing:
         return _pyscenedetect_labels(records)
     if "kind" not in columns and (scenes := _touching_scenes(records)):
         return _labels_between(scenes)
-    return _Listing(_span_labels(records))
+    return _Listing(_transition_labels(records))
 
 
 def _parse_without_header(rows: list[Row], file_name: str) -> _Listing:
@@ -225,7 +225,7 @@ def _parse_without_header(rows: list[Row], file_name: str) -> _Listing:
     if len(first_cells) == 3 and first_cells[2].lower() in _LABEL_KINDS:
         columns = ("start", "end", "kind")
         records = [_Record(row.line, dict(zip(columns, row.cells))) for row in body]
-        return _Listing(_span_labels(records))
+        return _Listing(_transition_labels(records))
     # Two numbers on a line could as well be two cuts, so one line alone takes another sign.
     has_sign = file_name.endswith(".scenes.txt") or first_cells[0] == "0"
     if _begins_with_pairs(body) and (has_sign or len(body) > 1):
@@ -296,7 +296,7 @@ def _label(line: int, start: int, end: int, kind: str = "") -> Label:
     return Label(start, end, kind)
 
 
-def _span_labels(records: list[_Record]) -> list[Label]:
+def _transition_labels(records: list[_Record]) -> list[Label]:
     """Read a table that has a row for each transition."""
     return [
         _label(

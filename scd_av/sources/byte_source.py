@@ -30,7 +30,7 @@ class ByteSource(ABC):
     """A video, wherever it is kept. Messages and results call it by `name`, which has no secret."""
 
     was_interrupted = False  # It was made to end early.
-    kind: str  # It is one of results.SOURCE_KINDS.
+    kind: str  # A result has it as `source.kind`.
     # These are set by the kinds that they apply to.
     parts: Sequence["ByteSource"] = ()
     title: int | None = None
@@ -59,10 +59,6 @@ class ByteSource(ABC):
     def expect_rereading(self) -> None:
         """Say, before the first reading, that there will be another."""
         return
-
-    @property
-    def can_reread(self) -> bool:
-        return True
 
     @property
     def is_live(self) -> bool:

@@ -57,10 +57,6 @@ class Stream(ByteSource):
         self._is_kept = True
 
     @property
-    def can_reread(self) -> bool:
-        return self._is_kept
-
-    @property
     def is_live(self) -> bool:
         return not (self._is_kept and self._has_ended)
 

@@ -90,7 +90,7 @@ def test_distinct_says_that_it_cannot_judge_shots_without_fingerprints(mpeg):
     analysis = scd_av.analyze(mpeg)
     older = replace(analysis, shots=[replace(shot, fingerprint=None) for shot in analysis.shots])
     (warning,) = scd_av.sample_frames(older, distinct=True).analysis.warnings
-    assert warning == "distinct cannot judge 4 shots without a fingerprint"
+    assert warning == "distinct cannot compare 4 shots without a fingerprint"
 
 
 @pytest.mark.parametrize("is_saved", [False, True])

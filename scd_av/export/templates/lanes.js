@@ -6,21 +6,18 @@ class LanedTimeline extends Timeline {
     super(canvas, chart, { onPick: (frame) => this.pick(frame) });
     this.shots = chart.shots;
     this.transitions = chart.transitions;
-    const zooms = { "+": 2, "=": 2, "-": 1 / 2, 0: 1e-9 };
     const steps = { ArrowLeft: -1, ArrowRight: 1, PageUp: -100, PageDown: 100, Home: -Infinity, End: Infinity };
-    const zoom = (key) => this.zoom(zooms[key], this.focusedFrame());
+    const zoom = (key) => this.zoom(ZOOM_BY_KEY[key], this.focusedFrame());
     canvas.addEventListener("keydown", (event) => {
       if (event.altKey || event.ctrlKey || event.metaKey) return;
-      if (event.key in zooms) zoom(event.key);
+      if (event.key in ZOOM_BY_KEY) zoom(event.key);
       else if (event.key in steps) this.pick(Math.floor(this.focusedFrame()) + steps[event.key]);
       else return;
       event.preventDefault();
     });
     canvas.addEventListener("pointermove", (event) => this.report(Math.floor(this.frameAt(event.offsetX))));
     canvas.addEventListener("pointerleave", () => this.cursor !== null && this.report(this.cursor));
-    for (const [id, key] of [["zoom-in", "+"], ["zoom-out", "-"], ["zoom-whole", "0"]]) {
-      document.getElementById(id).addEventListener("click", () => zoom(key));
-    }
+    wireZoomButtons(zoom);
     for (const button of document.querySelectorAll("button[data-start]")) {
       button.addEventListener("click", () => this.show(+button.dataset.start, +button.dataset.end));
     }

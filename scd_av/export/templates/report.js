@@ -4,7 +4,6 @@ const cards = document.querySelectorAll(".shot");
 const SHOTS_BY_KEY = {
   ArrowLeft: -1, ArrowRight: 1, PageUp: -20, PageDown: 20, Home: -Infinity, End: Infinity,
 };
-const ZOOM_BY_KEY = { "+": 2, "=": 2, "-": 1 / 2, 0: 1e-9 };
 const keyframes = new Map();
 
 const timeline = new Timeline(canvas, chart, {
@@ -73,8 +72,6 @@ document.querySelector("main").addEventListener("keydown", (event) => {
   event.preventDefault();
 });
 
-for (const [id, key] of [["zoom-in", "+"], ["zoom-out", "-"], ["zoom-whole", "0"]]) {
-  document.getElementById(id).addEventListener("click", () => zoom(key));
-}
+wireZoomButtons(zoom);
 cards.forEach((card, shot) => card.addEventListener("click", () => select(shot)));
 select(0);

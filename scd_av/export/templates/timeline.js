@@ -6,6 +6,7 @@ const MAX_PIXELS_PER_FRAME = 80;
 const TICK_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
 const ROW_HEIGHTS = { ruler: 16, marks: 9, mix: 12, shots: 16, strip: 45 };
 const TILE_WIDTH = 80;
+const ZOOM_BY_KEY = { "+": 2, "=": 2, "-": 1 / 2, 0: 1e-9 };
 
 function clamp(value, low, high) {
   return Math.min(Math.max(value, low), high);
@@ -335,5 +336,12 @@ class Timeline {
     this.pen.globalAlpha = 0.15;
     this.pen.fillRect(this.xOf(this.cursor), top, this.pixelsPerFrame, height);
     this.pen.globalAlpha = 1;
+  }
+}
+
+// Each button calls `zoom` with the key that does the same.
+function wireZoomButtons(zoom) {
+  for (const [id, key] of [["zoom-in", "+"], ["zoom-out", "-"], ["zoom-whole", "0"]]) {
+    document.getElementById(id).addEventListener("click", () => zoom(key));
   }
 }

@@ -14,6 +14,7 @@ from scd_av.media.output.contents import Contents, reading_contents
 from scd_av.media.output.copying import Copier
 from scd_av.media.output.encoding import ClipEncoder, TimedFrame
 from scd_av.media.output.muxing import UnfitError
+from scd_av.media.output.packet_plan import WITHOUT_COPY
 from scd_av.media.output.seams import Encoded
 from scd_av.media.output.segments import ClipVideo, Segment, smart_segments
 
@@ -83,7 +84,7 @@ class ClipWriter:
         try:
             return self._in_source_codec(segments, self.copier.seams.encoded(segments), path_for)
         except (SeamError, UnfitError, UnsupportedStreamError) as error:
-            cause = str(error).removesuffix("; split without --copy")
+            cause = str(error).removesuffix(f"; {WITHOUT_COPY}")
         self.expect_encoding([frames])
         written = self._in_own_codec(frames, path_for)
         self.fallbacks.append((written.path, cause))
@@ -125,7 +126,7 @@ class ClipWriter:
                 self._for_copies = contents
                 return written
         raise UnsupportedStreamError(
-            f"no container can hold this {self.copier.codec} video as it is; split without --copy"
+            f"no container can hold this {self.copier.codec} video as it is; {WITHOUT_COPY}"
         )
 
     def _mux(self, contents: Contents, frames: range, video: ClipVideo, path_for: PathFor) -> str:

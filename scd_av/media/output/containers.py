@@ -14,6 +14,8 @@ from scd_av.media.input.container import Input
 _M2TS_PACKET_BYTES = 192
 _M2TS_HEADER_BYTES = 4
 
+ISO_MUXERS = ("mp4", "mov")
+
 
 class Container(NamedTuple):
     muxer: str

@@ -15,7 +15,7 @@ from scd_av.media.input.frame_table import FrameTable
 from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.output import read_back, tags
 from scd_av.media.output.audio import EncodedTrack
-from scd_av.media.output.containers import Container, can_hold
+from scd_av.media.output.containers import ISO_MUXERS, Container, can_hold
 from scd_av.media.output.muxing import output_video
 from scd_av.media.output.segments import ClipVideo
 from scd_av.media.output.side_reader import SideReader, with_all_streams
@@ -181,7 +181,7 @@ class Contents:
 
     def _ways_to_keep(self, stream: Stream) -> Iterator[Track]:
         is_own = self.container.is_own
-        is_iso = self.container.muxer in ("mp4", "mov")
+        is_iso = self.container.muxer in ISO_MUXERS
         kind = CopiedTrack
         if stream.type == "audio":
             if self._audio_codec and EncodedTrack.can_decode(stream):

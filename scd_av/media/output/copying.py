@@ -17,7 +17,7 @@ from scd_av.media.input import stream_info
 from scd_av.media.input.container import Input
 from scd_av.media.input.indexed_video import IndexedVideo
 from scd_av.media.input.parameter_sets import in_band_headers
-from scd_av.media.output.containers import Container, can_hold, containers_for
+from scd_av.media.output.containers import ISO_MUXERS, Container, can_hold, containers_for
 from scd_av.media.output.contents import Contents
 from scd_av.media.output.muxing import UnfitError
 from scd_av.media.output.packet_plan import TIME_BASE, PacketPlanner, Showing, stamps_of
@@ -87,7 +87,7 @@ class Copier:
         record, tag = None, None
         if encoded and self._has_record_for_sets:
             record, encoded = self._with_sets_in_record(encoded)
-        elif encoded and container.muxer in ("mp4", "mov"):
+        elif encoded and container.muxer in ISO_MUXERS:
             tag = _IN_BAND_TAGS.get(self.codec)
         showings: list[Showing] = []
         for segment in segments:

@@ -20,6 +20,8 @@ TIME_BASE = Fraction(1, 720_000)  # a multiple of MPEG's 90 kHz, and exact at NT
 # In others it may be a second field, a hidden reference, or the word to show a frame again.
 _ALWAYS_A_FRAME = ("hevc", *stream_info.MPEG_CODECS)
 
+WITHOUT_COPY = "split without --copy"  # This advice ends each error about copying.
+
 
 class Showing(NamedTuple):
     """When a packet is shown, in seconds on the video's timeline."""
@@ -60,9 +62,7 @@ class PacketPlanner:
         self._frame_of_packet = table.packets["frame"]
         self._is_second_field = table.packets["is_second_field"]
         if np.count_nonzero(self._frame_of_packet != NO_FRAME) < len(table):
-            raise UnsupportedStreamError(
-                "its frames cannot be traced to packets; split without --copy"
-            )
+            raise UnsupportedStreamError(f"its frames cannot be traced to packets; {WITHOUT_COPY}")
         origin = stream_info.origin(stream) or 0
         self._hidden = {
             number: stamp * stream_info.time_base(stream) - origin
@@ -125,8 +125,7 @@ class PacketPlanner:
         time = self._hidden[number]
         if self._timeline.time(0) <= time < self._timeline.time(len(self._timeline) - 1):
             raise UnsupportedStreamError(
-                "its edit list hides frames in mid-stream, which a copy would show; "
-                "split without --copy"
+                f"its edit list hides frames in mid-stream, which a copy would show; {WITHOUT_COPY}"
             )
         self.shows_hidden_frames |= time >= self._timeline.time(0)
         return Showing(time, self._frame_period)

@@ -115,7 +115,7 @@ def chroma_location(stream: VideoStream) -> str:
 
 
 def is_top_first(frame: VideoFrame) -> bool:
-    """PyAV does not show that either, but a filter can let only such frames pass."""
+    """PyAV does not show a frame's field order, but a filter can select by it."""
     try:
         filtered(frame, ("select", "eq(interlace_type,TOPFIRST)"))
     except av.BlockingIOError:

@@ -13,6 +13,7 @@ from scd_av.media.input import stream_info
 from scd_av.media.input.chapters import chapters_of
 from scd_av.media.input.container import Input
 from scd_av.media.input.timeline import Timeline
+from scd_av.media.output.containers import ISO_MUXERS
 
 if TYPE_CHECKING:
     from av.container.core import Chapter
@@ -27,7 +28,6 @@ _OF_THE_FILE = re.compile(
 )
 _STOCK_HANDLER = re.compile(r".*Handler|Core Media .*|.* produced by .*|", re.IGNORECASE)
 _UNSET = (("language", "und"), ("creation_time", "1970-01-01T00:00:00.000000Z"))
-_ISO_MUXERS = ("mp4", "mov")
 # These have a box of their own in both MP4 and MOV.
 _ISO_TAGS = ("title", "artist", "album", "date", "comment", "genre", "copyright", "location")
 _CHAPTER_TIME_BASE = Fraction(1, 1_000_000)
@@ -49,7 +49,7 @@ def kept_tags(tags: Mapping[str, str]) -> dict[str, str]:
 def copy_stream_tags(source: Stream, target: Stream, output: OutputContainer) -> None:
     tags = kept_tags(source.metadata)
     title = tags.get("title") or tags.get("name")
-    if title and output.format.name in _ISO_MUXERS:
+    if title and output.format.name in ISO_MUXERS:
         tags["title"] = title
         tags["handler_name"] = title  # This is the name that players show.
     target.metadata.clear()
@@ -60,7 +60,7 @@ def copy_stream_tags(source: Stream, target: Stream, output: OutputContainer) ->
 def muxer_options(muxer: str, tags: Mapping[str, str], has_cover_art: bool) -> dict[str, str]:
     """MP4 has room for any tag only in a form that has none for cover art."""
     unusual = {key.lower() for key in tags} - {*_ISO_TAGS, "creation_time"}
-    if muxer in _ISO_MUXERS and unusual and not has_cover_art:
+    if muxer in ISO_MUXERS and unusual and not has_cover_art:
         return {"movflags": "use_metadata_tags"}
     return {}
 

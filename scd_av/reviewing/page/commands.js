@@ -112,7 +112,7 @@ async function markLast() {
 
 async function nextKind() {
   const old = currentTransition();
-  if (old.kind === "cut") throw new Error("A cut has no span. Give it one with I and O.");
+  if (old.kind === "cut") throw new Error("A cut has no length. Give it one with I and O.");
   const kind = GRADUAL_KINDS[(GRADUAL_KINDS.indexOf(old.kind) + 1) % GRADUAL_KINDS.length];
   await put({ ...old, kind }, [old]);
 }

@@ -3,14 +3,16 @@
 import contextlib
 import re
 import time
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, TypeVar
 
 from scd_av.errors import Error, InputError
 from scd_av.formatting import is_web_url, without_secrets
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
+
+Result = TypeVar("Result")
 
 STALL_SECONDS = 20
 _ATTEMPTS = 4
@@ -102,3 +104,11 @@ class Retries:
                 cause = describe(error, self._url)
                 raise InputError(f"{without_secrets(self._url)}: {cause}") from None
             time.sleep(pause)
+
+
+def retried(url: str, action: Callable[[], Result]) -> Result:
+    """What the action returns, once an attempt has not failed."""
+    retries = Retries(url)
+    while True:
+        with retries.attempt():
+            return action()

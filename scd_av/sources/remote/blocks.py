@@ -25,10 +25,9 @@ def file_name_of(url: str) -> str:
 
 
 class RemoteFile(ByteSource):
-    """A subclass sets `size`, and `version`, which changes whenever the content does."""
+    """A subclass sets `size`."""
 
     kind = "url"
-    version: str
 
     def __init__(self, url: str) -> None:
         super().__init__(without_secrets(url))

@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from scd_av.errors import InputError
+from scd_av.errors import InputError, without_name
 from scd_av.formatting import allowed_name, is_web_url, without_secrets
 from scd_av.sources.remote import web
 from scd_av.sources.remote.access import Retries, file_system
@@ -99,7 +99,7 @@ def _on_the_web(url: str, place: str) -> ListedFile:
     try:
         size, version = web.size_and_version(url)
     except InputError as error:
-        cause = str(error).removeprefix(f"{without_secrets(url)}: ")
+        cause = without_name(error, without_secrets(url))
         return ListedFile(url, _safe(place), 0, "", cause)
     return ListedFile(url, _safe(place), size, version)
 

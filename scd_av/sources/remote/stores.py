@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from scd_av.sources.remote.access import Retries, file_system
+from scd_av.sources.remote.access import Retries, file_system, retried
 from scd_av.sources.remote.blocks import RemoteFile
 
 _REQUEST_SECONDS = 60
@@ -24,14 +24,14 @@ class StoredFile(RemoteFile):
         if info["type"] == "directory":
             raise self.error("this is a folder; name a file, or give it to batch")
         self.size = int(str(info["size"]))
-        self.version = version_of(info)
+        self._version = version_of(info)
 
     def _info(self) -> Mapping[str, object]:
-        retries = Retries(self._url)
-        while True:
-            with retries.attempt():
-                self._files.invalidate_cache(self._path)
-                return self._files.info(self._path, **self._limits)
+        def ask() -> Mapping[str, object]:
+            self._files.invalidate_cache(self._path)
+            return self._files.info(self._path, **self._limits)
+
+        return retried(self._url, ask)
 
     def _fetch(self, start: int, end: int) -> bytes:
         retries = Retries(self._url)
@@ -45,6 +45,6 @@ class StoredFile(RemoteFile):
                 data += more
                 retries.note_progress()
         # A store does not say which version the bytes are of, so it is asked afterwards.
-        if version_of(self._info()) != self.version:
+        if version_of(self._info()) != self._version:
             raise self.error("it changed while it was being read")
         return data

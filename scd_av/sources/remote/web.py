@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, TypeVar
 from scd_av.errors import InputError
 from scd_av.formatting import without_secrets
 from scd_av.sources.byte_source import ByteSource
-from scd_av.sources.remote.access import STALL_SECONDS, BusyError, Retries, file_system
+from scd_av.sources.remote.access import STALL_SECONDS, BusyError, Retries, file_system, retried
 from scd_av.sources.remote.blocks import BLOCK_BYTES, RemoteFile, file_name_of
 from scd_av.sources.streams import Stream
 
@@ -123,10 +123,7 @@ def _seconds_of(retry_after: str) -> float | None:
 
 
 def _first_download(url: str) -> _Download:
-    retries = Retries(url)
-    while True:
-        with retries.attempt():
-            return _Download(url, 0, BLOCK_BYTES)
+    return retried(url, lambda: _Download(url, 0, BLOCK_BYTES))
 
 
 def _pieces(
@@ -200,7 +197,6 @@ class _RangedFile(RemoteFile):
         self._url = url
         self._first = first
         self.size = first.file_size or 0
-        self.version = first.version
         self._store(0, b"".join(_pieces(url, first, 0, min(BLOCK_BYTES, self.size), first)))
 
     def _fetch(self, start: int, end: int) -> bytes:
