@@ -234,3 +234,11 @@ def test_transitions_come_within_a_bounded_look_ahead():
     look_ahead = network.LOOK_AHEAD + check.LOOK_AHEAD
     for_a_merge = 5  # A transition this near might still join the one before.
     assert max(delays) <= look_ahead + for_a_merge + batch
+
+
+@pytest.mark.parametrize("cells", [(3, 4), (9, 16), (36, 64)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cut_between_two_still_mosaics_is_found(cells, seed):
+    levels = np.random.default_rng(seed).integers(0, 256, (2, *cells), np.uint8)
+    first, second = levels.repeat(180 // cells[0], 1).repeat(320 // cells[1], 2)
+    assert cuts_of(scd_av.analyze_frames([first] * 50 + [second] * 50, rate=25)) == [50]

@@ -35,6 +35,15 @@ SHARED_COLUMNS = [
 _LENGTH_FEATURES = 2
 FEATURE_COUNT = _LENGTH_FEATURES + len(SHARED_COLUMNS) + (_PAIRS + 2) * _PAIR_MEASURES
 
+_SHIFTED_ERROR = list(structure.MEASURES).index("shifted_error")
+_LUMA_DIFFERENCE = len(structure.MEASURES)
+_DECORRELATION = _LUMA_DIFFERENCE + 4
+# Two pictures are unrelated if they pass the first three. All of these are logarithms.
+_MIN_UNRELATED_DIFFERENCE = np.log(20)
+_MIN_UNRELATED_DECORRELATION = np.log(0.7)
+_MIN_UNRELATED_ERROR = np.log2(0.6) / 2
+_MAX_STILL_DIFFERENCE = np.log(2)
+
 
 class Candidates(NamedTuple):
     """Each is the steps [start, end). A cut has none, and comes before the step `start`."""
@@ -100,6 +109,17 @@ def features_of(
         across.max(axis=1),
     ]
     return np.hstack(parts, dtype=np.float32)
+
+
+def join_unrelated_stills(features: Floats) -> NDArray[np.bool_]:
+    """Which candidates lie between two pictures that stand still, and have nothing in common."""
+    measures = features[:, -(_PAIRS + 2) * _PAIR_MEASURES :].reshape(-1, _PAIRS + 2, _PAIR_MEASURES)
+    across = measures[:, : len(_ACROSS)].min(axis=1)
+    beside = measures[:, len(_ACROSS) : len(_ACROSS) + 2 * len(_BESIDE)].max(axis=1)
+    found = beside[:, _LUMA_DIFFERENCE] < _MAX_STILL_DIFFERENCE
+    found &= across[:, _LUMA_DIFFERENCE] > _MIN_UNRELATED_DIFFERENCE
+    found &= across[:, _DECORRELATION] > _MIN_UNRELATED_DECORRELATION
+    return found & (across[:, _SHIFTED_ERROR] > _MIN_UNRELATED_ERROR)
 
 
 def _pairs(candidates: Candidates) -> tuple[Indices, Indices]:

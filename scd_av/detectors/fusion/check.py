@@ -23,6 +23,8 @@ _MAX_OTHER_GRADUAL = -2.5
 _MAX_FIRST_LOGIT = 8  # However sure the first network is, the check can overrule it.
 # With less, cross-validation loses more pushes and tiles than it gains on real clips.
 _GRADUAL_BIAS = 0.15
+# The networks take a cut between busy patterns of like statistics for noise, so a rule finds it.
+_MIN_PLAIN_CUT = 1
 _HISTORY = MAX_RUN + 1  # That is enough to tell a run that is too long.
 
 
@@ -68,11 +70,14 @@ class Check:
         if not len(found.starts):
             return
         evidence = (self._shared[: len(self._logits)], self._luma, self._colors)
-        checked = self._network.feed(candidates.features_of(found, *evidence))
+        features = candidates.features_of(found, *evidence)
+        checked = self._network.feed(features)
         first = np.clip(self._logits, -_MAX_FIRST_LOGIT, _MAX_FIRST_LOGIT)
         is_cut = found.starts == found.ends
         cuts = found.starts[is_cut]
         revised[cuts, CUT] = (_pooled(first[:, CUT], cuts) + checked[is_cut, CUT]) / 2
+        plain = found.starts[is_cut & candidates.join_unrelated_stills(features)]
+        revised[plain, CUT] = np.maximum(revised[plain, CUT], _MIN_PLAIN_CUT)
         for start, end, logit in zip(*found.select(~is_cut), checked[~is_cut, GRADUAL]):
             peak = first[start:end, GRADUAL].max()
             revised[start:end, GRADUAL] = (peak + logit) / 2 + _GRADUAL_BIAS
