@@ -188,7 +188,12 @@ def test_a_terminal_gets_a_progress_bar(mpeg):
         stderr=theirs,
         env=os.environ | {"TERM": "xterm"},
     )
-    assert b" frames, " in os.read(ours, 1 << 16)
+    # A terminal hands its bytes on in pieces, so they are read up to a mark of our own.
+    os.write(theirs, b"<end>")
+    shown = b""
+    while not shown.endswith(b"<end>"):
+        shown += os.read(ours, 1 << 16)
+    assert b" frames, " in shown
     assert json.loads(done.stdout)["schema"] == 1
     os.close(ours)
     os.close(theirs)
