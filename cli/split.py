@@ -32,4 +32,9 @@ def _layout(result: "scd_av.Split") -> Iterator[terminal.Part]:
         (clip.shot, f"{clip.start}-{clip.end - 1}", clip.copied_frames, clip.path)
         for clip in result.clips
     ]
-    yield terminal.table(["Shot", "Frames", "Copied", "Clip"], rows, left=[3])
+    if any(clip.copied_frames for clip in result.clips):
+        yield terminal.table(["Shot", "Frames", "Copied", "Clip"], rows, left=[3])
+    else:
+        yield terminal.table(
+            ["Shot", "Frames", "Clip"], [(*row[:2], row[3]) for row in rows], left=[2]
+        )

@@ -88,11 +88,8 @@ class Edit:
             parts = [part for part in source.parts if part.start_time is not None]
         if source.kind == "disc" or not parts:
             what = "a DVD's title" if source.kind == "disc" else "parts of one stream"
-            raise self.refusal(
-                f"cannot point at {what}, as no editor can open the pieces one by one, unless you "
-                "join them or make clips with split",
-                "csv",
-            )
+            cause = f"cannot point at {what}, which editors cannot open (split can make clips)"
+            raise self.refusal(cause, "csv")
         places = [self.first, *(self._frame_at(part.start_time or 0) for part in parts[1:])]
         media: list[Media] = []
         for part, place, next_place in zip(parts, places, [*places[1:], self.end]):

@@ -11,7 +11,7 @@ from scd_av.results import Analysis, Source
 try:
     import opentimelineio as otio
 except ImportError:
-    raise OutputError("the otio format needs OpenTimelineIO: install scd-av[otio]") from None
+    raise OutputError("the otio format needs OpenTimelineIO: pip install 'scd-av[otio]'") from None
 
 warnings = edits.warnings
 

@@ -138,7 +138,7 @@ def test_the_page_of_inspect_says_where_i_frames_and_quality_are_lacking(tmp_pat
     rows = scd_av.inspect(tmp_path / "a.mp4", html=tmp_path / "a.html").pictures
     page = visit(tmp_path / "a.html", viewport={"width": 375, "height": 700}, color_scheme="dark")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert "I-frame on 2 of 3 cuts. There is none at 0:04.000" in page.inner_text("#i-frames")
+    assert "I-frame on 2 of 3 cuts. Cuts without one: 0:04.000" in page.inner_text("#i-frames")
     assert "Quality drops in 1 place" in page.inner_text("#quality")
     assert 95 <= int(page.get_attribute("#quality button", "data-start")) <= 115
 
