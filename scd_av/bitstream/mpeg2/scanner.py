@@ -207,7 +207,7 @@ class _Input:
     def append(self, source: Bytes, size: int64_t) -> None:
         if self.length + size > self.capacity:
             old = self.array
-            self._allocate(self.length + size)
+            self._allocate((self.length + size) * 3 // 2)
             self.array[: self.length] = old[: self.length]
         memcpy(self.data + self.length, source, size)
         self.length += size
@@ -223,7 +223,8 @@ class _Input:
             taken = taken.copy()
             memmove(self.data, self.data + end, kept)
         else:
-            self._allocate(self.length)  # The next batch will be about as large as this one.
+            # The next batch will be about as large. Room that it leaves unused bloats the heap.
+            self._allocate(self.length + self.length // 8)
             self.array[:kept] = old[end : self.length]
         taken[end:] = 0
         memset(self.data + kept, 0, ZERO_TAIL_BYTES)
@@ -234,9 +235,9 @@ class _Input:
         return taken
 
     @cython.cfunc
-    def _allocate(self, needed: int64_t) -> None:
-        """Start an empty array, with room to grow."""
-        self.capacity = needed + needed // 2 + 4096
+    def _allocate(self, size: int64_t) -> None:
+        """Start an empty array that can hold at least this many bytes."""
+        self.capacity = size + 4096
         self.array = np.empty(self.capacity + PADDING, np.uint8)
         self.data = cython.cast(cython.pointer[uint8_t], _address(self.array))
 
