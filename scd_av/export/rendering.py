@@ -66,11 +66,10 @@ class Renderer:
         if uses.paths:
             content = still.encoded(self._format, self._width)
             for path in uses.paths:
-                if outputs.write_if_new(path, content):
+                if outputs.write_if_new(path, content) or outputs.has_content(path, content):
                     continue
-                replaced += [path] if outputs.would_replace(path, content) else []
+                replaced += [path] if outputs.would_replace(path) else []
                 outputs.write_file(path, content)
         small = preview(still) if uses.has_preview else None
-        return Rendered(
-            shown.number, uses, replaced, small, tile_of(still) if uses.has_tile else None
-        )
+        tile = tile_of(still) if uses.has_tile else None
+        return Rendered(shown.number, uses, replaced, small, tile)

@@ -50,15 +50,20 @@ def read_back(path: FilePath) -> bytes | None:
         return None if size_of(path) is None else Path(path).read_bytes()
 
 
-def would_replace(path: FilePath, content: bytes | None = None) -> bool:
-    """Whether a file is known to be there, with other content. It serves only for a warning.
+def would_replace(path: FilePath) -> bool:
+    """Whether a file is known to be there. It serves only for a warning.
 
     Whoever may write in a bucket need not be allowed to read from it.
     """
     with contextlib.suppress(OutputError):
-        if content is None:
-            return size_of(path) is not None
-        return read_back(path) not in (None, content)
+        return size_of(path) is not None
+    return False
+
+
+def has_content(path: FilePath, content: bytes) -> bool:
+    """Whether a file is known to be there with these very bytes."""
+    with contextlib.suppress(OutputError):
+        return read_back(path) == content
     return False
 
 

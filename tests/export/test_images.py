@@ -129,3 +129,13 @@ def test_a_frame_that_cannot_be_decoded_is_named_in_a_warning(tmp_path):
     assert (analysis.shots[0].images, list(tmp_path.rglob("*.jpg"))) == ((), [])
     sample = scd_av.sample_frames(path, total=2)
     assert (len(sample), sample.analysis.warnings[-1]) == (0, "2 frames could not be decoded")
+
+
+def test_a_second_run_writes_only_the_images_that_differ(mpeg, tmp_path):
+    scd_av.analyze(mpeg, keyframes=tmp_path)
+    kept, changed, *_ = sorted(tmp_path.iterdir())
+    inode, content = kept.stat().st_ino, changed.read_bytes()
+    changed.write_bytes(b"another")
+    (warning,) = scd_av.analyze(mpeg, keyframes=tmp_path).warnings
+    assert changed.name in warning
+    assert (kept.stat().st_ino, changed.read_bytes()) == (inode, content)
