@@ -144,15 +144,6 @@ def test_shots_are_printed_while_the_pipe_is_open(broadcast):
         assert [json.loads(process.stdout.readline())["end"] for _ in range(3)] == [60, 120, 180]
 
 
-@pytest.fixture
-def interruptible():
-    """A shell's background jobs ignore SIGINT, and their children would inherit that."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_keeps_the_shots_of_a_live_stream(tmp_path, broadcast):
     with live(broadcast, "-o", tmp_path / "a.json") as process:
         process.send_signal(signal.SIGINT)
